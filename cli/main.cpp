@@ -1,0 +1,200 @@
+// The command line's grammar. What the commands do is in their own files.
+
+#include <fmt/format.h>
+#include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/task_arena.h>
+
+#include <CLI/CLI.hpp>
+#include <charconv>
+#include <cmath>
+#include <stdexcept>
+
+#include "cli/commands.hpp"
+
+namespace riskmin::cli {
+namespace {
+
+/// 1000000, 1e6, and with `units` also 1M.
+std::uint64_t parse_count(const std::string& flag, const std::string& text, double unit) {
+  const char* end = text.data() + text.size();
+  std::uint64_t exact = 0;
+  if (const auto whole = std::from_chars(text.data(), end, exact);
+      whole.ptr == end && whole.ec == std::errc()) {
+    return exact;
+  }
+  double value = -1;
+  std::string suffix = CLI::detail::to_lower({std::from_chars(text.data(), end, value).ptr, end});
+  if (unit == 1024 && suffix.ends_with('b'))
+    suffix.erase(suffix.size() - (suffix.ends_with("ib") ? 2 : 1));
+  const std::size_t power = suffix.size() == 1 ? std::string_view("kmgt").find(suffix) + 1 : 0;
+  value *= std::pow(unit, static_cast<double>(power));
+  if (unit == 1024) value = std::floor(value);
+  if ((power == 0 && !suffix.empty()) || !(value >= 0 && value < 1e19) ||
+      value != std::floor(value)) {
+    throw CLI::ValidationError(
+        flag, fmt::format("'{}' is not a whole number such as 5000, 1e6 or 64M", text));
+  }
+  return static_cast<std::uint64_t>(value);
+}
+
+template <class Target>
+CLI::Option* add_count(CLI::App& app, const std::string& flag, Target& target,
+                       const std::string& help, double unit = 1000) {
+  const auto set = [&target, flag, unit](const std::string& text) {
+    target = parse_count(flag, text, unit);
+  };
+  return app.add_option_function<std::string>(flag, set, help)->type_name("N");
+}
+
+template <class Target>
+CLI::Option* add_number(CLI::App& app, const std::string& flag, Target& target,
+                        const std::string& help) {
+  return app.add_option_function<double>(
+                flag, [&target](double value) { target = value; }, help)
+      ->type_name("X");
+}
+
+template <class Value>
+void add_choice(CLI::App& app, const std::string& flag, Value& target,
+                const std::vector<std::pair<std::string, Value>>& choices,
+                const std::string& help) {
+  std::vector<std::string> names;
+  names.reserve(choices.size());
+  for (const auto& choice : choices) names.push_back(choice.first);
+  const auto set = [&target, flag, choices, names](const std::string& text) {
+    const auto found = std::ranges::find(names, text);
+    if (found == names.end()) {
+      throw CLI::ValidationError(
+          flag, fmt::format("'{}' is not one of {}", text, fmt::join(names, ", ")));
+    }
+    target = choices[static_cast<std::size_t>(found - names.begin())].second;
+  };
+  app.add_option_function<std::string>(flag, set, help)
+      ->type_name(fmt::format("{}", fmt::join(names, "|")));
+}
+
+void add_threads(CLI::App& app, int& threads) {
+  app.add_option("--threads", threads, "Default: all cores. Never changes the result")
+      ->check(CLI::Range(1, 4096).description(""))
+      ->type_name("N");
+}
+
+void add_model_options(CLI::App& app, LinearModel& model) {
+  app.option_defaults()->group("Model");
+  add_choice(app, "--loss", model.loss, {{"logistic", Loss::logistic}, {"squared", Loss::squared}},
+             "Default: chosen from the labels");
+  add_number(app, "--l2", model.l2, "Penalty X/2 |w|^2. Default: 1/rows");
+  app.add_flag_callback(
+      "--no-intercept", [&model] { model.intercept = false; }, "Fit weights alone");
+}
+
+void add_run_options(CLI::App& app, Options& options) {
+  app.option_defaults()->group("Stopping");
+  add_number(app, "--tolerance", options.tolerance,
+             "Bound on the excess risk; for the paper's methods, on the gradient");
+  add_count(app, "--max-samples", options.max_samples, "Rows to draw at most");
+  add_count(app, "--max-iterations", options.max_iterations, "Steps to take at most");
+  add_number(app, "--max-epochs", options.max_epochs, "For a file: evaluations over its rows");
+  add_number(app, "--max-seconds", options.max_seconds, "Time to run at most");
+  app.option_defaults()->group("Method");
+  add_choice(app, "--method", options.method,
+             {{"pooled", Method::pooled},
+              {"inner-product", Method::inner_product},
+              {"norm", Method::norm}},
+             "Default: pooled. The other two are the paper's");
+  add_number(app, "--step", options.paper.step, "The paper's methods: a fixed step");
+  add_number(app, "--theta", options.paper.theta, "Their inner product or norm test. Default: 0.9");
+  add_number(app, "--nu", options.paper.nu, "Their orthogonality test. Default: 5.84");
+  add_count(app, "--seed", options.seed, "For the order in which a file is sampled");
+  add_count(app, "--memory", options.memory, "Bytes of rows kept. Default: 256M", 1024);
+}
+
+CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
+  CLI::App& app = *parent.add_subcommand("fit", "Fit a linear model to a file or a stream");
+  app.add_option("DATA", fit.data, "A file, or - for standard input")->required()->type_name("");
+  add_model_options(app, fit.model);
+  add_run_options(app, fit.options);
+  add_threads(app, threads);
+  app.option_defaults()->group("Output");
+  app.add_option("--model", fit.model_path, "Save the model as JSON")->type_name("FILE");
+  app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
+  app.add_flag("--json", fit.json, "Print the summary as one JSON object");
+  app.add_flag("--quiet,-q", fit.quiet, "Print only errors, and JSON if asked for");
+  app.footer(
+      "Examples:\n"
+      "  riskmin fit train.svm --model model.json\n"
+      "  riskmin generate | riskmin fit - --max-samples 1e6");
+  return &app;
+}
+
+CLI::App* add_generate(CLI::App& parent, GenerateCommand& generate, int& threads) {
+  CLI::App& app = *parent.add_subcommand("generate", "Write rows of a problem with a known risk");
+  Synthetic& problem = generate.problem;
+  add_choice(app, "--loss", problem.loss,
+             {{"logistic", Loss::logistic}, {"squared", Loss::squared}},
+             "The true model. Default: logistic");
+  add_count(app, "--rows", generate.rows, "Default: endless");
+  add_count(app, "--features", problem.features, "Default: 20");
+  add_number(app, "--condition", problem.condition, "Of the features' covariance. Default: 1");
+  add_number(app, "--signal", problem.signal, "Standard deviation of the true margin. Default: 2");
+  add_number(app, "--noise", problem.noise, "That of the label's noise, for squared. Default: 1");
+  add_count(app, "--seed", generate.seed, "Picks the rows; the true model stays. Default: 0");
+  add_choice(app, "--format", generate.csv, {{"libsvm", false}, {"csv", true}}, "Default: libsvm");
+  app.add_option("--truth", generate.truth_path, "Save the true weights and least risk as JSON")
+      ->type_name("FILE");
+  add_threads(app, threads);
+  app.footer("Example:\n  riskmin generate --loss squared --condition 1e4 --rows 1e5 > train.svm");
+  return &app;
+}
+
+/// The program is the one place that may limit threads.
+template <class Command>
+int run_on(int threads, const Command& command) {
+  if (threads == 0) return run(command);
+  const tbb::global_control limit(tbb::global_control::max_allowed_parallelism,
+                                  static_cast<std::size_t>(threads));
+  return tbb::task_arena(threads).execute([&] { return run(command); });
+}
+
+int parse_and_run(int argc, char** argv) {
+  CLI::App app("Minimizes an expected risk over files and streams.", "riskmin");
+  app.set_version_flag("--version", "riskmin " RISKMIN_VERSION);
+  app.require_subcommand(1);
+  app.option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
+  int threads = 0;
+  FitCommand fit;
+  GenerateCommand generate;
+  const CLI::App* fitting = add_fit(app, fit, threads);
+  add_generate(app, generate, threads);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? kUsable : kWrongUsage;
+  }
+  if (fit.options.method == Method::pooled) {
+    for (const char* flag : {"--step", "--theta", "--nu"}) {
+      if (fitting->count(flag) == 0) continue;
+      throw std::invalid_argument(fmt::format("{} needs --method inner-product or norm", flag));
+    }
+  }
+  return fitting->parsed() ? run_on(threads, fit) : run_on(threads, generate);
+}
+
+}  // namespace
+}  // namespace riskmin::cli
+
+int main(int argc, char** argv) {
+  const auto fail = [](const char* message, int code) {
+    std::fprintf(stderr, "riskmin: %s\n", message);
+    return code;
+  };
+  try {
+    return riskmin::cli::parse_and_run(argc, argv);
+  } catch (const std::invalid_argument& error) {
+    return fail(error.what(), riskmin::cli::kWrongUsage);
+  } catch (const std::bad_alloc&) {
+    return fail("out of memory", riskmin::cli::kFailed);
+  } catch (const std::exception& error) {
+    return fail(error.what(), riskmin::cli::kFailed);
+  }
+}

@@ -1,0 +1,22 @@
+# Stops with the name of the Debian package, which CMake's own message would not give.
+macro(riskmin_require name debian_package)
+  find_package(${name} ${ARGN} CONFIG QUIET)
+  if(NOT ${name}_FOUND)
+    message(FATAL_ERROR "riskmin needs ${name}. On Debian or Ubuntu: apt install ${debian_package}")
+  endif()
+endmacro()
+
+function(riskmin_require_header variable header debian_package)
+  find_path(${variable} ${header})
+  if(NOT ${variable})
+    message(FATAL_ERROR "riskmin needs ${header}. On Debian or Ubuntu: apt install ${debian_package}")
+  endif()
+endfunction()
+
+riskmin_require(TBB libtbb-dev 2021)
+riskmin_require(Eigen3 libeigen3-dev)
+riskmin_require(Boost libboost-dev)
+riskmin_require(hwy libhwy-dev)
+riskmin_require(fmt libfmt-dev)
+riskmin_require_header(RANDOM123_INCLUDE_DIR Random123/threefry.h librandom123-dev)
+riskmin_require_header(FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h libfast-float-dev)

@@ -1,0 +1,5 @@
+include(CMakeFindDependencyMacro)
+foreach(riskmin_dependency TBB Eigen3 Boost hwy fmt)
+  find_dependency(${riskmin_dependency} CONFIG)
+endforeach()
+include(${CMAKE_CURRENT_LIST_DIR}/riskmin-targets.cmake)

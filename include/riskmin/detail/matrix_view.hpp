@@ -1,0 +1,29 @@
+#pragma once
+
+// Not public API: an Eigen matrix described without Eigen's types.
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "riskmin/rows.hpp"
+
+namespace riskmin::detail {
+
+struct MatrixView {
+  std::size_t rows = 0;
+  std::size_t columns = 0;
+  const double* values = nullptr;
+  // Dense.
+  std::ptrdiff_t row_stride = 0;
+  std::ptrdiff_t column_stride = 0;
+  // Sparse.
+  const std::int32_t* starts = nullptr;
+  const std::int32_t* sizes = nullptr;  ///< Null when compressed.
+  const std::int32_t* indices = nullptr;
+};
+
+Rows matrix_rows(const MatrixView& matrix, std::span<const double> labels,
+                 std::span<const double> weights);
+
+}  // namespace riskmin::detail

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "riskmin/options.hpp"
+#include "riskmin/rows.hpp"
+#include "riskmin/summary.hpp"
+
+namespace riskmin {
+
+/// The loss of a row with margin m = weights . features + intercept and label y.
+enum class Loss {
+  automatic,  ///< Chosen from the labels.
+  logistic,   ///< log(1 + exp(-y m)); the label that sorts last is +1, the other -1.
+  squared,    ///< (m - y)^2 / 2.
+  poisson,    ///< exp(m) - y m.
+  softmax,    ///< log(sum of exp(m_k)) - m_y, with one margin per class.
+  huber,      ///< Squared up to |m - y| = `huber_delta`, linear beyond.
+  quantile,   ///< max(q (y - m), (q - 1) (y - m)) for q = `quantile`.
+};
+
+std::string_view to_string(Loss loss);
+
+/// The objective: mean loss + l2 / 2 |weights|^2 + l1 |weights|_1, in the data's own units.
+struct LinearModel {
+  Loss loss = Loss::automatic;
+  std::optional<double> l2{};  ///< Defaults to 1 / rows seen (their total weight, if weighted).
+  double l1 = 0;
+  bool intercept = true;
+  double huber_delta = 1;
+  double quantile = 0.5;
+  std::vector<double> start{};  ///< Weights to start from, laid out as in `Fit`. Default: zeros.
+
+  /// Throws `std::invalid_argument`, naming the first field that is out of range.
+  void validate() const;
+};
+
+/// A fitted linear model and how it came about.
+struct Fit : Summary {
+  LinearModel model{};                  ///< With the loss and l2 that were used.
+  std::vector<std::string> features{};  ///< Their names.
+  std::vector<std::string> labels{};    ///< The classes, sorted; empty for regression.
+  std::vector<double> weights{};        ///< One per feature; for softmax, class after class.
+  std::vector<double> intercept{};      ///< One; for softmax, one per class.
+};
+
+/// Minimizes the model's risk over the rows. Unreadable data ends in `Status::bad_input`.
+Fit fit(const LinearModel& model, const Rows& rows, const Options& options = {});
+
+}  // namespace riskmin

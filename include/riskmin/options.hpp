@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <optional>
+
+#include "riskmin/iteration.hpp"
+
+namespace riskmin {
+
+class Monitor;
+
+enum class Method {
+  pooled,         ///< Steps with curvature and pools the evidence of all batches.
+  inner_product,  ///< The paper's Algorithm 3.
+  norm,           ///< Algorithm 3 with the norm test.
+};
+
+/// The constants of Bollapragada, Byrd and Nocedal (2018). `Method::pooled` uses none of them.
+struct PaperOptions {
+  std::optional<double> step{};  ///< A fixed step in place of the line search.
+  double theta = 0.9;            ///< Inner product test and norm test.
+  double nu = 5.84;              ///< Orthogonality test.
+  int window = 10;               ///< r: gradients in the safeguard's running average.
+  double gamma = 0.38;           ///< The safeguard looks when the average is this much shorter.
+  double eta = 1.5;              ///< Backtracking factor.
+  double lipschitz = 1;          ///< L0.
+  std::uint64_t initial_batch = 2;
+};
+
+struct Options {
+  Method method = Method::inner_product;
+  /// `pooled`: a bound on F(x) - F*. The paper's methods: on the gradient's largest entry.
+  std::optional<double> tolerance{};
+  /// A generator with no tolerance, budget, callback or monitor stops at a million samples.
+  std::optional<std::uint64_t> max_samples{};
+  std::optional<std::uint64_t> max_iterations{};
+  /// Finite sums only: evaluations over N. The paper's methods default to 100.
+  std::optional<double> max_epochs{};
+  std::optional<double> max_seconds{};
+  std::uint64_t seed = 0;
+  /// Bytes of samples kept from a stream or a file.
+  std::size_t memory = std::size_t{256} << 20U;
+  bool standard_errors = false;
+  PaperOptions paper{};
+  /// Called after each iteration on the calling thread. Return false to stop.
+  std::function<bool(const Iteration&)> callback{};
+  Monitor* monitor = nullptr;
+
+  /// Throws `std::invalid_argument`, naming the first option that is out of range.
+  void validate() const;
+};
+
+}  // namespace riskmin

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "riskmin/linear_model.hpp"
+#include "riskmin/matrix.hpp"
+#include "riskmin/minimize.hpp"
+#include "riskmin/monitor.hpp"
+#include "riskmin/read.hpp"
+#include "riskmin/sources.hpp"
+#include "riskmin/synthetic.hpp"

@@ -1,0 +1,101 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+#include <stdexcept>
+
+#include "lib/models/linear.hpp"
+#include "lib/samples/labels.hpp"
+#include "lib/solver/run.hpp"
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin {
+namespace {
+
+using detail::Layout;
+using detail::RowDescription;
+
+std::vector<double> start_of(const LinearModel& model, const Layout& layout,
+                             const detail::RowSource& source) {
+  std::vector<double> x(layout.size());
+  if (model.start.empty()) return x;
+  const std::vector<detail::Feature> features = source.describe().features;
+  if (model.start.size() != features.size() * layout.outputs) {
+    throw std::invalid_argument(fmt::format("start has {} weights, but the model has {}",
+                                            model.start.size(), features.size() * layout.outputs));
+  }
+  for (std::size_t i = 0; i < model.start.size(); ++i) {
+    const std::size_t column = features[i % features.size()].column;
+    x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
+  }
+  return x;
+}
+
+/// Gives a lone 0, 1 or -1 its usual partner, since the model is then still well defined.
+void complete_classes(std::vector<std::string>& classes, Fit& fit) {
+  if (classes.size() != 1) return;
+  const std::string only = classes.front();
+  if (only == "0" || only == "1" || only == "-1") {
+    classes.emplace_back(only == "1" ? "0" : "1");
+    fit.warnings.push_back(fmt::format("every row has the label {}", only));
+  } else if (fit.usable()) {
+    fit.status = Status::bad_input;
+    fit.message = fmt::format("every row has the label '{}': a classifier needs two", only);
+  }
+}
+
+/// From the solver's layout to the user's: sorted classes, the features that exist.
+void present(const std::vector<double>& x, const Layout& layout, RowDescription description,
+             Fit& fit) {
+  std::vector<std::string>& classes = description.classes;
+  complete_classes(classes, fit);
+  std::vector<std::size_t> order(std::max(classes.size(), layout.outputs));
+  std::iota(order.begin(), order.end(), 0);
+  if (classes.size() == order.size()) {
+    std::ranges::sort(order, detail::label_before, [&](std::size_t k) { return classes[k]; });
+  }
+  for (std::size_t k = 0; k < classes.size(); ++k) fit.labels.push_back(classes[order[k]]);
+  // A stream may show its second label late. The logistic loss is symmetric, so a sign mends it.
+  const bool single = layout.outputs == 1;
+  const double sign = single && order.front() == 1 ? -1 : 1;
+  for (std::size_t k = 0; k < layout.outputs; ++k) {
+    const std::size_t output = single ? 0 : order[k];
+    fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
+    for (const detail::Feature& feature : description.features) {
+      const double weight = x[layout.offset() + (feature.column * layout.outputs) + output];
+      fit.weights.push_back((sign * weight) + 0.0);  // Adding zero turns -0 into 0.
+    }
+  }
+  for (detail::Feature& feature : description.features) {
+    fit.features.push_back(std::move(feature.name));
+  }
+}
+
+}  // namespace
+
+Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
+  model.validate();
+  options.validate();
+  detail::Interrupt interrupt = detail::interrupt_for(options);
+  detail::RowSource& source = rows.source();
+  const detail::Targets targets =
+      source.open({detail::targets_of(model.loss), options.memory, interrupt});
+
+  Fit result;
+  result.model = model;
+  if (model.loss == Loss::automatic) result.model.loss = detail::usual_loss(targets);
+  detail::Linear linear(result.model, source, options.memory);
+  const std::vector<double> start = start_of(model, linear.layout(), source);
+  detail::Outcome outcome = detail::run(
+      {.model = linear, .penalty = {model.l2, model.l1}, .start = start, .shows_x = false}, options,
+      interrupt);
+
+  static_cast<Summary&>(result) = std::move(outcome.summary);
+  result.model.l2 = outcome.l2;
+  RowDescription description = source.describe();
+  description.amend(result);
+  present(outcome.x, linear.layout(), std::move(description), result);
+  return result;
+}
+
+}  // namespace riskmin

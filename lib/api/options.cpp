@@ -1,0 +1,58 @@
+#include "riskmin/options.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin {
+namespace {
+
+void require(bool holds, std::string_view name, double value, std::string_view rule) {
+  if (!holds || !std::isfinite(value)) {
+    throw std::invalid_argument(fmt::format("{} must be {}, not {}", name, rule, value));
+  }
+}
+
+void require_positive(std::string_view name, std::optional<double> value) {
+  if (value) require(*value > 0, name, *value, "positive");
+}
+
+void require_at_least(std::string_view name, std::optional<double> value, double least) {
+  if (value) require(*value >= least, name, *value, fmt::format("at least {}", least));
+}
+
+void require_fraction(std::string_view name, double value) {
+  require(value > 0 && value < 1, name, value, "between 0 and 1");
+}
+
+}  // namespace
+
+void Options::validate() const {
+  require_at_least("tolerance", tolerance, 0);
+  require_at_least("max_samples", max_samples, 2);
+  require_positive("max_epochs", max_epochs);
+  require_positive("max_seconds", max_seconds);
+  require_at_least("memory", memory, 1024);
+  require_positive("step", paper.step);
+  require_positive("theta", paper.theta);
+  require_positive("nu", paper.nu);
+  require_at_least("window", paper.window, 1);
+  require_fraction("gamma", paper.gamma);
+  require(paper.eta > 1, "eta", paper.eta, "above 1");
+  require_positive("lipschitz", paper.lipschitz);
+  require_at_least("initial_batch", paper.initial_batch, 2);
+}
+
+void LinearModel::validate() const {
+  require_at_least("l2", l2, 0);
+  require_at_least("l1", l1, 0);
+  require_positive("huber_delta", huber_delta);
+  require_fraction("quantile", quantile);
+  for (const double weight : start) require(true, "start", weight, "finite");
+}
+
+}  // namespace riskmin

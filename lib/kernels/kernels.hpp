@@ -1,0 +1,52 @@
+#pragma once
+
+// The inner loops, with instructions chosen at run time. Rows come by pointer. Sums run in an
+// order that the arguments and the vector width alone decide.
+
+#include <cstddef>
+#include <cstdint>
+
+namespace riskmin::detail::kernels {
+
+struct DenseRows {
+  const double* const* rows;
+  std::size_t count;
+  std::size_t width;
+};
+
+/// out[i] = row i . x and, unless null, squares[i] = |row i|^2.
+void dots(DenseRows rows, const double* x, double* out, double* squares);
+
+/// sum += factors[i] * row i, over all rows.
+void accumulate(DenseRows rows, const double* factors, double* sum);
+
+/// Each column's mean and sum of squared deviations, in two passes.
+void column_moments(DenseRows rows, double* mean, double* m2);
+
+/// Row-major `sum` += factors[i] * row i * row i', in the lower triangle. Entries a little above
+/// the diagonal are changed too. `scaled` is scratch for 4 * count values.
+void gram(DenseRows rows, const double* factors, double* scaled, double* sum);
+
+/// One row with several outputs. `indices` is null for a dense row.
+struct WideRow {
+  const double* values;
+  const std::int32_t* indices;
+  std::size_t size;
+  std::size_t outputs;
+};
+
+/// out[k] = sum over j of row[j] * x[j * outputs + k].
+void wide_dots(WideRow row, const double* x, double* out);
+
+/// sum[j * outputs + k] += row[j] * factors[k].
+void wide_accumulate(WideRow row, const double* factors, double* sum);
+
+/// The logistic loss of labels 0 and 1 and its two derivatives, each within 8 ulp, or within
+/// 1e-300 for margins beyond 690. NaN stays NaN.
+void logistic(const double* margins, const double* labels, std::size_t count, double* values,
+              double* slopes, double* curvatures);
+
+/// In place, within 4 ulp; infinity above 700 and 0 below -700. NaN stays NaN.
+void exponentials(double* values, std::size_t count);
+
+}  // namespace riskmin::detail::kernels

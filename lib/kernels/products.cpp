@@ -1,0 +1,244 @@
+// Products of rows with vectors and with themselves. Highway compiles this file once per target.
+#include "lib/kernels/kernels.hpp"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "lib/kernels/products.cpp"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace riskmin::detail::kernels::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+using Wide = hn::ScalableTag<double>;
+// Ends of rows go through the same templates, one lane at a time.
+using Single = hn::CappedTag<double, 1>;
+
+template <class V>
+HWY_INLINE double total(V v) {
+  return hn::GetLane(hn::SumOfLanes(Wide(), v));
+}
+
+// Four rows at a time share each load of x and keep eight independent sums in flight.
+template <bool kSquares>
+HWY_INLINE void dots_of(DenseRows in, const double* x, double* out, double* squares) {
+  const Wide d;
+  const std::size_t lanes = hn::Lanes(d);
+  const std::size_t whole = in.width / lanes * lanes;
+  for (std::size_t i = 0; i < in.count; i += 4) {
+    const std::size_t last = in.count - 1;
+    const double* rows[4] = {in.rows[i], in.rows[std::min(i + 1, last)],
+                             in.rows[std::min(i + 2, last)], in.rows[std::min(i + 3, last)]};
+    auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, q0 = s0, q1 = s0, q2 = s0, q3 = s0;
+    for (std::size_t j = 0; j < whole; j += lanes) {
+      const auto w = hn::LoadU(d, x + j);
+      const auto a0 = hn::LoadU(d, rows[0] + j), a1 = hn::LoadU(d, rows[1] + j);
+      const auto a2 = hn::LoadU(d, rows[2] + j), a3 = hn::LoadU(d, rows[3] + j);
+      s0 = hn::MulAdd(a0, w, s0), s1 = hn::MulAdd(a1, w, s1);
+      s2 = hn::MulAdd(a2, w, s2), s3 = hn::MulAdd(a3, w, s3);
+      if constexpr (kSquares) {
+        q0 = hn::MulAdd(a0, a0, q0), q1 = hn::MulAdd(a1, a1, q1);
+        q2 = hn::MulAdd(a2, a2, q2), q3 = hn::MulAdd(a3, a3, q3);
+      }
+    }
+    double s[4] = {total(s0), total(s1), total(s2), total(s3)};
+    double q[4] = {total(q0), total(q1), total(q2), total(q3)};
+    for (std::size_t j = whole; j < in.width; ++j) {
+      for (std::size_t r = 0; r < 4; ++r) {
+        s[r] += rows[r][j] * x[j];
+        q[r] += rows[r][j] * rows[r][j];
+      }
+    }
+    for (std::size_t r = 0; r < 4 && i + r < in.count; ++r) {
+      out[i + r] = s[r];
+      if constexpr (kSquares) squares[i + r] = q[r];
+    }
+  }
+}
+
+void dots(DenseRows in, const double* x, double* out, double* squares) {
+  if (squares == nullptr) {
+    dots_of<false>(in, x, out, squares);
+  } else {
+    dots_of<true>(in, x, out, squares);
+  }
+}
+
+/// Runs `four` on each group of four vectors of columns, then `one` on what is left.
+template <class Four, class One>
+HWY_INLINE void for_columns(std::size_t width, const Four& four, const One& one) {
+  const std::size_t lanes = hn::Lanes(Wide());
+  std::size_t j = 0;
+  for (; j + (4 * lanes) <= width; j += 4 * lanes) four(j);
+  for (; j + lanes <= width; j += lanes) one(Wide(), j);
+  for (; j < width; ++j) one(Single(), j);
+}
+
+/// sum += factor(i) * row(i), with a strip of the sum held in registers over all rows.
+template <class RowAt, class FactorAt>
+HWY_INLINE void combine(std::size_t count, std::size_t width, const RowAt& row,
+                        const FactorAt& factor, double* sum) {
+  const auto four = [&](std::size_t j) HWY_ATTR {
+    const Wide d;
+    const std::size_t n = hn::Lanes(d);
+    double* out = sum + j;
+    auto s0 = hn::LoadU(d, out), s1 = hn::LoadU(d, out + n);
+    auto s2 = hn::LoadU(d, out + (2 * n)), s3 = hn::LoadU(d, out + (3 * n));
+    for (std::size_t i = 0; i < count; ++i) {
+      const double* a = row(i) + j;
+      const auto c = hn::Set(d, factor(i));
+      s0 = hn::MulAdd(c, hn::LoadU(d, a), s0), s1 = hn::MulAdd(c, hn::LoadU(d, a + n), s1);
+      s2 = hn::MulAdd(c, hn::LoadU(d, a + (2 * n)), s2);
+      s3 = hn::MulAdd(c, hn::LoadU(d, a + (3 * n)), s3);
+    }
+    hn::StoreU(s0, d, out), hn::StoreU(s1, d, out + n);
+    hn::StoreU(s2, d, out + (2 * n)), hn::StoreU(s3, d, out + (3 * n));
+  };
+  const auto one = [&](auto d, std::size_t j) HWY_ATTR {
+    auto even = hn::LoadU(d, sum + j), odd = hn::Zero(d);
+    std::size_t i = 0;
+    for (; i + 2 <= count; i += 2) {
+      even = hn::MulAdd(hn::Set(d, factor(i)), hn::LoadU(d, row(i) + j), even);
+      odd = hn::MulAdd(hn::Set(d, factor(i + 1)), hn::LoadU(d, row(i + 1) + j), odd);
+    }
+    if (i < count) even = hn::MulAdd(hn::Set(d, factor(i)), hn::LoadU(d, row(i) + j), even);
+    hn::StoreU(hn::Add(even, odd), d, sum + j);
+  };
+  for_columns(width, four, one);
+}
+
+void accumulate(DenseRows in, const double* factors, double* sum) {
+  combine(
+      in.count, in.width, [&](std::size_t i) { return in.rows[i]; },
+      [&](std::size_t i) { return factors[i]; }, sum);
+}
+
+void column_moments(DenseRows in, double* mean, double* m2) {
+  const auto one = [&](auto d, std::size_t j) HWY_ATTR {
+    // Summing differences from the first row makes equal rows give exactly zero variance.
+    const auto first = hn::LoadU(d, in.rows[0] + j);
+    auto sum = hn::Zero(d), squares = sum;
+    for (std::size_t i = 1; i < in.count; ++i) {
+      sum = hn::Add(sum, hn::Sub(hn::LoadU(d, in.rows[i] + j), first));
+    }
+    const auto centre = hn::Add(first, hn::Div(sum, hn::Set(d, static_cast<double>(in.count))));
+    for (std::size_t i = 0; i < in.count; ++i) {
+      const auto deviation = hn::Sub(hn::LoadU(d, in.rows[i] + j), centre);
+      squares = hn::MulAdd(deviation, deviation, squares);
+    }
+    hn::StoreU(centre, d, mean + j);
+    hn::StoreU(squares, d, m2 + j);
+  };
+  const auto four = [&](std::size_t j) HWY_ATTR {
+    for (std::size_t k = 0; k < 4; ++k) one(Wide(), j + (k * hn::Lanes(Wide())));
+  };
+  for_columns(in.width, four, one);
+}
+
+/// Rows r to r + 3 of the product, two vectors of columns from j.
+HWY_INLINE void gram_patch(DenseRows in, const double* scaled, std::size_t r, std::size_t j,
+                           double* sum) {
+  const Wide d;
+  const std::size_t n = hn::Lanes(d);
+  auto a0 = hn::Zero(d), a1 = a0, a2 = a0, a3 = a0, b0 = a0, b1 = a0, b2 = a0, b3 = a0;
+  for (std::size_t i = 0; i < in.count; ++i) {
+    const auto left = hn::LoadU(d, in.rows[i] + j), right = hn::LoadU(d, in.rows[i] + j + n);
+    const auto c0 = hn::Set(d, scaled[i]), c1 = hn::Set(d, scaled[in.count + i]);
+    a0 = hn::MulAdd(c0, left, a0), b0 = hn::MulAdd(c0, right, b0);
+    a1 = hn::MulAdd(c1, left, a1), b1 = hn::MulAdd(c1, right, b1);
+    const auto c2 = hn::Set(d, scaled[(2 * in.count) + i]);
+    const auto c3 = hn::Set(d, scaled[(3 * in.count) + i]);
+    a2 = hn::MulAdd(c2, left, a2), b2 = hn::MulAdd(c2, right, b2);
+    a3 = hn::MulAdd(c3, left, a3), b3 = hn::MulAdd(c3, right, b3);
+  }
+  const auto add = [&](std::size_t row, auto left, auto right) HWY_ATTR {
+    double* out = sum + ((r + row) * in.width) + j;
+    hn::StoreU(hn::Add(hn::LoadU(d, out), left), d, out);
+    hn::StoreU(hn::Add(hn::LoadU(d, out + n), right), d, out + n);
+  };
+  add(0, a0, b0), add(1, a1, b1), add(2, a2, b2), add(3, a3, b3);
+}
+
+void gram(DenseRows in, const double* factors, double* scaled, double* sum) {
+  const std::size_t patch = 2 * hn::Lanes(Wide());
+  for (std::size_t r = 0; r < in.width; r += 4) {
+    const std::size_t rows = std::min<std::size_t>(4, in.width - r);
+    for (std::size_t i = 0; i < in.count; ++i) {
+      for (std::size_t k = 0; k < rows; ++k) {
+        scaled[(k * in.count) + i] = factors[i] * in.rows[i][r + k];
+      }
+    }
+    std::size_t j = 0;
+    for (; rows == 4 && j < r + 4 && j + patch <= in.width; j += patch) {
+      gram_patch(in, scaled, r, j, sum);
+    }
+    for (std::size_t k = 0; k < rows && j < r + rows; ++k) {
+      combine(
+          in.count, r + rows - j, [&](std::size_t i) { return in.rows[i] + j; },
+          [&](std::size_t i) { return scaled[(k * in.count) + i]; },
+          sum + ((r + k) * in.width) + j);
+    }
+  }
+}
+
+HWY_INLINE std::size_t offset_of(const WideRow& row, std::size_t j) {
+  return (row.indices == nullptr ? j : static_cast<std::size_t>(row.indices[j])) * row.outputs;
+}
+
+void wide_dots(WideRow row, const double* x, double* out) {
+  std::fill_n(out, row.outputs, 0.0);
+  combine(
+      row.size, row.outputs, [&](std::size_t j) { return x + offset_of(row, j); },
+      [&](std::size_t j) { return row.values[j]; }, out);
+}
+
+void wide_accumulate(WideRow row, const double* factors, double* sum) {
+  const auto one = [&](auto d, std::size_t k) HWY_ATTR {
+    const auto c = hn::LoadU(d, factors + k);
+    for (std::size_t j = 0; j < row.size; ++j) {
+      double* out = sum + offset_of(row, j) + k;
+      hn::StoreU(hn::MulAdd(c, hn::Set(d, row.values[j]), hn::LoadU(d, out)), d, out);
+    }
+  };
+  const auto four = [&](std::size_t k) HWY_ATTR {
+    for (std::size_t v = 0; v < 4; ++v) one(Wide(), k + (v * hn::Lanes(Wide())));
+  };
+  for_columns(row.outputs, four, one);
+}
+
+}  // namespace riskmin::detail::kernels::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace riskmin::detail::kernels {
+
+HWY_EXPORT(dots);
+HWY_EXPORT(accumulate);
+HWY_EXPORT(column_moments);
+HWY_EXPORT(gram);
+HWY_EXPORT(wide_dots);
+HWY_EXPORT(wide_accumulate);
+
+void dots(DenseRows rows, const double* x, double* out, double* squares) {
+  HWY_DYNAMIC_DISPATCH(dots)(rows, x, out, squares);
+}
+void accumulate(DenseRows rows, const double* factors, double* sum) {
+  HWY_DYNAMIC_DISPATCH(accumulate)(rows, factors, sum);
+}
+void column_moments(DenseRows rows, double* mean, double* m2) {
+  HWY_DYNAMIC_DISPATCH(column_moments)(rows, mean, m2);
+}
+void gram(DenseRows rows, const double* factors, double* scaled, double* sum) {
+  HWY_DYNAMIC_DISPATCH(gram)(rows, factors, scaled, sum);
+}
+void wide_dots(WideRow row, const double* x, double* out) {
+  HWY_DYNAMIC_DISPATCH(wide_dots)(row, x, out);
+}
+void wide_accumulate(WideRow row, const double* factors, double* sum) {
+  HWY_DYNAMIC_DISPATCH(wide_accumulate)(row, factors, sum);
+}
+
+}  // namespace riskmin::detail::kernels
+#endif

@@ -1,0 +1,173 @@
+#include "lib/models/linear.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "lib/models/tile_algebra.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+double dot(const double* a, const double* b, std::size_t size) {
+  return size == 1 ? *a * *b : std::transform_reduce(a, a + size, b, 0.0);
+}
+
+}  // namespace
+
+Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory)
+    : rows_(rows),
+      loss_(make_loss(model)),
+      softmax_(model.loss == Loss::softmax),
+      layout_{.intercept = model.intercept},
+      most_remembered_(memory / 8 / sizeof(double)),
+      weighted_(rows.shape().weighted) {
+  refresh();
+}
+
+void Linear::refresh() {
+  shape_ = rows_.shape();
+  layout_.inputs = shape_.columns + (layout_.intercept ? 1 : 0);
+  layout_.outputs = softmax_ ? std::max<std::size_t>(2, shape_.classes) : 1;
+  tile_rows_ = tile_rows_for(shape_.row_size);
+}
+
+std::uint64_t Linear::grain() const {
+  // Enough work to be worth a task, and to hide clearing and merging a whole gradient.
+  const std::size_t entries = std::max(std::size_t{131072} / layout_.outputs, 4 * layout_.inputs);
+  return std::max<std::uint64_t>(8 * tile_rows_, entries / (shape_.row_size + 8));
+}
+
+void Linear::size_scratch(Scratch& s) const {
+  for (auto* part : {&s.margins, &s.slopes, &s.curvatures, &s.along}) {
+    part->resize(kTileRows * layout_.outputs);
+  }
+}
+
+void Linear::apply_loss(Scratch& s) const {
+  loss_->evaluate({s.tile.count, layout_.outputs, s.margins.data(), s.tile.labels.data(),
+                   s.values.data(), s.slopes.data(), s.curvatures.data()});
+}
+
+void Linear::moments(Span x, const Leaf& leaf, Moments& out) const {
+  Scratch& s = leaf.scratch;
+  const Tile& tile = s.tile;
+  const std::size_t outputs = layout_.outputs;
+  out.reset(layout_.size());
+  double squares = 0;
+  for_each_loaded(leaf, [&](std::uint64_t) {
+    margins_of(tile, layout_, x.data(), s.margins.data(), s.per_row.data());
+    apply_loss(s);
+    out.value.add(Span(s.values).first(tile.count), tile.weights_or_null());
+    for (std::size_t i = 0; i < tile.count; ++i) {
+      double* slopes = &s.slopes[i * outputs];
+      s.per_row[i] *= dot(slopes, slopes, outputs);
+      if (!tile.weighted) continue;
+      s.per_row[i] *= tile.weights[i];
+      for (std::size_t k = 0; k < outputs; ++k) slopes[k] *= tile.weights[i];
+    }
+    squares += std::reduce(s.per_row.data(), s.per_row.data() + tile.count);
+    add_rows(tile, layout_, s.slopes.data(), out.gradient.data());
+  });
+  const double weight = out.value.weight;
+  if (weight == 0) return;
+  for (double& g : out.gradient) g *= 1 / weight;
+  const double* mean = out.gradient.data();
+  out.gradient_m2 = squares - (weight * dot(mean, mean, layout_.size()));
+  // The difference has lost its digits if the mean dwarfs the spread.
+  if (out.gradient_m2 < 1e-4 * squares) out.gradient_m2 = two_pass_m2(x, leaf, out);
+}
+
+double Linear::two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) const {
+  Scratch& s = leaf.scratch;
+  const std::size_t outputs = layout_.outputs;
+  const std::vector<double>& mean = moments.gradient;
+  // Weight of the rows that store each input; in the others its gradient is 0.
+  std::vector<double>& present = s.spare;
+  present.assign(layout_.inputs, 0.0);
+  double weight = 0;
+  double m2 = 0;
+  for_each_loaded(leaf, [&](std::uint64_t) {
+    margins_of(s.tile, layout_, x.data(), s.margins.data(), nullptr);
+    apply_loss(s);
+    for (std::size_t i = 0; i < s.tile.count; ++i) {
+      const double w = s.tile.weight(i);
+      weight += w;
+      for_each_entry(s.tile, layout_, i, [&](std::size_t j, double a) {
+        present[j] += w;
+        for (std::size_t k = 0; k < outputs; ++k) {
+          const double deviation = (s.slopes[(i * outputs) + k] * a) - mean[(j * outputs) + k];
+          m2 += w * deviation * deviation;
+        }
+      });
+    }
+  });
+  for (std::size_t j = 0; j < layout_.inputs; ++j) {
+    m2 += (weight - present[j]) * dot(&mean[j * outputs], &mean[j * outputs], outputs);
+  }
+  return m2;
+}
+
+void Linear::prepare(const Line& line) {
+  const std::size_t per_row = (2 * layout_.outputs) + 2;
+  remembered_rows_ = std::min<std::uint64_t>(line.batch.size(), most_remembered_ / per_row);
+  const std::size_t size = remembered_rows_ * per_row;
+  if (size <= remembered_.size()) return;
+  remembered_ = std::vector<double>();  // Frees first, so that two copies never exist.
+  remembered_.resize(size);
+}
+
+void Linear::look(const Line& line, std::uint64_t position, SampleIds ids, const Leaf& leaf) const {
+  Scratch& s = leaf.scratch;
+  const std::size_t count = ids.size();
+  const std::size_t wide = count * layout_.outputs;
+  const std::uint64_t row = position - line.batch.begin;
+  const bool fits = row + count <= remembered_rows_;
+  const bool recall = fits && line.seen;
+  if (recall) {
+    s.tile.count = count;
+    s.tile.weighted = weighted_;
+  } else {
+    rows_.load(ids, leaf.seed, s.tile);
+    margins_of(s.tile, layout_, line.x.data(), s.margins.data(), nullptr);
+    margins_of(s.tile, layout_, line.direction.data(), s.along.data(), nullptr);
+  }
+  if (!fits) return;
+  double* place = &remembered_[row * ((2 * layout_.outputs) + 2)];
+  for (const auto& [part, size] : {std::pair{s.margins.data(), wide},
+                                   {s.along.data(), wide},
+                                   {s.tile.labels.data(), count},
+                                   {s.tile.weights.data(), count}}) {
+    std::copy_n(recall ? place : part, size, recall ? part : place);
+    place += size;
+  }
+}
+
+void Linear::along(const Line& line, const Leaf& leaf, Welford& out) const {
+  Scratch& s = leaf.scratch;
+  const std::size_t outputs = layout_.outputs;
+  size_scratch(s);
+  out = {};
+  leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+    look(line, position, ids, leaf);
+    apply_loss(s);
+    for (std::size_t i = 0; i < ids.size(); ++i) {
+      s.per_row[i] = dot(&s.slopes[i * outputs], &s.along[i * outputs], outputs);
+    }
+    out.add(Span(s.per_row).first(ids.size()), s.tile.weights_or_null());
+  });
+}
+
+void Linear::value(const Line& line, double step, const Leaf& leaf, Welford& out) const {
+  Scratch& s = leaf.scratch;
+  size_scratch(s);
+  out = {};
+  leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+    look(line, position, ids, leaf);
+    for (std::size_t k = 0; k < ids.size() * layout_.outputs; ++k)
+      s.margins[k] += step * s.along[k];
+    apply_loss(s);
+    out.add(Span(s.values).first(ids.size()), s.tile.weights_or_null());
+  });
+}
+
+}  // namespace riskmin::detail

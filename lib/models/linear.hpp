@@ -1,0 +1,62 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "lib/models/margin_loss.hpp"
+#include "lib/models/model.hpp"
+#include "lib/samples/row_source.hpp"
+
+namespace riskmin::detail {
+
+/// A loss of margins, a tile at a time. A sample's gradient is a multiple of its row and is never
+/// formed, so a sparse sample costs its non-zeros.
+class Linear final : public Model {
+ public:
+  /// `model.loss` is not automatic, and `rows` is open.
+  Linear(const LinearModel& model, RowSource& rows, std::size_t memory);
+
+  Samples& samples() override { return rows_; }
+  void refresh() override;
+  [[nodiscard]] Layout layout() const override { return layout_; }
+  [[nodiscard]] std::uint64_t grain() const override;
+
+  void moments(Span x, const Leaf& leaf, Moments& out) const override;
+  void prepare(const Line& line) override;
+  void along(const Line& line, const Leaf& leaf, Welford& out) const override;
+  void value(const Line& line, double step, const Leaf& leaf, Welford& out) const override;
+
+ private:
+  /// Calls `work(position)` with each tile loaded.
+  template <class Work>
+  void for_each_loaded(const Leaf& leaf, const Work& work) const {
+    size_scratch(leaf.scratch);
+    leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+      rows_.load(ids, leaf.seed, leaf.scratch.tile);
+      work(position);
+    });
+  }
+
+  void size_scratch(Scratch& s) const;
+  /// From the scratch's margins to its values, slopes and curvatures.
+  void apply_loss(Scratch& s) const;
+  [[nodiscard]] double two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) const;
+  /// Margins at x and their rates along the line, for one tile: remembered or computed.
+  void look(const Line& line, std::uint64_t position, SampleIds ids, const Leaf& leaf) const;
+
+  RowSource& rows_;
+  std::unique_ptr<MarginLoss> loss_;
+  bool softmax_;
+  Layout layout_;
+  RowShape shape_;
+  std::size_t tile_rows_ = kTileRows;
+
+  /// What `look` found for the first rows of the last line. Leaves write to disjoint parts.
+  mutable std::vector<double> remembered_;
+  std::size_t remembered_rows_ = 0;
+  std::size_t most_remembered_;
+  bool weighted_;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+
+#include "lib/samples/row_source.hpp"
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin::detail {
+
+/// One tile's input and output. Margins, slopes and curvatures have `outputs` entries a row.
+struct LossTile {
+  std::size_t count;
+  std::size_t outputs;
+  const double* margins;
+  const double* labels;
+  double* values;
+  double* slopes;
+  double* curvatures;  ///< With several outputs: p, for a second derivative diag(p) - p p'.
+};
+
+/// A loss as a function of a row's margins.
+class MarginLoss {
+ public:
+  MarginLoss() = default;
+  MarginLoss(const MarginLoss&) = delete;
+  MarginLoss& operator=(const MarginLoss&) = delete;
+  virtual ~MarginLoss() = default;
+
+  virtual void evaluate(const LossTile& tile) const = 0;
+};
+
+Targets targets_of(Loss loss);
+/// The loss that `Loss::automatic` means for these targets.
+Loss usual_loss(Targets targets);
+std::unique_ptr<MarginLoss> make_loss(const LinearModel& model);
+
+}  // namespace riskmin::detail

@@ -1,0 +1,84 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "lib/models/layout.hpp"
+#include "lib/models/moments.hpp"
+#include "lib/samples/batch.hpp"
+#include "lib/samples/interrupt.hpp"
+#include "lib/samples/tile.hpp"
+#include "riskmin/detail/samples.hpp"
+
+namespace riskmin::detail {
+
+using Span = std::span<const double>;
+
+/// Working memory of one leaf of a pass. It is reused, so its vectors soon stop growing.
+struct Scratch {
+  std::array<std::uint64_t, kTileRows> ids{};
+  Tile tile;
+  Tile expanded;
+  std::array<double, kTileRows> values{};
+  std::array<double, kTileRows> per_row{};
+  std::vector<double> margins, slopes, curvatures, along, spare;
+};
+
+/// The part of a batch that one task works on.
+struct Leaf {
+  Batch batch;
+  std::uint64_t seed;
+  const Interrupt& interrupt;
+  Scratch& scratch;
+
+  /// Calls `work(position, ids)` for each `rows` samples in turn.
+  template <class Work>
+  void for_each_tile(std::size_t rows, const Work& work) const {
+    for (std::uint64_t at = batch.begin; at < batch.end; at += rows) {
+      interrupt.check();
+      const auto ids = std::span(scratch.ids).first(std::min<std::uint64_t>(rows, batch.end - at));
+      batch.order.map(at, ids);
+      work(at, SampleIds(ids));
+    }
+  }
+};
+
+/// A batch seen from x along a direction. A model may remember what it computed for the one line
+/// that was looked at last; `seen` tells it that this is that line.
+struct Line {
+  Span x;
+  Span direction;
+  Batch batch;
+  bool seen = false;
+};
+
+/// Turns samples into moments, a leaf at a time. Const members run on several threads.
+class Model {
+ public:
+  Model() = default;
+  Model(const Model&) = delete;
+  Model& operator=(const Model&) = delete;
+  virtual ~Model() = default;
+
+  virtual Samples& samples() = 0;
+  /// Catches up with the samples that have arrived.
+  virtual void refresh() {}
+  [[nodiscard]] virtual Layout layout() const = 0;
+  /// Samples in a leaf. It follows from the problem's shape alone, which fixes every sum's order.
+  [[nodiscard]] virtual std::uint64_t grain() const = 0;
+
+  virtual void moments(Span x, const Leaf& leaf, Moments& out) const = 0;
+
+  /// Called before the first pass over a line.
+  virtual void prepare(const Line& /*line*/) {}
+  /// Of each gradient's product with the direction.
+  virtual void along(const Line& line, const Leaf& leaf, Welford& out) const = 0;
+  /// Of each value at x + step * direction.
+  virtual void value(const Line& line, double step, const Leaf& leaf, Welford& out) const = 0;
+};
+
+}  // namespace riskmin::detail

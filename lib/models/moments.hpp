@@ -1,0 +1,57 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+namespace riskmin::detail {
+
+/// Weighted mean and sum of squared deviations of a scalar. Sets of samples combine by the
+/// formula of Chan, Golub and LeVeque (1979), which is Welford's update for a set of one.
+struct Welford {
+  std::uint64_t count = 0;
+  double weight = 0;
+  double weight_squares = 0;
+  double mean = 0;
+  double m2 = 0;
+
+  /// `weights` may be null.
+  void add(std::span<const double> values, const double* weights);
+  void merge(const Welford& other);
+
+  /// Turns a sum of squared deviations over these samples into a variance such that
+  /// variance / count is that of their mean. Without weights this is 1 / (count - 1).
+  [[nodiscard]] double variance_factor() const;
+  [[nodiscard]] double variance() const { return m2 * variance_factor(); }
+  [[nodiscard]] double standard_error() const;
+};
+
+/// The same for values and gradients.
+struct Moments {
+  Welford value;
+  std::vector<double> gradient;  ///< The mean.
+  double gradient_m2 = 0;        ///< Summed over the entries.
+
+  void reset(std::size_t size);
+  void merge(const Moments& other);
+  /// Merges a set of samples given by its parts.
+  void merge(const Welford& values, std::span<const double> mean, double m2);
+
+  [[nodiscard]] double gradient_variance() const { return gradient_m2 * value.variance_factor(); }
+  [[nodiscard]] bool finite() const;
+};
+
+/// A weighted sum of vectors or matrices.
+struct Total {
+  double weight = 0;
+  std::vector<double> sum;
+
+  void reset(std::size_t size) {
+    weight = 0;
+    sum.assign(size, 0.0);
+  }
+  void merge(const Total& other);
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,28 @@
+#pragma once
+
+// Products of a tile's rows, dense or sparse, with vectors in a `Layout`. A row counts as
+// (1, features) when the layout has an intercept.
+
+#include "lib/models/layout.hpp"
+#include "lib/samples/tile.hpp"
+
+namespace riskmin::detail {
+
+/// `outputs` margins a row and, unless null, each row's squared length.
+void margins_of(const Tile& tile, const Layout& layout, const double* x, double* margins,
+                double* squares);
+
+/// Adds each row times its `outputs` factors to `sum`.
+void add_rows(const Tile& tile, const Layout& layout, const double* factors, double* sum);
+
+/// Calls `visit(input, value)` for the stored entries of a row.
+template <class Visit>
+void for_each_entry(const Tile& tile, const Layout& layout, std::size_t i, const Visit& visit) {
+  const std::size_t first = layout.intercept ? 1 : 0;
+  if (layout.intercept) visit(std::size_t{0}, 1.0);
+  for (std::size_t k = 0; k < tile.size(i); ++k) {
+    visit(first + tile.column(i, k), tile.values[i][k]);
+  }
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,68 @@
+#include "lib/reduce/estimator.hpp"
+
+#include <algorithm>
+
+namespace riskmin::detail {
+
+Estimator::Estimator(Model& model, const Interrupt& interrupt, const EstimatorOptions& options)
+    : model_(model),
+      interrupt_(interrupt),
+      options_(options),
+      population_(model.samples().population()),
+      reduction_(options.seed, interrupt),
+      keep_reading_([this] { return !interrupt_.raised(); }) {}
+
+Shuffle Estimator::shuffle(std::uint64_t draw, std::uint64_t run) const {
+  return {population_.value_or(0), options_.seed, draw, run};
+}
+
+std::uint64_t Estimator::acquire(std::uint64_t end) {
+  if (population_) return std::min(end, *population_);
+  Samples& samples = model_.samples();
+  const Filled filled = samples.fill(end, options_.memory, keep_reading_);
+  model_.refresh();
+  if (filled.supply == Supply::interrupted) {
+    exhausted_ = interrupt_.reason();
+  } else if (filled.supply == Supply::ended) {
+    exhausted_ = filled.error.empty() ? Halt(Status::source_ended, "the stream ended")
+                                      : Halt(Status::bad_input, filled.error);
+  }
+  return filled.end;
+}
+
+void Estimator::charge(std::uint64_t count) {
+  if (!counting_) return;
+  if (population_ && options_.max_epochs &&
+      static_cast<double>(evaluations_ + count) >
+          *options_.max_epochs * static_cast<double>(*population_)) {
+    throw Halt(Status::max_epochs, "the budget of epochs is spent");
+  }
+  evaluations_ += count;
+}
+
+void Estimator::moments(const Batch& batch, Span x, Moments& out) {
+  charge(batch.size());
+  reduction_.run(batch, model_.grain(), out,
+                 [&](const Leaf& leaf, Moments& sum) { model_.moments(x, leaf, sum); });
+}
+
+template <class Work>
+Welford Estimator::over_line(Line& line, const Work& work) {
+  if (!line.seen) model_.prepare(line);
+  Welford out;
+  reduction_.run(line.batch, model_.grain(), out, work);
+  line.seen = true;
+  return out;
+}
+
+Welford Estimator::along(Line& line) {
+  return over_line(line, [&](const Leaf& leaf, Welford& sum) { model_.along(line, leaf, sum); });
+}
+
+Welford Estimator::value(Line& line, double step) {
+  charge(line.batch.size());
+  return over_line(line,
+                   [&](const Leaf& leaf, Welford& sum) { model_.value(line, step, leaf, sum); });
+}
+
+}  // namespace riskmin::detail

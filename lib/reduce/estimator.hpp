@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "lib/models/model.hpp"
+#include "lib/reduce/reduction.hpp"
+
+namespace riskmin::detail {
+
+struct EstimatorOptions {
+  std::uint64_t seed = 0;
+  std::size_t memory = 0;
+  std::optional<double> max_epochs{};
+};
+
+/// All that a controller sees of a problem: it names batches and gets estimates back. Any pass may
+/// throw `Halt`.
+class Estimator {
+ public:
+  Estimator(Model& model, const Interrupt& interrupt, const EstimatorOptions& options);
+
+  [[nodiscard]] Layout layout() const { return model_.layout(); }
+  [[nodiscard]] std::optional<std::uint64_t> population() const { return population_; }
+  /// Of a finite sum; 0 otherwise.
+  [[nodiscard]] double total_weight() const { return model_.samples().total_weight(); }
+  [[nodiscard]] bool one_shot() const { return model_.samples().one_shot(); }
+  /// An order of a finite sum's samples, different for each `draw`.
+  [[nodiscard]] Shuffle shuffle(std::uint64_t draw, std::uint64_t run = 1) const;
+
+  /// Makes samples below `end` available and returns how far it got. Short means that memory is
+  /// full, or else `exhausted` says why. The layout may have grown.
+  std::uint64_t acquire(std::uint64_t end);
+  /// Gives up the samples below `begin`.
+  void release(std::uint64_t begin) { model_.samples().release(begin); }
+  /// Why a stream will give no more.
+  [[nodiscard]] const std::optional<Halt>& exhausted() const { return exhausted_; }
+
+  void moments(const Batch& batch, Span x, Moments& out);
+  /// Belongs to the gradients' evaluation, and is not counted again.
+  Welford along(Line& line);
+  Welford value(Line& line, double step);
+
+  [[nodiscard]] std::uint64_t evaluations() const { return evaluations_; }
+  /// Counts evaluations against the budget of epochs, before they are made.
+  void charge(std::uint64_t count);
+  /// For the report at the end: no longer counted or limited.
+  void stop_counting() { counting_ = false; }
+
+ private:
+  template <class Work>
+  Welford over_line(Line& line, const Work& work);
+
+  Model& model_;
+  const Interrupt& interrupt_;
+  EstimatorOptions options_;
+  std::optional<std::uint64_t> population_;
+  Reduction reduction_;
+  KeepReading keep_reading_;
+  std::optional<Halt> exhausted_;
+  std::uint64_t evaluations_ = 0;
+  bool counting_ = true;
+};
+
+}  // namespace riskmin::detail

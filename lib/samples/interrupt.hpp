@@ -1,0 +1,68 @@
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <exception>
+#include <limits>
+#include <string>
+#include <string_view>
+
+#include "riskmin/summary.hpp"
+
+namespace riskmin::detail {
+
+/// Ends a run from any depth, also from inside a parallel pass. It never reaches the user.
+class Halt : public std::exception {
+ public:
+  Halt(Status status, std::string_view message) : status_(status), message_(message) {}
+
+  [[nodiscard]] Status status() const { return status_; }
+  [[nodiscard]] const char* what() const noexcept override { return message_.c_str(); }
+
+ private:
+  Status status_;
+  std::string message_;
+};
+
+/// The run's clock, and the two reasons to stop that can arise in the middle of a batch.
+class Interrupt {
+ public:
+  static constexpr double kNever = std::numeric_limits<double>::infinity();
+
+  explicit Interrupt(double limit = kNever, const std::atomic<bool>* stop = nullptr)
+      : limit_(limit), stop_(stop) {}
+
+  [[nodiscard]] double seconds() const {
+    return std::chrono::duration<double>(Clock::now() - start_).count();
+  }
+
+  [[nodiscard]] bool raised() const { return asked() || (limit_ < kNever && seconds() >= limit_); }
+
+  [[nodiscard]] Halt reason() const {
+    if (asked()) return {Status::stopped, "a stop was requested"};
+    return {Status::max_seconds, "the time budget is spent"};
+  }
+
+  void check() const {
+    if (raised()) throw reason();
+  }
+
+  /// Allows a little more time after a stop, to make use of the samples already drawn.
+  void grant(double extra) {
+    limit_ = seconds() + extra;
+    stop_ = nullptr;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+
+  [[nodiscard]] bool asked() const {
+    return stop_ != nullptr && stop_->load(std::memory_order_relaxed);
+  }
+
+  Clock::time_point start_ = Clock::now();
+  double limit_;
+  const std::atomic<bool>* stop_;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,129 @@
+#include "lib/samples/labels.hpp"
+
+#include <fast_float/fast_float.h>
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace riskmin::detail {
+namespace {
+
+constexpr std::size_t kMostNumbered = 30;
+
+}  // namespace
+
+void LabelCensus::add(const Label& label) {
+  ++total_;
+  if (!label.word.empty()) ++words_;
+  if (entries_.size() > kMostNumbered) return;
+  for (Entry& entry : entries_) {
+    if (entry.number == label.number && entry.word == label.word) {
+      ++entry.count;
+      return;
+    }
+  }
+  entries_.push_back({label.number, std::string(label.word), 1});
+}
+
+std::vector<Label> LabelCensus::distinct() const {
+  std::vector<Label> labels;
+  labels.reserve(entries_.size());
+  for (const Entry& entry : entries_) labels.push_back({entry.number, entry.word});
+  return labels;
+}
+
+Targets LabelCensus::suggestion() const {
+  // One label for a long time is the start of a stream that is sorted by class.
+  if (entries_.size() == 2 || (entries_.size() == 1 && total_ >= 100)) return Targets::two_classes;
+  // A stray word among numbers is a bad row, not a class.
+  if (2 * words_ > total_)
+    return entries_.size() > 2 ? Targets::many_classes : Targets::two_classes;
+  if (entries_.size() > kMostNumbered) return Targets::numbers;
+  std::vector<Entry> numbers = entries_;
+  std::erase_if(numbers, [](const Entry& entry) { return !entry.word.empty(); });
+  if (numbers.size() <= 2) {
+    const auto usual = [](double y) { return y == -1 || y == 0 || y == 1 || y == 2; };
+    return std::ranges::all_of(numbers, usual, &Entry::number) ? Targets::two_classes
+                                                               : Targets::numbers;
+  }
+  // Classes are numbered from 0 or 1 with no gap, and unlike counts have no thin tail.
+  std::ranges::sort(numbers, {}, &Entry::number);
+  double expected = numbers.front().number == 0 ? 0 : 1;
+  for (const Entry& entry : numbers) {
+    const bool rare = entry.count < 2 || 10 * entry.count * numbers.size() < total_;
+    if (entry.number != expected++ || rare) return Targets::numbers;
+  }
+  return Targets::many_classes;
+}
+
+std::optional<double> parse_number(std::string_view text) {
+  if (text.size() > 1 && text.front() == '+' && text[1] != '-') text.remove_prefix(1);
+  double value = 0;
+  const char* last = text.data() + text.size();
+  const auto [end, error] = fast_float::from_chars(text.data(), last, value);
+  if (error != std::errc() || end != last || !std::isfinite(value)) return std::nullopt;
+  return value;
+}
+
+Label Label::parse(std::string_view text) {
+  if (const auto number = parse_number(text)) return {.number = *number + 0.0};
+  return {.word = text};
+}
+
+std::string Label::name() const {
+  return word.empty() ? fmt::format("{}", number) : std::string(word);
+}
+
+bool label_before(const std::string& a, const std::string& b) {
+  const auto first = parse_number(a);
+  const auto second = parse_number(b);
+  if (first && second) return *first < *second;
+  return first || second ? first.has_value() : a < b;
+}
+
+LabelCoder::LabelCoder(Targets wanted, const LabelCensus& first)
+    : targets_(wanted == Targets::automatic ? first.suggestion() : wanted) {
+  if (!are_classes(targets_)) return;
+  std::vector<Label> found = first.distinct();
+  if (targets_ == Targets::two_classes && found.size() > 2) found.resize(2);
+  std::ranges::sort(found, label_before, &Label::name);
+  for (const Label& label : found) look_up(label);
+}
+
+double LabelCoder::known(double number) const {
+  if (!are_classes(targets_)) return number;
+  if (targets_ == Targets::two_classes) return number == numbers_[0] ? 0 : 1;
+  return static_cast<double>(std::ranges::find(numbers_, number) - numbers_.begin());
+}
+
+double LabelCoder::look_up(const Label& label) {
+  if (!are_classes(targets_)) {
+    if (!label.word.empty()) {
+      throw InputError(fmt::format("the label '{:.40}' is not a number", label.word));
+    }
+    if (targets_ == Targets::counts && label.number < 0) {
+      throw InputError(fmt::format("the label {} is negative, so not a count", label.number));
+    }
+    return label.number;
+  }
+  const auto index = static_cast<std::size_t>(
+      label.word.empty() ? std::ranges::find(numbers_, label.number) - numbers_.begin()
+                         : std::ranges::find(classes_, label.word) - classes_.begin());
+  if (index < classes_.size()) return static_cast<double>(index);
+  if (targets_ == Targets::two_classes && index == 2) {
+    throw InputError(fmt::format(
+        "a third label '{:.40}' after '{:.40}' and '{:.40}': the logistic loss takes two; "
+        "choose softmax for classes or squared for numbers",
+        label.name(), classes_[0], classes_[1]));
+  }
+  if (index == kMostClasses) {
+    throw InputError(fmt::format("more than {} different labels", kMostClasses));
+  }
+  classes_.push_back(label.name());
+  numbers_.push_back(label.word.empty() ? label.number : std::numeric_limits<double>::quiet_NaN());
+  return static_cast<double>(index);
+}
+
+}  // namespace riskmin::detail

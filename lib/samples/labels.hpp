@@ -1,0 +1,77 @@
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/samples/row_source.hpp"
+
+namespace riskmin::detail {
+
+/// The finite number that the whole of `text` spells, if any.
+std::optional<double> parse_number(std::string_view text);
+
+/// A label as read: a word, or else a number, so that -1 and -1.0 are one.
+struct Label {
+  double number = 0;
+  std::string_view word{};
+
+  static Label parse(std::string_view text);
+  [[nodiscard]] std::string name() const;
+};
+
+/// Numbers by value, then words by their bytes.
+bool label_before(const std::string& a, const std::string& b);
+
+/// Counts the first few distinct labels, which is enough to tell classes from numbers.
+class LabelCensus {
+ public:
+  void add(const Label& label);
+  /// The targets that these labels suggest, whatever their order.
+  [[nodiscard]] Targets suggestion() const;
+  /// In order of appearance.
+  [[nodiscard]] std::vector<Label> distinct() const;
+
+ private:
+  struct Entry {
+    double number;
+    std::string word;
+    std::size_t count;
+  };
+
+  std::vector<Entry> entries_;
+  std::size_t total_ = 0;
+  std::size_t words_ = 0;
+};
+
+/// Turns labels into what a tile holds.
+class LabelCoder {
+ public:
+  static constexpr std::size_t kMostClasses = 1000;
+
+  /// Numbers the classes among `first` in sorted order; later ones follow as they come.
+  /// If `wanted` is automatic, `first` also decides the targets.
+  LabelCoder(Targets wanted, const LabelCensus& first);
+  LabelCoder() = default;
+
+  /// Throws `InputError` with the cause if the targets do not allow this label.
+  double code(const Label& label) {
+    return targets_ == Targets::numbers && label.word.empty() ? label.number : look_up(label);
+  }
+  /// For a number that `code` has accepted.
+  [[nodiscard]] double known(double number) const;
+
+  [[nodiscard]] Targets targets() const { return targets_; }
+  [[nodiscard]] const std::vector<std::string>& classes() const { return classes_; }
+
+ private:
+  double look_up(const Label& label);
+
+  Targets targets_ = Targets::numbers;
+  std::vector<std::string> classes_;
+  std::vector<double> numbers_;  ///< Of each class; NaN for a word.
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <vector>
+
+#include "lib/samples/interrupt.hpp"
+#include "lib/samples/tile.hpp"
+#include "riskmin/detail/samples.hpp"
+
+namespace riskmin::detail {
+
+/// What a loss makes of labels. A tile holds numbers as they are and classes as 0, 1, 2...
+enum class Targets { automatic, numbers, counts, two_classes, many_classes };
+
+inline bool are_classes(Targets targets) {
+  return targets == Targets::two_classes || targets == Targets::many_classes;
+}
+
+/// For a stream, of the rows filled so far, so that it never depends on how bytes arrive.
+struct RowShape {
+  std::size_t columns = 0;
+  std::size_t row_size = 0;  ///< Entries in a typical row.
+  std::size_t classes = 0;
+  bool weighted = false;
+};
+
+struct Feature {
+  std::size_t column;
+  std::string name;
+};
+
+/// What only the source knows, for the report at the end.
+struct RowDescription {
+  std::vector<Feature> features{};
+  std::vector<std::string> classes{};  ///< By their number in a tile.
+  std::optional<Halt> cut_short{};     ///< Why a file's rows end before the file does.
+  std::vector<std::string> warnings{};
+
+  void amend(Summary& summary) const {
+    summary.warnings.insert(summary.warnings.end(), warnings.begin(), warnings.end());
+    if (!cut_short) return;
+    summary.status = cut_short->status();
+    summary.message = cut_short->what();
+  }
+};
+
+struct RowRequest {
+  Targets targets;
+  std::size_t memory;
+  const Interrupt& interrupt;
+};
+
+class RowSource : public Samples {
+ public:
+  /// Begins a run. Returns the targets, chosen from the labels if they were `automatic`.
+  virtual Targets open(const RowRequest& request) = 0;
+  [[nodiscard]] virtual RowShape shape() const = 0;
+  /// At most `kTileRows` rows. Called from several threads.
+  virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
+  [[nodiscard]] virtual RowDescription describe() const = 0;
+};
+
+/// Features named by their position, from 0.
+inline std::vector<Feature> numbered_features(std::size_t first, std::size_t end) {
+  std::vector<Feature> features;
+  for (std::size_t j = first; j < end; ++j) features.push_back({j, std::to_string(j)});
+  return features;
+}
+
+}  // namespace riskmin::detail

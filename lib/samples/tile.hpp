@@ -1,0 +1,74 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "riskmin/rows.hpp"
+
+namespace riskmin::detail {
+
+inline constexpr std::size_t kTileRows = 128;
+
+/// Rows for a tile of this width to stay in the first-level cache between two sweeps.
+inline std::size_t tile_rows_for(std::size_t width) {
+  constexpr std::size_t kDoubles = 2560;
+  const std::size_t rows = kDoubles / (width + 1) / 8 * 8;
+  return rows < 8 ? 8 : (rows > kTileRows ? kTileRows : rows);
+}
+
+/// A few rows by pointer, so that a shuffled batch is never copied.
+struct Tile {
+  std::size_t count = 0;
+  bool sparse = false;
+  std::size_t width = 0;  ///< Length of a dense row.
+  std::array<const double*, kTileRows> values{};
+  std::array<const std::int32_t*, kTileRows> indices{};  ///< Sparse rows: ascending, no repeats.
+  std::array<std::uint32_t, kTileRows> sizes{};          ///< Sparse rows.
+  std::array<double, kTileRows> labels{};
+  bool weighted = false;
+  std::array<double, kTileRows> weights{};  ///< Valid if `weighted`.
+
+  // For rows that have no lasting home.
+  std::vector<double> value_storage;
+  std::vector<std::int32_t> index_storage;
+
+  /// Makes `rows` dense rows of `columns` in the tile's own storage.
+  double* own_dense(std::size_t rows, std::size_t columns) {
+    count = rows;
+    sparse = false;
+    width = columns;
+    if (value_storage.size() < rows * columns) value_storage.resize(rows * columns);
+    for (std::size_t i = 0; i < rows; ++i) values[i] = value_storage.data() + (i * columns);
+    return value_storage.data();
+  }
+
+  /// Makes `rows` sparse rows of the own storage, where they lie back to back with `sizes`.
+  void own_sparse(std::size_t rows) {
+    count = rows;
+    sparse = true;
+    std::size_t start = 0;
+    for (std::size_t i = 0; i < rows; start += sizes[i++]) {
+      values[i] = value_storage.data() + start;
+      indices[i] = index_storage.data() + start;
+    }
+  }
+
+  [[nodiscard]] const double* weights_or_null() const {
+    return weighted ? weights.data() : nullptr;
+  }
+  [[nodiscard]] double weight(std::size_t i) const { return weighted ? weights[i] : 1; }
+  [[nodiscard]] std::size_t size(std::size_t i) const { return sparse ? sizes[i] : width; }
+  [[nodiscard]] std::size_t column(std::size_t i, std::size_t k) const {
+    return sparse ? static_cast<std::size_t>(indices[i][k]) : k;
+  }
+  [[nodiscard]] Row row(std::size_t i) const {
+    return {.values = {values[i], size(i)},
+            .indices = {indices[i], sparse ? sizes[i] : 0},
+            .label = labels[i],
+            .weight = weight(i)};
+  }
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <memory>
+
+#include "lib/reduce/estimator.hpp"
+#include "lib/solver/penalty.hpp"
+#include "riskmin/options.hpp"
+
+namespace riskmin::detail {
+
+struct Problem {
+  Estimator& estimator;
+  Penalty penalty;
+  Span start;
+  const Options& options;
+};
+
+/// A method, one iteration at a time.
+class Controller {
+ public:
+  Controller() = default;
+  Controller(const Controller&) = delete;
+  Controller& operator=(const Controller&) = delete;
+  virtual ~Controller() = default;
+
+  /// Takes a step and describes it, or throws `Halt` and stays at the last good iterate.
+  virtual void advance(Iteration& row) = 0;
+  /// Once, after the last iteration: uses what is left and writes the estimates. The summary
+  /// holds the reason to stop, which this may correct.
+  virtual void conclude(Summary& summary) = 0;
+
+  /// In the estimator's layout.
+  [[nodiscard]] virtual Span x() const = 0;
+  [[nodiscard]] virtual double l2() const = 0;
+};
+
+std::unique_ptr<Controller> make_paper_controller(const Problem& problem);
+
+}  // namespace riskmin::detail

@@ -1,0 +1,89 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "streams/page.hpp"
+
+namespace riskmin::detail {
+
+inline constexpr std::size_t kLongestRecord = std::size_t{64} << 20U;
+inline constexpr std::size_t kMostColumns = std::size_t{1} << 25U;
+
+/// A stretch of records, parsed with no knowledge of the rest, so that stretches parse in
+/// parallel. What needs that knowledge is listed for the `Encoder`.
+struct Parsed {
+  static constexpr std::uint32_t kLabel = std::numeric_limits<std::uint32_t>::max();
+
+  /// Text that stands for the label, or for the column of one of the page's entries.
+  struct Word {
+    std::uint32_t row;
+    std::uint32_t entry;  ///< Or `kLabel`.
+    std::uint32_t offset;
+    std::uint32_t size;
+  };
+
+  struct BadRow {
+    std::uint32_t before_row;
+    std::uint32_t line;
+    std::string cause;
+  };
+
+  Page page;
+  std::vector<std::uint32_t> lines;  ///< Of each row, from 0 at the start of the stretch.
+  std::uint32_t line_count = 0;
+  std::vector<Word> words;
+  std::string letters;
+  std::vector<BadRow> bad_rows;
+
+  void clear();
+  [[nodiscard]] std::uint32_t next_row() const { return static_cast<std::uint32_t>(page.rows()); }
+  [[nodiscard]] std::string_view text_of(const Word& word) const {
+    return std::string_view(letters).substr(word.offset, word.size);
+  }
+
+  void add_word(std::uint32_t entry, std::string_view text);
+  /// Ends the open row with this label, a number or a word.
+  void end_row(std::string_view label, std::uint32_t line);
+  /// Drops the open row.
+  void reject_row(std::uint32_t line, std::string cause);
+};
+
+class Format {
+ public:
+  Format() = default;
+  Format(const Format&) = delete;
+  Format& operator=(const Format&) = delete;
+  virtual ~Format() = default;
+
+  /// How much of `text`, which starts with a record, is whole records. Its last `fresh` bytes have
+  /// not been shown before.
+  [[nodiscard]] virtual std::size_t whole_records(std::string_view text, std::size_t fresh) const;
+  /// Runs on several threads. Only the input's last record can be incomplete.
+  virtual void parse(std::string_view text, Parsed& out) const = 0;
+};
+
+/// A format with one record on each line.
+class LineFormat : public Format {
+ public:
+  void parse(std::string_view text, Parsed& out) const final;
+
+ protected:
+  /// Adds a row, or none for a blank line. Throws `InputError` with the cause.
+  virtual void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const = 0;
+};
+
+std::string record_too_long();
+/// Users' text for a message: short, and with no control characters.
+std::string excerpt(std::string_view text);
+/// Sorts a stretch of entries by column. Returns a column that occurs twice, or -1.
+std::int32_t sort_entries(Page& page, std::size_t first, std::size_t end);
+
+std::unique_ptr<Format> libsvm_format();
+
+}  // namespace riskmin::detail

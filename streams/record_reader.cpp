@@ -1,0 +1,86 @@
+#include "streams/record_reader.hpp"
+
+#include <oneapi/tbb/parallel_pipeline.h>
+#include <oneapi/tbb/task_arena.h>
+
+#include <atomic>
+#include <utility>
+
+#include "riskmin/rows.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+constexpr std::size_t kStretch = std::size_t{256} << 10U;  // Text and rows stay in cache.
+
+}  // namespace
+
+bool RecordReader::read_more(bool patient) {
+  if (ended_) return false;
+  try {
+    const auto size = bytes_->read(pending_.room(kStretch), patient);
+    pending_.resize(pending_.size() + size.value_or(0));
+    ended_ = !size;
+    return size != 0;
+  } catch (const InputError& error) {
+    error_ = error.what();
+    ended_ = true;
+    return true;
+  }
+}
+
+void RecordReader::read_ahead() { read_more(true); }
+
+bool RecordReader::next_stretch(const Format& format, bool patient, TextBuffer& out) {
+  std::size_t whole = 0;
+  while (true) {
+    whole = format.whole_records(pending_.text(), pending_.size() - shown_);
+    shown_ = pending_.size();
+    if (whole == 0 && pending_.size() > kLongestRecord) {
+      error_ = record_too_long();
+      ended_ = true;
+    }
+    // After an error, the last record may have been cut anywhere.
+    if (ended_ && !error_.empty()) pending_.resize(whole);
+    if (ended_) whole = pending_.size();
+    if (whole > 0) break;
+    if (!read_more(std::exchange(patient, false))) return false;
+  }
+  std::swap(out, pending_);
+  pending_.resize(0);
+  pending_.append(out.text().substr(whole));
+  out.resize(whole);
+  shown_ = pending_.size();
+  return true;
+}
+
+void RecordReader::pump(const Format& format, const std::function<bool(Parsed&)>& take) {
+  using Text = std::shared_ptr<TextBuffer>;
+  using Result = std::shared_ptr<Parsed>;
+  std::atomic<bool> wanted = true;
+  bool first = true;
+  // Only the first read waits, so rows that have arrived are never held back by a silent pipe.
+  const auto cut = [&](tbb::flow_control& flow) {
+    Text text = buffers_.borrow();
+    if (!wanted || !next_stretch(format, std::exchange(first, false), *text)) flow.stop();
+    return text;
+  };
+  const auto parse = [&](const Text& text) {
+    const auto draft = drafts_.borrow();
+    draft->clear();
+    format.parse(text->text(), *draft);
+    return std::make_shared<Parsed>(*draft);  // The copy has no spare capacity.
+  };
+  const auto deliver = [&](const Result& parsed) {
+    if (!take(*parsed)) wanted = false;
+  };
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  tbb::parallel_pipeline(
+      2 * static_cast<std::size_t>(tbb::this_task_arena::max_concurrency()),
+      tbb::make_filter<void, Text>(tbb::filter_mode::serial_in_order, cut) &
+          tbb::make_filter<Text, Result>(tbb::filter_mode::parallel, parse) &
+          tbb::make_filter<Result, void>(tbb::filter_mode::serial_in_order, deliver),
+      context);
+}
+
+}  // namespace riskmin::detail

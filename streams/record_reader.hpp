@@ -1,0 +1,48 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "lib/samples/pool.hpp"
+#include "streams/bytes.hpp"
+#include "streams/format.hpp"
+#include "streams/text_buffer.hpp"
+
+namespace riskmin::detail {
+
+/// Cuts bytes into stretches of whole records and parses them in parallel.
+class RecordReader {
+ public:
+  explicit RecordReader(std::unique_ptr<Bytes> bytes) : bytes_(std::move(bytes)) {}
+
+  /// Reads on without consuming anything, to look at the beginning. Waits briefly.
+  void read_ahead();
+  [[nodiscard]] std::string_view ahead() const { return pending_.text(); }
+
+  /// Hands over what has arrived, in order, until `take` returns false; a few more stretches that
+  /// were under way follow. Waits briefly if nothing has arrived.
+  void pump(const Format& format, const std::function<bool(Parsed&)>& take);
+
+  /// Whether the bytes have ended; `done` once they are all handed over too.
+  [[nodiscard]] bool ended() const { return ended_; }
+  [[nodiscard]] bool done() const { return ended_ && pending_.size() == 0; }
+  /// Why they ended early, if so.
+  [[nodiscard]] const std::string& error() const { return error_; }
+
+ private:
+  bool read_more(bool patient);
+  /// False if no whole record is there yet.
+  bool next_stretch(const Format& format, bool patient, TextBuffer& out);
+
+  std::unique_ptr<Bytes> bytes_;
+  TextBuffer pending_;
+  std::size_t shown_ = 0;  ///< Of `pending_`, to the format.
+  bool ended_ = false;
+  std::string error_;
+  Pool<Parsed> drafts_;
+  Pool<TextBuffer> buffers_;
+};
+
+}  // namespace riskmin::detail

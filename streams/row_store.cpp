@@ -1,0 +1,149 @@
+#include "streams/row_store.hpp"
+
+#include <algorithm>
+#include <bitset>
+#include <ranges>
+#include <utility>
+
+namespace riskmin::detail {
+namespace {
+
+/// Smaller pages are joined, or a trickle of single rows would cost more than the budget counts.
+constexpr std::size_t kSmallPage = 16384;
+
+}  // namespace
+
+std::size_t RowStore::bytes(const Page& page, std::size_t first, std::size_t end) const {
+  const std::size_t per_entry = sizeof(double) + (dense_width_ == 0 ? sizeof(std::int32_t) : 0);
+  const std::size_t per_row = sizeof(std::uint32_t) + (sizeof(double) * (weighted_ ? 2 : 1));
+  return (per_entry * (page.starts[end] - page.starts[first])) + (per_row * (end - first));
+}
+
+std::size_t RowStore::slot_of(std::uint64_t id) const {
+  return static_cast<std::size_t>(std::ranges::upper_bound(slots_, id, {}, &Slot::end) -
+                                  slots_.begin());
+}
+
+void RowStore::push(Page page) {
+  const std::uint64_t first = std::exchange(pushed_, pushed_ + page.rows());
+  if (first == pushed_) return;
+  if (!slots_.empty() && !slots_.back().place) {
+    Slot& last = slots_.back();
+    if (bytes(last.page, 0, last.page.rows()) + bytes(page, 0, page.rows()) < kSmallPage) {
+      last.page.append(page, 0, page.rows());
+      last.end = pushed_;
+      return;
+    }
+  }
+  slots_.push_back({first, pushed_, std::move(page)});
+}
+
+void RowStore::count(const Page& page, std::size_t first, std::size_t end) {
+  Tally tally = tally_;
+  tally.rows += end - first;
+  tally.entries += page.starts[end] - page.starts[first];
+  for (std::size_t i = first; i < end; ++i) {
+    if (dense_width_ == 0 && page.starts[i + 1] > page.starts[i]) {
+      const auto last = static_cast<std::size_t>(page.indices[page.starts[i + 1] - 1]);
+      tally.columns = std::max(tally.columns, last + 1);
+      tally.uses_first_column |= page.indices[page.starts[i]] == 0;
+    }
+    tally.largest_label = std::max(tally.largest_label, page.labels[i]);
+    tally.weight += weighted_ ? page.weights[i] : 1;
+  }
+  tally_ = tally;
+}
+
+Supply RowStore::admit(std::uint64_t end, std::size_t budget) {
+  const auto full = [&](std::uint64_t rows, std::size_t extra) {
+    return window_bytes_ + extra >= budget && rows - begin_ >= kFewestHeld;
+  };
+  while (tally_.rows < end) {
+    if (full(tally_.rows, 0)) return Supply::full;
+    if (tally_.rows == pushed_) return Supply::ended;
+    const Slot& slot = slots_[slot_of(tally_.rows)];
+    const std::size_t first = tally_.rows - slot.first;
+    const auto candidates = std::views::iota(first + 1, std::min(slot.end, end) - slot.first);
+    const std::size_t last =
+        first + 1 +
+        static_cast<std::size_t>(
+            std::ranges::partition_point(
+                candidates,
+                [&](std::size_t i) { return !full(slot.first + i, bytes(slot.page, first, i)); }) -
+            candidates.begin());
+    window_bytes_ += bytes(slot.page, first, last);
+    count(slot.page, first, last);
+  }
+  return Supply::ready;
+}
+
+void RowStore::keep(Page page, std::size_t budget) {
+  if (page.rows() == 0) return;
+  const std::size_t size = bytes(page, 0, page.rows());
+  if (window_bytes_ + size <= budget) {
+    window_bytes_ += size;
+    count(page, 0, page.rows());
+    push(std::move(page));
+    return;
+  }
+  if (!spill_) spill_.emplace();
+  slots_.push_back({pushed_, pushed_ + page.rows(), {}, spill_->write(page)});
+  pushed_ += page.rows();
+  count(page, 0, page.rows());
+}
+
+void RowStore::release(std::uint64_t begin) {
+  while (begin_ < begin) {
+    const Slot& slot = slots_.front();
+    const std::uint64_t end = std::min(begin, slot.end);
+    window_bytes_ -= bytes(slot.page, begin_ - slot.first, end - slot.first);
+    begin_ = end;
+    if (end == slot.end) slots_.pop_front();
+  }
+}
+
+void RowStore::load(SampleIds ids, Tile& tile) const {
+  tile.count = ids.size();
+  tile.sparse = dense_width_ == 0;
+  tile.width = dense_width_;
+  tile.weighted = weighted_;
+  std::bitset<kTileRows> copied;
+  std::size_t used = 0;
+  const Slot* slot = nullptr;
+  for (std::size_t i = 0, run = 0; i < ids.size(); i += run) {
+    if (slot == nullptr || ids[i] < slot->first || ids[i] >= slot->end)
+      slot = &slots_[slot_of(ids[i])];
+    const std::size_t most = std::min<std::uint64_t>(ids.size() - i, slot->end - ids[i]);
+    for (run = 1; run < most && ids[i + run] == ids[i] + run;) ++run;
+    const std::size_t first = ids[i] - slot->first;
+    if (slot->place && spill_) {
+      used += spill_->read(*slot->place, first, run, tile, i, used);
+      for (std::size_t k = 0; k < run; ++k) copied.set(i + k);
+      continue;
+    }
+    const Page& page = slot->page;
+    for (std::size_t k = 0; k < run; ++k) {
+      const std::uint32_t start = page.starts[first + k];
+      tile.values[i + k] = page.values.data() + start;
+      if (tile.sparse) tile.indices[i + k] = page.indices.data() + start;
+      tile.sizes[i + k] = page.starts[first + k + 1] - start;
+    }
+    std::copy_n(&page.labels[first], run, &tile.labels[i]);
+    if (weighted_) std::copy_n(&page.weights[first], run, &tile.weights[i]);
+  }
+  // Only now has the tile's storage stopped moving.
+  used = 0;
+  for (std::size_t i = 0; copied.any() && i < ids.size(); ++i) {
+    if (!copied[i]) continue;
+    tile.values[i] = tile.value_storage.data() + used;
+    tile.indices[i] = tile.index_storage.data() + used;
+    used += tile.sizes[i];
+  }
+}
+
+RowShape RowStore::shape(std::size_t classes) const {
+  return {tally_.columns, tally_.entries / std::max<std::uint64_t>(1, tally_.rows), classes,
+          weighted_};
+}
+
+}  // namespace riskmin::detail

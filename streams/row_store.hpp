@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <deque>
+#include <optional>
+
+#include "lib/samples/row_source.hpp"
+#include "streams/page.hpp"
+#include "streams/spill_file.hpp"
+
+namespace riskmin::detail {
+
+/// Rows by index, in the pages they arrived in. Where pages begin depends on how bytes arrived, so
+/// nothing here shows it: rows are admitted, counted against the budget and released one by one.
+class RowStore {
+ public:
+  /// What the rows admitted so far add up to.
+  struct Tally {
+    std::uint64_t rows = 0;
+    std::uint64_t entries = 0;
+    std::size_t columns = 0;
+    bool uses_first_column = false;
+    double largest_label = 0;
+    double weight = 0;
+  };
+
+  RowStore() = default;
+  /// `dense_width` is 0 for sparse rows.
+  RowStore(std::size_t dense_width, bool weighted)
+      : dense_width_(dense_width), weighted_(weighted) {
+    tally_.columns = dense_width;
+  }
+
+  /// Queues rows for `admit`.
+  void push(Page page);
+  /// Admits queued rows below `end` while the window takes less than `budget` bytes. `ended`
+  /// here means that the queue is empty.
+  Supply admit(std::uint64_t end, std::size_t budget);
+  /// For a finite sum: admits a page at once, on disk if memory is full.
+  void keep(Page page, std::size_t budget);
+  void release(std::uint64_t begin);
+
+  void load(SampleIds ids, Tile& tile) const;
+
+  [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] RowShape shape(std::size_t classes) const;
+
+ private:
+  struct Slot {
+    std::uint64_t first;
+    std::uint64_t end;
+    Page page;
+    std::optional<SpillFile::Place> place{};
+  };
+
+  [[nodiscard]] std::size_t slot_of(std::uint64_t id) const;
+  [[nodiscard]] std::size_t bytes(const Page& page, std::size_t first, std::size_t end) const;
+  void count(const Page& page, std::size_t first, std::size_t end);
+
+  std::size_t dense_width_ = 0;
+  bool weighted_ = false;
+  std::deque<Slot> slots_;
+  std::uint64_t begin_ = 0;
+  std::uint64_t pushed_ = 0;
+  std::size_t window_bytes_ = 0;
+  Tally tally_;
+  std::optional<SpillFile> spill_;
+};
+
+}  // namespace riskmin::detail

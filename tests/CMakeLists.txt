@@ -1,0 +1,38 @@
+riskmin_require(Catch2 catch2)
+include(${Catch2_DIR}/Catch.cmake)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+add_executable(riskmin_tests ${sources})
+riskmin_own_target(riskmin_tests)
+# The tests' own code need not be fast, and compiles in half the time.
+target_compile_options(riskmin_tests PRIVATE -O1)
+target_compile_definitions(riskmin_tests PRIVATE RISKMIN_TEST_FILES="${CMAKE_CURRENT_SOURCE_DIR}/files")
+target_precompile_headers(riskmin_tests PRIVATE ${riskmin_common_headers} <Eigen/Core> support.hpp)
+target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
+target_link_libraries(riskmin_tests PRIVATE riskmin hwy::hwy fmt::fmt)
+if(TARGET Catch2::Catch2WithMain)
+  target_link_libraries(riskmin_tests PRIVATE Catch2::Catch2WithMain)
+else()
+  file(CONFIGURE OUTPUT main.cpp CONTENT "#define CATCH_CONFIG_MAIN\n#include <catch2/catch.hpp>\n")
+  set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/main.cpp PROPERTIES COMPILE_OPTIONS -O0
+                              SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+  target_sources(riskmin_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/main.cpp)
+  target_link_libraries(riskmin_tests PRIVATE Catch2::Catch2)
+endif()
+catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 300)
+
+set(RISKMIN_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
+    "Public data sets for the tests that use them; those are skipped without it")
+if(RISKMIN_BUILD_CLI)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  file(GLOB scripts CONFIGURE_DEPENDS cli/test_*.py)
+  foreach(script ${scripts})
+    cmake_path(GET script STEM name)
+    add_test(NAME cli.${name} COMMAND Python3::Interpreter -B ${script})
+    if(name MATCHES "_data$")
+      set_tests_properties(cli.${name} PROPERTIES LABELS long COST 100)
+    endif()
+    set_tests_properties(cli.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
+        ENVIRONMENT "RISKMIN=$<TARGET_FILE:riskmin_cli>;RISKMIN_DATA=${RISKMIN_DATA}")
+  endforeach()
+endif()
