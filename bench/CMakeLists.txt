@@ -1,5 +1,10 @@
 riskmin_require(benchmark libbenchmark-dev)
 
-add_executable(riskmin_bench throughput.cpp)
-riskmin_own_target(riskmin_bench)
-target_link_libraries(riskmin_bench PRIVATE riskmin benchmark::benchmark)
+# Each folder is one program.
+foreach(program accuracy throughput)
+  file(GLOB sources CONFIGURE_DEPENDS ${program}/*.cpp)
+  add_executable(${program} ${sources})
+  riskmin_own_target(${program})
+  target_link_libraries(${program} PRIVATE riskmin fmt::fmt)
+endforeach()
+target_link_libraries(throughput PRIVATE benchmark::benchmark)

@@ -19,7 +19,7 @@ std::string summary_json(const Fit& fit) {
                                     {"labels", fit.labels},
                                     {"features", fit.features},
                                     {"weights", fit.weights},
-                                    {"intercept", fit.intercept.front()},
+                                    {"intercept", fit.intercept.size() == 1 ? nlohmann::json(fit.intercept.front()) : nlohmann::json(fit.intercept)}, {"standard_errors", fit.standard_errors}, {"excess_risk", fit.excess_risk}, {"warnings", fit.warnings},
                                     {"objective", fit.objective},
                                     {"risk", fit.risk},
                                     {"risk_error", fit.risk_error},

@@ -81,9 +81,12 @@ void add_threads(CLI::App& app, int& threads) {
 
 void add_model_options(CLI::App& app, LinearModel& model) {
   app.option_defaults()->group("Model");
-  add_choice(app, "--loss", model.loss, {{"logistic", Loss::logistic}, {"squared", Loss::squared}},
+  add_choice(app, "--loss", model.loss, {{"logistic", Loss::logistic}, {"squared", Loss::squared}, {"poisson", Loss::poisson}, {"softmax", Loss::softmax}, {"huber", Loss::huber}, {"quantile", Loss::quantile}},
              "Default: chosen from the labels");
   add_number(app, "--l2", model.l2, "Penalty X/2 |w|^2. Default: 1/rows");
+  add_number(app, "--l1", model.l1, "Penalty X |w|_1, which gives exact zeros. Default: 0");
+  add_number(app, "--huber-delta", model.huber_delta, "Where that loss turns linear. Default: 1");
+  add_number(app, "--quantile", model.quantile, "The level of that loss. Default: 0.5");
   app.add_flag_callback(
       "--no-intercept", [&model] { model.intercept = false; }, "Fit weights alone");
 }
@@ -118,6 +121,7 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   app.option_defaults()->group("Output");
   app.add_option("--model", fit.model_path, "Save the model as JSON")->type_name("FILE");
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
+  app.add_flag("--standard-errors", fit.options.standard_errors, "Estimate the weights' standard errors");
   app.add_flag("--json", fit.json, "Print the summary as one JSON object");
   app.add_flag("--quiet,-q", fit.quiet, "Print only errors, and JSON if asked for");
   app.footer(

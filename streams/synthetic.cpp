@@ -2,18 +2,18 @@
 
 #include <algorithm>
 #include <boost/random/normal_distribution.hpp>
-#include <boost/random/uniform_01.hpp>
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <numeric>
 #include <stdexcept>
 
+#include "lib/kernels/kernels.hpp"
 #include "streams/generated_rows.hpp"
 
 namespace riskmin {
 namespace {
 
-constexpr int kMixingLevels = 3;
 
 double dot(std::span<const double> a, std::span<const double> b) {
   return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
@@ -43,8 +43,9 @@ void mix(std::span<double> v, int levels, bool inverse) {
 struct Truth {
   std::vector<double> scales;
   std::vector<double> signal;
+  int levels;
 
-  explicit Truth(const Synthetic& problem) {
+  explicit Truth(const Synthetic& problem) : levels(problem.condition > 1 ? 3 : 0) {
     if (problem.loss != Loss::logistic && problem.loss != Loss::squared) {
       throw std::invalid_argument("a synthetic problem's loss must be logistic or squared");
     }
@@ -79,23 +80,38 @@ class SyntheticRows final : public detail::GeneratedRows {
 
   void draw(detail::SampleIds ids, std::uint64_t seed, double* features,
             double* labels) const override {
-    boost::random::normal_distribution<> normal;
-    for (std::size_t i = 0; i < ids.size(); ++i) {
-      Rng rng(seed, ids[i]);
-      const std::span row(features + (i * width()), width());
-      for (double& z : row) z = normal(rng);
-      const double margin = dot(row, truth_.signal);
-      if (problem_.loss == Loss::squared) {
-        labels[i] = margin + (problem_.noise * normal(rng));
-      } else {
-        labels[i] = boost::random::uniform_01<>()(rng) * (1 + std::exp(-margin)) < 1 ? 1 : -1;
-      }
-      for (std::size_t j = 0; j < row.size(); ++j) row[j] *= truth_.scales[j];
-      mix(row, kMixingLevels, false);
+    for (std::size_t i = 0, run = 0; i < ids.size(); i += run) {
+      const std::size_t most = std::min(ids.size() - i, detail::kTileRows);
+      for (run = 1; run < most && ids[i + run] == ids[i] + run;) ++run;
+      draw_run(ids[i], run, seed, features + (i * width()), labels + i);
     }
   }
 
  private:
+  void draw_run(std::uint64_t first, std::size_t count, std::uint64_t seed, double* features,
+                double* labels) const {
+    namespace kernels = detail::kernels;
+    std::array<const double*, detail::kTileRows> rows{};
+    std::array<double, detail::kTileRows> margins{};
+    std::array<double, 2 * detail::kTileRows> noise{};
+    for (std::size_t i = 0; i < count; ++i) rows[i] = features + (i * width());
+    kernels::normals(seed, first * width(), count * width(), features);
+    kernels::normals(seed, (std::uint64_t{1} << 63U) + (2 * first), 2 * count, noise.data());
+    kernels::dots({rows.data(), count, width()}, truth_.signal.data(), margins.data(), nullptr);
+    for (std::size_t i = 0; i < count; ++i) {
+      labels[i] = margins[i] + (problem_.noise * noise[2 * i]);
+      if (problem_.loss == Loss::logistic) {
+        // Half the squared length of two normals is exponential, so this is uniform.
+        const double u = std::exp(-((noise[2 * i] * noise[2 * i]) + (noise[(2 * i) + 1] * noise[(2 * i) + 1])) / 2);
+        labels[i] = u * (1 + std::exp(-margins[i])) < 1 ? 1 : -1;
+      }
+      if (truth_.levels == 0) continue;
+      const std::span row(features + (i * width()), width());
+      for (std::size_t j = 0; j < row.size(); ++j) row[j] *= truth_.scales[j];
+      mix(row, truth_.levels, false);
+    }
+  }
+
   Synthetic problem_;
   Truth truth_;
 };
@@ -131,7 +147,7 @@ std::vector<double> Synthetic::minimizer() const {
   const Truth truth(*this);
   std::vector<double> weights = truth.signal;
   for (std::size_t j = 0; j < features; ++j) weights[j] /= truth.scales[j];
-  mix(weights, kMixingLevels, false);
+  mix(weights, truth.levels, false);
   return weights;
 }
 
@@ -139,7 +155,7 @@ double Synthetic::risk(std::span<const double> weights, double intercept) const 
   if (weights.size() != features) throw std::invalid_argument("risk needs one weight per feature");
   const Truth truth(*this);
   std::vector<double> white(weights.begin(), weights.end());
-  mix(white, kMixingLevels, true);
+  mix(white, truth.levels, true);
   for (std::size_t j = 0; j < features; ++j) white[j] *= truth.scales[j];
   if (loss == Loss::squared) {
     for (std::size_t j = 0; j < features; ++j) white[j] -= truth.signal[j];

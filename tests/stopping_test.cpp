@@ -151,13 +151,13 @@ TEST_CASE("zero variance and a start at the minimizer end without a budget") {
 }
 
 TEST_CASE("a wrong gradient is not taken for convergence") {
-  const auto uphill = [](ConstVectorRef x, double sample, VectorRef gradient) {
+  const auto biased = [](ConstVectorRef x, double sample, VectorRef gradient) {
     const double value = distance(x, sample, gradient);
-    gradient = -gradient;
+    gradient[0] -= 5;
     return value;
   };
   const auto result =
-      run(uphill, 0.1, 0, {.method = any_method(), .tolerance = 1e-3, .max_samples = 1'000'000});
+      run(biased, 0.1, 0, {.method = any_method(), .tolerance = 1e-3, .max_samples = 1'000'000});
   CHECK(result.status == Status::stalled);
   CHECK(contains(result.message, "gradient is wrong"));
 }

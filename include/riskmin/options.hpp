@@ -30,7 +30,7 @@ struct PaperOptions {
 };
 
 struct Options {
-  Method method = Method::inner_product;
+  Method method = Method::pooled;
   /// `pooled`: a bound on F(x) - F*. The paper's methods: on the gradient's largest entry.
   std::optional<double> tolerance{};
   /// A generator with no tolerance, budget, callback or monitor stops at a million samples.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 #include <stdexcept>
+#include <utility>
 
 #include "lib/models/linear.hpp"
 #include "lib/samples/labels.hpp"
@@ -29,6 +30,32 @@ std::vector<double> start_of(const LinearModel& model, const Layout& layout,
     x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
   }
   return x;
+}
+
+/// The paper's methods take the columns as they are, and without an intercept so must we.
+std::vector<detail::Offset> offsets_of(const LinearModel& model, detail::RowSource& source,
+                                       const Options& options, const detail::Interrupt& interrupt) {
+  if (options.method != Method::pooled || !model.intercept) return {};
+  std::uint64_t count = std::min<std::uint64_t>(256, options.max_samples.value_or(256));
+  count = source.population() ? std::min(count, *source.population())
+                              : source.fill(count, options.memory, [&] { return !interrupt.raised(); }).end;
+  // Shifting costs a copy of each row. A dense Hessian copes with more than a diagonal does.
+  const double spreads = source.shape().columns < 50 ? 300 : 3;
+  try {
+    return find_offsets(source, count, options.seed, spreads);
+  } catch (const detail::Halt&) {
+    return {};  // The run meets the same row and reports it.
+  }
+}
+
+/// Moves the intercept into the shifted columns' terms, or with a `sign` of -1 back.
+void shift_intercept(std::vector<double>& x, const Layout& layout,
+                     const std::vector<detail::Offset>& offsets, double sign) {
+  for (const auto& [column, value] : offsets) {
+    for (std::size_t k = 0; k < layout.outputs; ++k) {
+      x[k] += sign * value * x[(static_cast<std::size_t>(column + 1) * layout.outputs) + k];
+    }
+  }
 }
 
 /// Gives a lone 0, 1 or -1 its usual partner, since the model is then still well defined.
@@ -58,12 +85,16 @@ void present(const std::vector<double>& x, const Layout& layout, RowDescription 
   // A stream may show its second label late. The logistic loss is symmetric, so a sign mends it.
   const bool single = layout.outputs == 1;
   const double sign = single && order.front() == 1 ? -1 : 1;
+  const std::vector<double> errors = std::exchange(fit.standard_errors, {});
+  // Softmax cannot tell a common shift of its intercepts, so they are made to sum to 0.
+  const double shift = single ? 0 : std::reduce(x.data(), x.data() + layout.offset()) / static_cast<double>(layout.outputs);
   for (std::size_t k = 0; k < layout.outputs; ++k) {
     const std::size_t output = single ? 0 : order[k];
-    fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
+    fit.intercept.push_back(layout.intercept ? (sign * x[output]) - shift + 0.0 : 0.0);
     for (const detail::Feature& feature : description.features) {
-      const double weight = x[layout.offset() + (feature.column * layout.outputs) + output];
-      fit.weights.push_back((sign * weight) + 0.0);  // Adding zero turns -0 into 0.
+      const std::size_t at = layout.offset() + (feature.column * layout.outputs) + output;
+      if (!errors.empty()) fit.standard_errors.push_back(errors[at]);
+      fit.weights.push_back((sign * x[at]) + 0.0);  // Adding zero turns -0 into 0.
     }
   }
   for (detail::Feature& feature : description.features) {
@@ -76,6 +107,9 @@ void present(const std::vector<double>& x, const Layout& layout, RowDescription 
 Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
   model.validate();
   options.validate();
+  if (options.method != Method::pooled && (model.l1 > 0 || model.loss == Loss::quantile)) {
+    throw std::invalid_argument("the paper's methods need a smooth objective: no l1, no quantile loss");
+  }
   detail::Interrupt interrupt = detail::interrupt_for(options);
   detail::RowSource& source = rows.source();
   const detail::Targets targets =
@@ -84,8 +118,10 @@ Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
   Fit result;
   result.model = model;
   if (model.loss == Loss::automatic) result.model.loss = detail::usual_loss(targets);
-  detail::Linear linear(result.model, source, options.memory);
-  const std::vector<double> start = start_of(model, linear.layout(), source);
+  const auto offsets = offsets_of(model, source, options, interrupt);
+  detail::Linear linear(result.model, source, options.memory, offsets);
+  std::vector<double> start = start_of(model, linear.layout(), source);
+  shift_intercept(start, linear.layout(), offsets, 1);
   detail::Outcome outcome = detail::run(
       {.model = linear, .penalty = {model.l2, model.l1}, .start = start, .shows_x = false}, options,
       interrupt);
@@ -94,6 +130,7 @@ Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
   result.model.l2 = outcome.l2;
   RowDescription description = source.describe();
   description.amend(result);
+  shift_intercept(outcome.x, linear.layout(), offsets, -1);
   present(outcome.x, linear.layout(), std::move(description), result);
   return result;
 }

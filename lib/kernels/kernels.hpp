@@ -49,4 +49,8 @@ void logistic(const double* margins, const double* labels, std::size_t count, do
 /// In place, within 4 ulp; infinity above 700 and 0 below -700. NaN stays NaN.
 void exponentials(double* values, std::size_t count);
 
+/// Elements `first`, `first + 1`... of an endless sequence of standard normal numbers that the seed
+/// decides. They have single precision and reach 6.6.
+void normals(std::uint64_t seed, std::uint64_t first, std::size_t count, double* out);
+
 }  // namespace riskmin::detail::kernels

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "lib/kernels/kernels.hpp"
+#include "lib/models/tile_algebra.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -55,9 +56,9 @@ void FunctionModel::evaluate(Span x, SampleIds ids, const Leaf& leaf) const {
       tbb::simple_partitioner(), context);
 }
 
-void FunctionModel::moments(Span x, const Leaf& leaf, Moments& out) const {
+void FunctionModel::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
   Scratch& s = leaf.scratch;
-  out.reset(dimension_);
+  out.reset(dimension_, outer);
   s.along.resize(dimension_);
   s.spare.resize(dimension_);
   leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
@@ -66,6 +67,9 @@ void FunctionModel::moments(Span x, const Leaf& leaf, Moments& out) const {
     values.add(Span(s.values).first(ids.size()), nullptr);
     kernels::column_moments(gradients_in(s.tile), s.along.data(), s.spare.data());
     out.merge(values, s.along, std::reduce(s.spare.begin(), s.spare.end()));
+    if (outer == Form::none) return;
+    s.per_row.fill(1);
+    add_outer(s.tile, layout(), s.per_row.data(), outer, s.filled_in, out.outer.data());
   });
 }
 

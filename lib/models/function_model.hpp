@@ -17,7 +17,7 @@ class FunctionModel final : public Model {
   [[nodiscard]] Layout layout() const override { return {.inputs = dimension_}; }
   [[nodiscard]] std::uint64_t grain() const override;
 
-  void moments(Span x, const Leaf& leaf, Moments& out) const override;
+  void moments(Span x, Form outer, const Leaf& leaf, Moments& out) const override;
   void along(const Line& line, const Leaf& leaf, Welford& out) const override;
   void value(const Line& line, double step, const Leaf& leaf, Welford& out) const override;
 

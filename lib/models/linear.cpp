@@ -14,10 +14,11 @@ double dot(const double* a, const double* b, std::size_t size) {
 
 }  // namespace
 
-Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory)
-    : rows_(rows),
+Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory, std::vector<Offset> offsets)
+    : rows_(rows), offsets_(std::move(offsets)),
       loss_(make_loss(model)),
       softmax_(model.loss == Loss::softmax),
+      classifies_(are_classes(targets_of(model.loss))),
       layout_{.intercept = model.intercept},
       most_remembered_(memory / 8 / sizeof(double)),
       weighted_(rows.shape().weighted) {
@@ -37,6 +38,11 @@ std::uint64_t Linear::grain() const {
   return std::max<std::uint64_t>(8 * tile_rows_, entries / (shape_.row_size + 8));
 }
 
+void Linear::load(SampleIds ids, const Leaf& leaf) const {
+  rows_.load(ids, leaf.seed, leaf.scratch.tile);
+  if (!offsets_.empty()) subtract_offsets(offsets_, leaf.scratch.tile, leaf.scratch.filled_in);
+}
+
 void Linear::size_scratch(Scratch& s) const {
   for (auto* part : {&s.margins, &s.slopes, &s.curvatures, &s.along}) {
     part->resize(kTileRows * layout_.outputs);
@@ -45,16 +51,16 @@ void Linear::size_scratch(Scratch& s) const {
 
 void Linear::apply_loss(Scratch& s) const {
   loss_->evaluate({s.tile.count, layout_.outputs, s.margins.data(), s.tile.labels.data(),
-                   s.values.data(), s.slopes.data(), s.curvatures.data()});
+                   s.values.data(), s.slopes.data(), s.curvatures.data(), smoothing_, s.smoothing_excess.data(), s.near_kink.data()});
 }
 
-void Linear::moments(Span x, const Leaf& leaf, Moments& out) const {
+void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
   Scratch& s = leaf.scratch;
   const Tile& tile = s.tile;
   const std::size_t outputs = layout_.outputs;
-  out.reset(layout_.size());
+  out.reset(layout_.size(), outer);
   double squares = 0;
-  for_each_loaded(leaf, [&](std::uint64_t) {
+  for_each_loaded(leaf, outer, [&](std::uint64_t) {
     margins_of(tile, layout_, x.data(), s.margins.data(), s.per_row.data());
     apply_loss(s);
     out.value.add(Span(s.values).first(tile.count), tile.weights_or_null());
@@ -67,6 +73,11 @@ void Linear::moments(Span x, const Leaf& leaf, Moments& out) const {
     }
     squares += std::reduce(s.per_row.data(), s.per_row.data() + tile.count);
     add_rows(tile, layout_, s.slopes.data(), out.gradient.data());
+    if (outer != Form::none) add_gradient_outer(s, outer, out.outer.data());
+    for (std::size_t i = 0; smoothing_ > 0 && i < tile.count; ++i) {
+      out.smoothing_excess += tile.weight(i) * s.smoothing_excess[i];
+      out.near_kink += tile.weight(i) * s.near_kink[i];
+    }
   });
   const double weight = out.value.weight;
   if (weight == 0) return;
@@ -86,7 +97,7 @@ double Linear::two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) con
   present.assign(layout_.inputs, 0.0);
   double weight = 0;
   double m2 = 0;
-  for_each_loaded(leaf, [&](std::uint64_t) {
+  for_each_loaded(leaf, Form::none, [&](std::uint64_t) {
     margins_of(s.tile, layout_, x.data(), s.margins.data(), nullptr);
     apply_loss(s);
     for (std::size_t i = 0; i < s.tile.count; ++i) {
@@ -127,7 +138,7 @@ void Linear::look(const Line& line, std::uint64_t position, SampleIds ids, const
     s.tile.count = count;
     s.tile.weighted = weighted_;
   } else {
-    rows_.load(ids, leaf.seed, s.tile);
+    load(ids, leaf);
     margins_of(s.tile, layout_, line.x.data(), s.margins.data(), nullptr);
     margins_of(s.tile, layout_, line.direction.data(), s.along.data(), nullptr);
   }

@@ -6,48 +6,65 @@
 
 #include "lib/models/margin_loss.hpp"
 #include "lib/models/model.hpp"
+#include "lib/samples/offsets.hpp"
 #include "lib/samples/row_source.hpp"
 
 namespace riskmin::detail {
 
 /// A loss of margins, a tile at a time. A sample's gradient is a multiple of its row and is never
 /// formed, so a sparse sample costs its non-zeros.
-class Linear final : public Model {
+class Linear final : public Model, public ConvexModel {
  public:
   /// `model.loss` is not automatic, and `rows` is open.
-  Linear(const LinearModel& model, RowSource& rows, std::size_t memory);
+  Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
+ std::vector<Offset> offsets = {});
 
   Samples& samples() override { return rows_; }
   void refresh() override;
   [[nodiscard]] Layout layout() const override { return layout_; }
   [[nodiscard]] std::uint64_t grain() const override;
 
-  void moments(Span x, const Leaf& leaf, Moments& out) const override;
+  void moments(Span x, Form outer, const Leaf& leaf, Moments& out) const override;
   void prepare(const Line& line) override;
   void along(const Line& line, const Leaf& leaf, Welford& out) const override;
   void value(const Line& line, double step, const Leaf& leaf, Welford& out) const override;
 
+  ConvexModel* convex() override { return this; }
+  void hessian(Span x, Form form, const Leaf& leaf, Total& out) const override;
+  void hessian_product(const Line& line, const Leaf& leaf, Total& out) const override;
+  [[nodiscard]] bool has_kink() const override { return loss_->has_kink(); }
+  void smooth(double width) override { smoothing_ = width; }
+  [[nodiscard]] bool classifies() const override { return classifies_; }
+
  private:
-  /// Calls `work(position)` with each tile loaded.
+  /// Calls `work(position)` with each tile loaded. A full matrix wants tall tiles, so that it is
+  /// swept seldom.
   template <class Work>
-  void for_each_loaded(const Leaf& leaf, const Work& work) const {
+  void for_each_loaded(const Leaf& leaf, Form form, const Work& work) const {
     size_scratch(leaf.scratch);
-    leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
-      rows_.load(ids, leaf.seed, leaf.scratch.tile);
+    leaf.for_each_tile(form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+      load(ids, leaf);
       work(position);
     });
   }
 
+  void load(SampleIds ids, const Leaf& leaf) const;
   void size_scratch(Scratch& s) const;
   /// From the scratch's margins to its values, slopes and curvatures.
   void apply_loss(Scratch& s) const;
   [[nodiscard]] double two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) const;
+  /// From the scratch's weighted slopes.
+  void add_gradient_outer(Scratch& s, Form form, double* sum) const;
+  void add_softmax_hessian(Scratch& s, double* sum) const;
   /// Margins at x and their rates along the line, for one tile: remembered or computed.
   void look(const Line& line, std::uint64_t position, SampleIds ids, const Leaf& leaf) const;
 
   RowSource& rows_;
+  std::vector<Offset> offsets_;
   std::unique_ptr<MarginLoss> loss_;
   bool softmax_;
+  bool classifies_;
+  double smoothing_ = 0;
   Layout layout_;
   RowShape shape_;
   std::size_t tile_rows_ = kTileRows;

@@ -17,6 +17,10 @@ struct LossTile {
   double* values;
   double* slopes;
   double* curvatures;  ///< With several outputs: p, for a second derivative diag(p) - p p'.
+  // For a loss with a kink; see `Moments`.
+  double smoothing;
+  double* smoothing_excess;
+  double* near_kink;
 };
 
 /// A loss as a function of a row's margins.
@@ -28,6 +32,7 @@ class MarginLoss {
   virtual ~MarginLoss() = default;
 
   virtual void evaluate(const LossTile& tile) const = 0;
+  [[nodiscard]] virtual bool has_kink() const { return false; }
 };
 
 Targets targets_of(Loss loss);

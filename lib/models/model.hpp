@@ -23,8 +23,11 @@ struct Scratch {
   std::array<std::uint64_t, kTileRows> ids{};
   Tile tile;
   Tile expanded;
+  Tile filled_in;
   std::array<double, kTileRows> values{};
   std::array<double, kTileRows> per_row{};
+  std::array<double, kTileRows> smoothing_excess{};
+  std::array<double, kTileRows> near_kink{};
   std::vector<double> margins, slopes, curvatures, along, spare;
 };
 
@@ -56,6 +59,22 @@ struct Line {
   bool seen = false;
 };
 
+/// What a built-in model knows beyond values and gradients.
+class ConvexModel {
+ public:
+  virtual void hessian(Span x, Form form, const Leaf& leaf, Total& out) const = 0;
+  /// Times the line's direction, which may change while the line stays `seen`.
+  virtual void hessian_product(const Line& line, const Leaf& leaf, Total& out) const = 0;
+  /// Whether the loss has a kink, which `smooth` rounds off over a width in the label's units.
+  [[nodiscard]] virtual bool has_kink() const = 0;
+  virtual void smooth(double width) = 0;
+  /// Whether a total loss below log 2 means that every sample is classified correctly.
+  [[nodiscard]] virtual bool classifies() const = 0;
+
+ protected:
+  ~ConvexModel() = default;
+};
+
 /// Turns samples into moments, a leaf at a time. Const members run on several threads.
 class Model {
  public:
@@ -71,7 +90,7 @@ class Model {
   /// Samples in a leaf. It follows from the problem's shape alone, which fixes every sum's order.
   [[nodiscard]] virtual std::uint64_t grain() const = 0;
 
-  virtual void moments(Span x, const Leaf& leaf, Moments& out) const = 0;
+  virtual void moments(Span x, Form outer, const Leaf& leaf, Moments& out) const = 0;
 
   /// Called before the first pass over a line.
   virtual void prepare(const Line& /*line*/) {}
@@ -79,6 +98,9 @@ class Model {
   virtual void along(const Line& line, const Leaf& leaf, Welford& out) const = 0;
   /// Of each value at x + step * direction.
   virtual void value(const Line& line, double step, const Leaf& leaf, Welford& out) const = 0;
+
+  /// Null if curvature has to come from differences of gradients.
+  virtual ConvexModel* convex() { return nullptr; }
 };
 
 }  // namespace riskmin::detail

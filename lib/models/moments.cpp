@@ -62,13 +62,20 @@ double Welford::standard_error() const {
   return count > 1 ? std::sqrt(variance() / static_cast<double>(count)) : kUnknown;
 }
 
-void Moments::reset(std::size_t size) {
+void Moments::reset(std::size_t size, Form form) {
+  outer.assign(entries_of(form, size), 0.0);
+  smoothing_excess = near_kink = 0;
   value = {};
   gradient.assign(size, 0.0);
   gradient_m2 = 0;
 }
 
-void Moments::merge(const Moments& other) { merge(other.value, other.gradient, other.gradient_m2); }
+void Moments::merge(const Moments& other) {
+  merge(other.value, other.gradient, other.gradient_m2);
+  smoothing_excess += other.smoothing_excess;
+  near_kink += other.near_kink;
+  for (std::size_t j = 0; j < outer.size(); ++j) outer[j] += other.outer[j];
+}
 
 void Moments::merge(const Welford& values, std::span<const double> mean, double m2) {
   if (values.weight > 0) {

@@ -27,13 +27,28 @@ struct Welford {
   [[nodiscard]] double standard_error() const;
 };
 
+/// How much of a symmetric matrix to form. A full one is row-major, valid in its lower triangle.
+enum class Form { none, diagonal, full };
+
+inline std::size_t entries_of(Form form, std::size_t size) {
+  if (form == Form::none) return 0;
+  return form == Form::full ? size * size : size;
+}
+
 /// The same for values and gradients.
 struct Moments {
   Welford value;
   std::vector<double> gradient;  ///< The mean.
   double gradient_m2 = 0;        ///< Summed over the entries.
 
-  void reset(std::size_t size);
+  /// If asked for: the sum of each weighted gradient's outer product with itself.
+  std::vector<double> outer;
+  /// Weighted sums for a loss with a smoothed kink: what smoothing added to the values, and how
+  /// near each sample is to the kink, from 0 to 1.
+  double smoothing_excess = 0;
+  double near_kink = 0;
+
+  void reset(std::size_t size, Form form = Form::none);
   void merge(const Moments& other);
   /// Merges a set of samples given by its parts.
   void merge(const Welford& values, std::span<const double> mean, double m2);

@@ -4,6 +4,7 @@
 // (1, features) when the layout has an intercept.
 
 #include "lib/models/layout.hpp"
+#include "lib/models/moments.hpp"
 #include "lib/samples/tile.hpp"
 
 namespace riskmin::detail {
@@ -14,6 +15,14 @@ void margins_of(const Tile& tile, const Layout& layout, const double* x, double*
 
 /// Adds each row times its `outputs` factors to `sum`.
 void add_rows(const Tile& tile, const Layout& layout, const double* factors, double* sum);
+
+/// Adds each row's outer product with itself, times the row's one factor, to a matrix with a row
+/// for each input. The diagonal form takes `outputs` factors a row and has the layout of x.
+void add_outer(const Tile& tile, const Layout& layout, const double* factors, Form form, Tile& spare,
+               double* sum);
+
+/// Makes `out` hold, for each row, the vector in the layout of x that `add_rows` would add.
+void expand_rows(const Tile& tile, const Layout& layout, const double* factors, Tile& out);
 
 /// Calls `visit(input, value)` for the stored entries of a row.
 template <class Visit>

@@ -10,11 +10,7 @@ Estimator::Estimator(Model& model, const Interrupt& interrupt, const EstimatorOp
       options_(options),
       population_(model.samples().population()),
       reduction_(options.seed, interrupt),
-      keep_reading_([this] { return !interrupt_.raised(); }) {}
-
-Shuffle Estimator::shuffle(std::uint64_t draw, std::uint64_t run) const {
-  return {population_.value_or(0), options_.seed, draw, run};
-}
+      keep_reading_([this] { return !closed_ && !interrupt_.raised(); }) {}
 
 std::uint64_t Estimator::acquire(std::uint64_t end) {
   if (population_) return std::min(end, *population_);
@@ -27,7 +23,7 @@ std::uint64_t Estimator::acquire(std::uint64_t end) {
     exhausted_ = filled.error.empty() ? Halt(Status::source_ended, "the stream ended")
                                       : Halt(Status::bad_input, filled.error);
   }
-  return filled.end;
+  return std::min(end, filled.end);
 }
 
 void Estimator::charge(std::uint64_t count) {
@@ -40,10 +36,31 @@ void Estimator::charge(std::uint64_t count) {
   evaluations_ += count;
 }
 
-void Estimator::moments(const Batch& batch, Span x, Moments& out) {
+std::uint64_t Estimator::grain(Form form) const {
+  // A matrix makes each sample dearer, and each leaf too, by about the same factor.
+  return form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, 2048) : model_.grain();
+}
+
+void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
   charge(batch.size());
-  reduction_.run(batch, model_.grain(), out,
-                 [&](const Leaf& leaf, Moments& sum) { model_.moments(x, leaf, sum); });
+  reduction_.run(batch, grain(outer), out,
+                 [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
+}
+
+void Estimator::hessian(const Batch& batch, Span x, Form form, Total& out) {
+  charge(batch.size());
+  const ConvexModel& model = *convex();
+  reduction_.run(batch, grain(form), out,
+                 [&](const Leaf& leaf, Total& sum) { model.hessian(x, form, leaf, sum); });
+}
+
+void Estimator::hessian_product(Line& line, Total& out) {
+  charge(line.batch.size());
+  const ConvexModel& model = *convex();
+  if (!line.seen) model_.prepare(line);
+  reduction_.run(line.batch, model_.grain(), out,
+                 [&](const Leaf& leaf, Total& sum) { model.hessian_product(line, leaf, sum); });
+  line.seen = true;
 }
 
 template <class Work>

@@ -25,21 +25,31 @@ class Estimator {
   /// Of a finite sum; 0 otherwise.
   [[nodiscard]] double total_weight() const { return model_.samples().total_weight(); }
   [[nodiscard]] bool one_shot() const { return model_.samples().one_shot(); }
-  /// An order of a finite sum's samples, different for each `draw`.
-  [[nodiscard]] Shuffle shuffle(std::uint64_t draw, std::uint64_t run = 1) const;
+  /// Samples [begin, end) in an order that differs for each `draw`.
+  [[nodiscard]] Batch shuffled(std::uint64_t begin, std::uint64_t end, std::uint64_t draw,
+                               std::uint64_t run = 1) const {
+    return {begin, end, Shuffle(end - begin, options_.seed, draw, run).from(begin)};
+  }
 
   /// Makes samples below `end` available and returns how far it got. Short means that memory is
   /// full, or else `exhausted` says why. The layout may have grown.
   std::uint64_t acquire(std::uint64_t end);
   /// Gives up the samples below `begin`.
   void release(std::uint64_t begin) { model_.samples().release(begin); }
+  /// Reads no more: `acquire` now gives only what has already arrived.
+  void close() { closed_ = true; }
   /// Why a stream will give no more.
   [[nodiscard]] const std::optional<Halt>& exhausted() const { return exhausted_; }
 
-  void moments(const Batch& batch, Span x, Moments& out);
+  void moments(const Batch& batch, Span x, Moments& out, Form outer = Form::none);
   /// Belongs to the gradients' evaluation, and is not counted again.
   Welford along(Line& line);
   Welford value(Line& line, double step);
+
+  /// Null unless the model is built in, which the next two need.
+  [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
+  void hessian(const Batch& batch, Span x, Form form, Total& out);
+  void hessian_product(Line& line, Total& out);
 
   [[nodiscard]] std::uint64_t evaluations() const { return evaluations_; }
   /// Counts evaluations against the budget of epochs, before they are made.
@@ -48,6 +58,7 @@ class Estimator {
   void stop_counting() { counting_ = false; }
 
  private:
+  [[nodiscard]] std::uint64_t grain(Form form) const;
   template <class Work>
   Welford over_line(Line& line, const Work& work);
 
@@ -60,6 +71,7 @@ class Estimator {
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
   bool counting_ = true;
+  bool closed_ = false;
 };
 
 }  // namespace riskmin::detail

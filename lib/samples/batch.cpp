@@ -34,12 +34,14 @@ std::uint64_t Shuffle::permute(std::uint64_t position) const {
 }
 
 void Shuffle::map(std::uint64_t first, std::span<std::uint64_t> ids) const {
+  first -= base_;
   while (!ids.empty()) {
     // Positions past the last whole run stay where they are.
     const bool moved = first < runs_ * run_;
     const std::uint64_t offset = moved ? first % run_ : 0;
     const auto part = moved ? ids.first(std::min<std::uint64_t>(run_ - offset, ids.size())) : ids;
-    std::iota(part.begin(), part.end(), moved ? (permute(first / run_) * run_) + offset : first);
+    std::iota(part.begin(), part.end(),
+ base_ + (moved ? (permute(first / run_) * run_) + offset : first));
     first += part.size();
     ids = ids.subspan(part.size());
   }

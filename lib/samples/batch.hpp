@@ -13,12 +13,20 @@ class Shuffle {
   Shuffle() = default;
   Shuffle(std::uint64_t size, std::uint64_t seed, std::uint64_t draw, std::uint64_t run = 1);
 
+  /// The same permutation, of [base, base + size).
+  [[nodiscard]] Shuffle from(std::uint64_t base) const {
+    Shuffle moved = *this;
+    moved.base_ = base;
+    return moved;
+  }
+
   /// The samples at positions `first`, `first + 1`...
   void map(std::uint64_t first, std::span<std::uint64_t> ids) const;
 
  private:
   [[nodiscard]] std::uint64_t permute(std::uint64_t position) const;
 
+  std::uint64_t base_ = 0;
   std::uint64_t runs_ = 0;
   std::uint64_t run_ = 1;
   std::uint64_t key_ = 0;
@@ -33,6 +41,9 @@ struct Batch {
 
   [[nodiscard]] std::uint64_t size() const { return end - begin; }
   [[nodiscard]] Batch part(std::uint64_t from, std::uint64_t to) const { return {from, to, order}; }
+  [[nodiscard]] Batch first(std::uint64_t count) const {
+    return part(begin, count < size() ? begin + count : end);
+  }
 };
 
 }  // namespace riskmin::detail

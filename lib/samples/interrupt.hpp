@@ -2,26 +2,23 @@
 
 #include <atomic>
 #include <chrono>
-#include <exception>
 #include <limits>
+#include <stdexcept>
 #include <string>
-#include <string_view>
 
 #include "riskmin/summary.hpp"
 
 namespace riskmin::detail {
 
 /// Ends a run from any depth, also from inside a parallel pass. It never reaches the user.
-class Halt : public std::exception {
+class Halt : public std::runtime_error {
  public:
-  Halt(Status status, std::string_view message) : status_(status), message_(message) {}
+  Halt(Status status, const std::string& message) : runtime_error(message), status_(status) {}
 
   [[nodiscard]] Status status() const { return status_; }
-  [[nodiscard]] const char* what() const noexcept override { return message_.c_str(); }
 
  private:
   Status status_;
-  std::string message_;
 };
 
 /// The run's clock, and the two reasons to stop that can arise in the middle of a batch.

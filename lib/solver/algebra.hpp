@@ -20,4 +20,13 @@ inline Eigen::Map<const Vec> view_of(std::span<const double> v) {
   return {v.data(), static_cast<Index>(v.size())};
 }
 
+/// Where a mask of zeros and ones is 1.
+inline std::vector<Index> indices_of(const Vec& mask) {
+  std::vector<Index> indices;
+  for (Index j = 0; j < mask.size(); ++j) {
+    if (mask[j] != 0) indices.push_back(j);
+  }
+  return indices;
+}
+
 }  // namespace riskmin::detail

@@ -26,14 +26,15 @@ class Controller {
   /// Takes a step and describes it, or throws `Halt` and stays at the last good iterate.
   virtual void advance(Iteration& row) = 0;
   /// Once, after the last iteration: uses what is left and writes the estimates. The summary
-  /// holds the reason to stop, which this may correct.
-  virtual void conclude(Summary& summary) = 0;
+  /// holds the reason to stop, which this may correct. `interrupted`: by the clock or a monitor.
+  virtual void conclude(Summary& summary, bool interrupted) = 0;
 
   /// In the estimator's layout.
   [[nodiscard]] virtual Span x() const = 0;
   [[nodiscard]] virtual double l2() const = 0;
 };
 
+std::unique_ptr<Controller> make_pooled_controller(const Problem& problem);
 std::unique_ptr<Controller> make_paper_controller(const Problem& problem);
 
 }  // namespace riskmin::detail

@@ -69,7 +69,7 @@ class PaperController final : public Controller {
     row.gradient_norm = gradient_.norm();
   }
 
-  void conclude(Summary& summary) override {
+  void conclude(Summary& summary, bool /*interrupted*/) override {
     summary.samples = state_.samples;
     summary.batch_size = state_.size;
     if (state_.risk.count == 0) return;
@@ -109,7 +109,7 @@ class PaperController final : public Controller {
     if (left < accepted_size_) throw Halt(Status::max_samples, "the budget of samples is spent");
     const std::uint64_t size = std::min(state_.size, left);
     if (const auto population = estimator_.population()) {
-      kept_ = {0, size, size == *population ? Shuffle() : estimator_.shuffle(state_.draws)};
+      kept_ = size == *population ? Batch{0, size} : estimator_.shuffled(0, *population, state_.draws).first(size);
       estimator_.moments(kept_, x(), moments_);
       state_.samples += size;
     } else {

@@ -1,6 +1,7 @@
 #include "lib/solver/run.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <stdexcept>
 
 #include "lib/solver/controller.hpp"
@@ -59,7 +60,8 @@ Interrupt interrupt_for(const Options& options) {
 Outcome run(const Task& task, const Options& given, Interrupt& interrupt) {
   const Options options = settle(given, task.model.samples());
   Estimator estimator(task.model, interrupt, {options.seed, options.memory, options.max_epochs});
-  const auto controller = make_paper_controller({estimator, task.penalty, task.start, options});
+  const Problem problem{estimator, task.penalty, task.start, options};
+  const auto controller = options.method == Method::pooled ? make_pooled_controller(problem) : make_paper_controller(problem);
 
   Summary summary;
   const Halt halt = estimator.population() == 0
@@ -69,14 +71,17 @@ Outcome run(const Task& task, const Options& given, Interrupt& interrupt) {
   summary.message = halt.what();
   summary.evaluations = estimator.evaluations();
 
-  if (interrupt.raised()) interrupt.grant(std::clamp(interrupt.seconds() / 10, 0.05, 1.0));
+  // Samples from a one-shot source cannot be had again, and are worth a longer wait.
+  const bool interrupted = interrupt.raised() && halt.status() == interrupt.reason().status();
+  if (interrupt.raised()) interrupt.grant(std::clamp(interrupt.seconds() / 10, estimator.one_shot() ? 0.5 : 0.05, 1.0));
+  estimator.close();
   estimator.stop_counting();
   try {
-    controller->conclude(summary);
+    controller->conclude(summary, interrupted);
   } catch (const Halt&) {
     summary.warnings.emplace_back("time ran out in the last pass, so the objective is an estimate");
   }
-  if (summary.status == Status::source_ended && summary.iterations == 0) {
+  if (summary.status == Status::source_ended && summary.iterations == 0 && std::isnan(summary.objective)) {
     summary.status = Status::no_data;
     summary.message = summary.samples == 0 ? "there are no samples"
                                            : "the stream ended before there was a batch to use";

@@ -5,7 +5,7 @@ project(consumer LANGUAGES CXX)
 include(FetchContent)
 FetchContent_Declare(riskmin GIT_REPOSITORY ${RISKMIN_URL} GIT_TAG ${RISKMIN_COMMIT})
 FetchContent_MakeAvailable(riskmin)
-if(TARGET riskmin_tests OR TARGET riskmin_bench)
+if(TARGET riskmin_tests OR TARGET throughput)
   message(FATAL_ERROR "a fetched riskmin must not build its tests or benchmarks")
 endif()
 

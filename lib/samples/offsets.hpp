@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "lib/samples/row_source.hpp"
+
+namespace riskmin::detail {
+
+/// Subtracts a constant from some columns.
+struct Offset {
+  std::int32_t column;
+  double value;
+};
+
+/// The columns that sit more than `spreads` standard deviations from 0 in the first `count` rows.
+/// Such a column is nearly a copy of the intercept, and at 1e8 no Hessian can tell them apart.
+std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std::uint64_t seed,
+                                 double spreads);
+
+/// Rewrites a tile with the offsets taken off. The intercept absorbs them, so the objective stays.
+void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spare);
+
+}  // namespace riskmin::detail

@@ -1,0 +1,433 @@
+// The pooled method: Newton steps on everything seen so far, for as long as the norm test in the
+// curvature's metric finds signal, then more samples. See docs/methods.md.
+
+#include "lib/solver/controller.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numbers>
+
+#include "lib/solver/pooled/descent.hpp"
+#include "lib/solver/pooled/noise.hpp"
+#include "lib/solver/pooled/schedule.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// No variance in fewer samples may be chance.
+constexpr std::uint64_t kConvincingWindow = 1024;
+constexpr int kMostStepsOnWindow = 2000;
+
+class PooledController final : public Controller {
+ public:
+  explicit PooledController(const Problem& problem)
+      : estimator_(problem.estimator),
+        penalty_(problem.penalty),
+        options_(problem.options),
+        start_(view_of(problem.start)),
+        intake_(estimator_, options_, state_),
+        descent_(problem, state_, intake_) {
+    state_.layout = estimator_.layout();
+    state_.full = fits_full_matrices(state_.layout, options_);
+    state_.x = state_.safe = state_.evidence.anchor = start_;
+    state_.reach = start_.cwiseAbs();
+    state_.window.reset(state_.layout.size());
+  }
+
+  void advance(Iteration& row) override {
+    while (true) {
+      if (phase_ == Phase::finished) throw ending();
+      if (phase_ == Phase::drawing) draw(row);
+      if (phase_ == Phase::finished) continue;
+      if (phase_ == Phase::beginning) begin_window();
+      descent_.plan();
+      describe(row);
+      if (const auto length = last_ && !pooling() ? finish_window() : work_on_window()) {
+        row.step = *length;
+        return;
+      }
+    }
+  }
+
+  void conclude(Summary& summary, bool interrupted) override {
+    report(summary);
+    if (interrupted) use_what_arrived(summary);
+    report(summary);
+    if (!summary.usable() && summary.status != Status::bad_input) return;
+    if (state_.batches == 0 || phase_ == Phase::beginning) return;
+    note_separation(summary);
+    if (estimator_.population() && state_.end < estimator_.population()) {
+      Moments all;
+      estimator_.moments({0, *estimator_.population()}, x(), all);
+      const PooledObjective objective(state_, l2(), penalty_.l1);
+      summary.objective = objective.at(state_.x, all).total - (all.smoothing_excess / all.value.weight);
+    }
+    if (options_.standard_errors) add_standard_errors(summary);
+  }
+
+  [[nodiscard]] Span x() const override { return span_of(state_.x); }
+  [[nodiscard]] double l2() const override {
+    return penalty_.l2_for(estimator_.population() ? estimator_.total_weight() : state_.weight_seen);
+  }
+
+ private:
+  enum class Phase { drawing, beginning, stepping, finished };
+
+  [[nodiscard]] bool built_in() const { return estimator_.convex() != nullptr; }
+  [[nodiscard]] bool pooling() const { return state_.evidence.weight > 0; }
+  [[nodiscard]] double dimension() const { return static_cast<double>(state_.size()); }
+  [[nodiscard]] Halt ending() const { return last_.value_or(Halt(Status::stalled, "")); }
+
+  // How many samples.
+
+  [[nodiscard]] std::uint64_t next_end() const {
+    const double first = schedule::first_batch(dimension(), state_.full, built_in());
+    const auto seen = static_cast<double>(state_.end);
+    if (const auto population = estimator_.population()) {
+      return schedule::next_of_finite(seen, static_cast<double>(*population), first);
+    }
+    const double worth = state_.worth();
+    double batch = pooling() ? worth / 4 : seen;
+    // Without full matrices, every batch is solved by iteration and should be worth it.
+    if (!state_.full) batch = pooling() && !estimator_.one_shot() ? std::max(batch, 8 * dimension()) : 3 * seen;
+    if (options_.tolerance && state_.batches > 0) {
+      const double needed = worth * excess_bound() / *options_.tolerance;
+      if (needed > worth) batch = std::min(batch, std::max(1.02 * needed - worth, worth / 16));
+    }
+    return state_.end + schedule::whole(std::max(batch, first));
+  }
+
+  void draw(Iteration& row) {
+    const std::uint64_t budget = options_.max_samples.value_or(std::numeric_limits<std::uint64_t>::max());
+    std::uint64_t end = std::min(next_end(), budget);
+    // A small remainder is not left for a batch of its own.
+    if (!estimator_.population() && budget - end < (end - state_.end) / 4) end = budget;
+    intake_.request(last_ ? state_.end : end);
+    const double before = state_.worth();
+    intake_.take_in();
+    worth_before_ = before;
+    if (state_.batches > 1) row.grown_by = Growth::norm;
+    if (last_) {
+      // Interrupted: the reason stands.
+    } else if (state_.end == estimator_.population()) {
+      last_ = Halt(Status::converged, "the objective is within the tolerance of its minimum");
+    } else if (intake_.source_over()) {
+      last_ = estimator_.exhausted();
+    } else if (state_.end == budget) {
+      last_ = Halt(Status::max_samples, "the budget of samples is spent");
+    }
+    if (state_.window.value.weight > 0) {
+      phase_ = Phase::beginning;
+      return;
+    }
+    if (!estimator_.population()) state_.begin = state_.end;
+    if (last_) phase_ = Phase::finished;
+    if (!last_) draw(row);
+  }
+
+  // Which step.
+
+  void begin_window() {
+    descent_.begin(last_.has_value() && !pooling());
+    steps_ = 0;
+    first_decrement_ = 0;
+    contradicted_ = false;
+    phase_ = Phase::stepping;
+  }
+
+  std::optional<double> checked_step() {
+    if (steps_ >= kMostStepsOnWindow || descent_.decrement() <= descent_.rounding()) return std::nullopt;
+    const auto length = descent_.step();
+    if (length) ++steps_;
+    return length;
+  }
+
+  /// The decrement below which the window has nothing more to say.
+  [[nodiscard]] double noise_level(bool retiring) const {
+    if (!retiring) return descent_.sampling_error(1.0 / 16) / 4;
+    if (!state_.full) return 0.02 * std::min(descent_.sampling_error(0), first_decrement_);
+    // A step of the size of the noise is safe unchecked, which makes a long run one pass.
+    const bool routine = pooling() && steps_ == 0 && !(built_in() && descent_.probed_all());
+    return routine ? descent_.sampling_error(1) : descent_.sampling_error(0) / 20;
+  }
+
+  std::optional<double> work_on_window() {
+    if (steps_ == 0 && first_decrement_ == 0) {
+      check_agreement();
+      first_decrement_ = descent_.decrement();
+    }
+    const bool settled = first_decrement_ <= 10 * descent_.sampling_error(1);
+    const bool retiring = pooling() || intake_.memory_full() ||
+                          (!estimator_.population() && !estimator_.one_shot() && settled &&
+                           state_.worth() >= schedule::enough_to_pool(dimension(), built_in()));
+    const bool signal = descent_.decrement() > noise_level(retiring);
+    if (signal) {
+      if (const auto length = checked_step()) return length;
+    }
+    const double significant = std::max(descent_.sampling_error(1), 1e3 * descent_.rounding());
+    if (const auto length = descent_.escape(significant)) return length;
+    const bool stuck = signal && descent_.decrement() > 100 * significant;
+    if (stuck && state_.end - state_.begin >= kConvincingWindow && !estimator_.one_shot() && !estimator_.population()) {
+      throw stalled();
+    }
+    if (!last_ && !stuck) last_ = reason_to_converge();
+    if (last_ && !pooling()) {
+      phase_ = Phase::beginning;
+      return std::nullopt;
+    }
+    phase_ = last_ ? Phase::finished : Phase::drawing;
+    if (!retiring || (stuck && !pooling() && !intake_.memory_full())) return std::nullopt;
+    excess_ = excess();
+    descent_.fold_and_step(!signal);
+    return state_.full && !signal ? std::optional(1.0) : std::nullopt;
+  }
+
+  /// Holds the new batch's gradient against the old samples', along the planned step. The batch's
+  /// own variance is the yardstick, so heavy tails cannot raise a false alarm.
+  void check_agreement() {
+    const Noise& noise = state_.noise;
+    const Moments& batch = intake_.moments();
+    const auto count = static_cast<double>(batch.value.count);
+    if (estimator_.population() || (!pooling() && !estimator_.one_shot()) || count < 30) return;
+    if (worth_before_ < 20 * dimension() || intake_.retreated()) return;
+    const double share = batch.value.weight / state_.weight();
+    const double limit = noise.dimensions + (4 * std::sqrt(2 * noise.dimensions)) + 12;
+    const double surprise = descent_.decrement() / (share * descent_.sampling_error(1));
+    if (!(surprise * noise.dimensions > limit)) return;
+
+    const Vec move = descent_.move();
+    Line line{x(), span_of(move), intake_.batch()};
+    const Welford along = estimator_.along(line);
+    const double gap = (along.mean - descent_.value().loss_gradient.dot(move)) / (1 - share);
+    const double statistic = gap * gap / (along.variance() * (1 / count + 1 / worth_before_));
+    if (!(statistic > limit)) return;
+    contradicted_ = true;
+    if (estimator_.one_shot() && statistic > 3 * limit && state_.shifted_at == 0) {
+      state_.shifted_at = intake_.batch().begin;
+    }
+    // If the data is to blame, the old samples count as much as ever. If not, their quadratic has
+    // gone stale, and is worth only as many samples as its error suggests.
+    if (state_.shifted_at > 0 || !pooling()) return;
+    const double kept = noise.dimensions / statistic;
+    state_.evidence.weight *= kept;
+    state_.evidence.weight_squares *= kept;
+    descent_.rebuild();
+    descent_.plan();
+  }
+
+  // When to stop.
+
+  static Halt stalled() {
+    return {Status::stalled,
+            "no step lowers the risk, though the gradient says that one should: the objective is "
+            "not smooth here, or its gradient is wrong"};
+  }
+
+  [[nodiscard]] double excess() const {
+    return descent_.flat() ? kUnknown : state_.noise.trace / (2 * state_.worth());
+  }
+
+  /// At 95% confidence. The margin covers what pooling loses and the error of the trace itself.
+  [[nodiscard]] double excess_bound() const {
+    const double margin = 1.1 + (3 / std::sqrt(state_.worth()));
+    return margin * upper_quantile(state_.noise.degrees) * excess();
+  }
+
+  std::optional<Halt> reason_to_converge() {
+    if (estimator_.population() || contradicted_) return std::nullopt;
+    // With no noise left, more draws would change nothing. A stream may still hold surprises.
+    const double residue = descent_.sampling_error(0) * state_.worth() + descent_.decrement();
+    if (!estimator_.one_shot() && state_.end >= kConvincingWindow && residue <= 16 * descent_.rounding()) {
+      return Halt(Status::converged, "x minimizes every sample, as far as rounding shows");
+    }
+    if (!options_.tolerance || !(excess_bound() <= 2 * *options_.tolerance)) return std::nullopt;
+    if (state_.worth() < 30 + (10 * state_.noise.dimensions)) return std::nullopt;
+    if (state_.noise.trace == 0 && state_.end < kConvincingWindow) return std::nullopt;
+    descent_.measure_noise();
+    if (!(excess_bound() <= *options_.tolerance)) return std::nullopt;
+    return Halt(Status::converged, "the excess risk is below the tolerance, at 95% confidence");
+  }
+
+  /// A safe guess at R(start) - R*: from the first batch if that is clear enough, or else exact.
+  double initial_gap() {
+    const double now = descent_.value().total;
+    const Welford& first = state_.first_risk;
+    if (!initial_risk_) {
+      initial_risk_ = first.mean - (4 * first.standard_error());
+      if (!(*initial_risk_ - now > (first.mean - now) / 4) || (built_in() && !start_.isZero(0))) {
+        Moments moments;
+        const Vec start = built_in() ? Vec::Zero(state_.size()) : start_;
+        estimator_.moments(intake_.window(), span_of(start), moments);
+        initial_risk_ = moments.finite() ? moments.value.mean - (moments.smoothing_excess / moments.value.weight) : now;
+      }
+    }
+    return std::max(0.0, *initial_risk_ - now);
+  }
+
+  /// The last window holds every sample, and is solved to the tolerance of a finite sum.
+  std::optional<double> finish_window() {
+    const bool exact = estimator_.population() || estimator_.one_shot();
+    const double sampling = descent_.sampling_error(0);
+    const bool given = estimator_.population() && options_.tolerance;
+    const auto promise = [&] {
+      if (!exact) return sampling;
+      return given ? *options_.tolerance : 1e-6 * initial_gap();
+    };
+    const Moments& window = state_.window;
+    const double blur = window.smoothing_excess / window.value.weight;
+    // The gap only grows as steps go on, so it is looked at once they have become small.
+    const double near = 1e-3 * std::abs(state_.first_risk.mean - descent_.value().total);
+    const double promised = descent_.decrement() > std::max(near, descent_.rounding()) && !given && steps_ < 3 ? 0 : promise();
+    const bool blurred = exact && blur > promised / 4;
+    // The decrement is only an estimate of what is left, hence the wide margin.
+    const double wanted = std::max(promised / 100, blurred ? blur / 10 : 0);
+    const auto reached = [&] {
+      if (descent_.decrement() <= descent_.rounding()) return true;
+      if (descent_.decrement() > wanted || descent_.flat()) return false;
+      // From a far start the promise is weak, and the samples' own error is the better measure.
+      return given || blurred || separated() || descent_.decrement() <= 1e-3 * sampling || ++extra_steps_ > 10;
+    };
+    bool done = reached();
+    if (done && descent_.undamp()) done = reached();
+    if (!done || (descent_.changes_support() && extra_steps_++ < 10)) {
+      do {
+        if (const auto length = checked_step()) return length;
+      } while (!done && steps_ < kMostStepsOnWindow && descent_.decrement() > promise() && descent_.look_closer());
+    }
+    if (const auto length = descent_.escape(std::max(promise(), 1e3 * descent_.rounding()))) return length;
+    if (exact && blur > promise() / 4 && blur > descent_.rounding() && steps_ < kMostStepsOnWindow) {
+      sharpen();
+      return std::nullopt;
+    }
+    if (descent_.decrement() > std::max(promise(), 1e3 * descent_.rounding()) && estimator_.population() == state_.end) {
+      last_ = stalled();
+    }
+    phase_ = Phase::finished;
+    return std::nullopt;
+  }
+
+  /// What smoothing adds to the minimum also bounds how far off it is, so it is narrowed until
+  /// that is within the tolerance.
+  void sharpen() {
+    if (statistical_smoothing_ == 0) {
+      statistical_smoothing_ = state_.smoothing;
+      excess_ = excess();
+    }
+    set_smoothing(state_.smoothing / 4);
+    descent_.begin(true);
+    extra_steps_ = 0;
+  }
+
+  void set_smoothing(double width) {
+    estimator_.convex()->smooth(width);
+    Moments moments;
+    estimator_.moments(intake_.window(), x(), moments);
+    state_.window = std::move(moments);
+    state_.smoothing = width;
+  }
+
+  [[nodiscard]] bool separated() const {
+    const Welford& loss = state_.window.value;
+    return built_in() && estimator_.convex()->classifies() && l2() == 0 && penalty_.l1 == 0 &&
+           !pooling() && loss.count > 0 && loss.mean * static_cast<double>(loss.count) < std::numbers::ln2;
+  }
+
+  // The report.
+
+  void describe(Iteration& row) const {
+    const Welford risk = state_.risk.estimate();
+    row.samples = state_.end;
+    row.batch_size = state_.end - state_.begin;
+    row.risk = risk.mean;
+    row.risk_error = risk.standard_error();
+    row.excess_risk = excess() + (descent_.decrement() / 2);
+    row.gradient_norm = descent_.value().gradient.norm();
+    row.norm_test = state_.noise.trace / descent_.decrement();
+  }
+
+  void use_what_arrived(Summary& summary) {
+    if (!estimator_.one_shot()) {
+      // A source that can be replayed has nothing waiting but what is evaluated already.
+      intake_.cut_short();
+      last_ = Halt(summary.status, summary.message);
+    }
+    for (Iteration row; phase_ != Phase::finished;) {
+      try {
+        advance(row);
+        ++summary.iterations;
+      } catch (const Halt&) {
+        break;
+      }
+    }
+  }
+
+  void report(Summary& summary) const {
+    summary.samples = state_.end;
+    summary.batch_size = pooling() ? intake_.batch().size() : state_.end - state_.begin;
+    if (state_.batches == 0) return;
+    const Welford risk = state_.risk.estimate();
+    summary.risk = risk.mean;
+    summary.risk_error = risk.standard_error();
+    const Moments& last = state_.window.value.weight > 0 ? state_.window : intake_.moments();
+    summary.objective = descent_.value().total - (last.value.weight > 0 ? last.smoothing_excess / last.value.weight : 0);
+    const double left = state_.window.value.weight > 0 ? descent_.decrement() / 2 : 0;
+    summary.excess_risk = (statistical_smoothing_ > 0 ? excess_ : excess()) + left;
+  }
+
+  void note_separation(Summary& summary) const {
+    if (state_.shifted_at > 0) {
+      summary.warnings.push_back(fmt::format(
+          "the stream changed at or after row {}: it is sorted or has shifted. The model fits all "
+          "rows alike and its error estimates do not hold; shuffle the rows, or set a half-life",
+          state_.shifted_at));
+    }
+    if (!separated()) return;
+    const char* text = "the classes are separable, so without a penalty there is no minimizer and the size of the weights means nothing";
+    if (summary.status == Status::converged || summary.status == Status::source_ended) {
+      summary.status = Status::separable;
+      summary.message = text;
+    } else {
+      summary.warnings.emplace_back(text);
+    }
+  }
+
+  void add_standard_errors(Summary& summary) {
+    if (!state_.full) {
+      summary.warnings.push_back(fmt::format("no standard errors: they need at most {} weights", schedule::kLargestWithErrors));
+      return;
+    }
+    if (statistical_smoothing_ > 0) set_smoothing(statistical_smoothing_);
+    const Vec errors = descent_.standard_errors();
+    summary.standard_errors.assign(errors.begin(), errors.end());
+  }
+
+  Estimator& estimator_;
+  Penalty penalty_;
+  const Options& options_;
+  Vec start_;
+  PooledState state_;
+  Intake intake_;
+  Descent descent_;
+
+  Phase phase_ = Phase::drawing;
+  std::optional<Halt> last_;  ///< Why this window is the last.
+  double worth_before_ = 0;
+  int steps_ = 0;
+  double first_decrement_ = 0;
+  bool contradicted_ = false;
+  double excess_ = kUnknown;
+  std::optional<double> initial_risk_;
+  int extra_steps_ = 0;
+  double statistical_smoothing_ = 0;
+};
+
+}  // namespace
+
+std::unique_ptr<Controller> make_pooled_controller(const Problem& problem) {
+  return std::make_unique<PooledController>(problem);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,306 @@
+#include "lib/solver/pooled/descent.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "lib/solver/pooled/factor.hpp"
+#include "lib/solver/pooled/noise.hpp"
+#include "lib/solver/pooled/schedule.hpp"
+#include "lib/solver/pooled/search.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+
+}  // namespace
+
+void Descent::begin(bool exact) {
+  exact_ = exact;
+  probe_boost_ = 1;
+  last_decrement_ = 0;
+  measure_curvature();
+  rebuild();
+  const Noise& noise = state_.noise;
+  if (!state_.full || 2 * state_.end >= 3 * noise.measured_at || state_.size() < 64) measure_noise();
+}
+
+void Descent::rebuild() {
+  const double seen = estimator_.population() ? state_.weight() : state_.weight_seen;
+  objective_ = PooledObjective(state_, penalty_.l2_for(seen), penalty_.l1);
+  value_ = objective_.at(state_.x, state_.window);
+  assemble();
+}
+
+double Descent::rounding() const {
+  const Vec& x = state_.x;
+  const double size = curvature_.diagonal().dot(x.cwiseAbs2());
+  return (4 * kEpsilon * std::abs(value_.total)) + (16 * kEpsilon * kEpsilon * size) + std::numeric_limits<double>::min();
+}
+
+double Descent::sampling_error(double floor) const {
+  const Noise& noise = state_.noise;
+  const double left = noise.variance > 0 ? state_.window.gradient_variance() / noise.variance : 1;
+  return noise.trace * std::clamp(left, floor, 1.0) / state_.worth();
+}
+
+Spacing Descent::spacing() const {
+  Spacing spacing{.metric = curvature_, .scales = state_.scales(), .turn = state_.batches};
+  if (curvature_.empty()) return spacing;
+  const double relative = schedule::difference_length(state_.worth());
+  double squared = relative * relative * sampling_error(0) * state_.worth() / state_.noise.dimensions;
+  if (exact_ && last_decrement_ > 0) squared = std::min(squared, last_decrement_);
+  const double resolution = 1e-16 * curvature_.diagonal().dot(state_.x.cwiseAbs2());
+  spacing.length = std::sqrt(std::max({squared, 1e-8 * step_.decrement, resolution, 1e4 * rounding()}));
+  return spacing;
+}
+
+std::uint64_t Descent::probe_size() const {
+  const auto p = static_cast<double>(state_.size());
+  const double n = state_.worth();
+  const ConvexModel* model = estimator_.convex();
+  double rows = model != nullptr ? schedule::matrix_rows(n, p) : schedule::difference_rows(n, p);
+  const bool reports = options_.standard_errors || options_.tolerance;
+  if (model != nullptr ? model->has_kink() : reports) rows *= 4;
+  // A full matrix is averaged over batches. Products have this probe alone.
+  rows = state_.full ? rows * static_cast<double>(state_.end - state_.begin) / n : std::max(rows, 16 * p);
+  return schedule::whole(std::max(2.0, rows) * probe_boost_);
+}
+
+void Descent::measure_curvature() {
+  const bool built_in = estimator_.convex() != nullptr;
+  const bool all = probe_size() >= state_.end - state_.begin;
+  probe_ = std::make_shared<Probe>(estimator_, all ? intake_.window() : intake_.shuffled_window().first(probe_size()),
+                                   state_.x, built_in ? Spacing{} : spacing());
+  if (all) probe_->know_gradient(view_of(state_.window.gradient));
+  state_.hessian = probe_->matrix(state_.full);
+  steps_on_curvature_ = 0;
+  downhill_.reset();
+  if (built_in || !state_.full) return;
+  // A probe alone may be indefinite by chance. What counts is its average with the evidence.
+  const Evidence& evidence = state_.evidence;
+  const double share = state_.window.value.weight / state_.weight();
+  Symmetric pooled = evidence.curvature;
+  pooled.blend(state_.hessian, evidence.weight > 0 ? share : 1);
+  const Mat before = pooled.entries;
+  downhill_ = flip_negative_curvature(pooled.entries);
+  state_.hessian.entries += (pooled.entries - before) / share;
+}
+
+void Descent::assemble() {
+  curvature_ = objective_.rest();
+  curvature_.entries += objective_.window_share() * state_.hessian.entries;
+  // Where nothing bends, the step is to be about as long as the entry has been large.
+  const Vec diagonal = curvature_.diagonal();
+  const Vec pull = (state_.noise.covariance.diagonal() + value_.gradient.cwiseAbs2()).cwiseSqrt().cwiseQuotient(state_.scales());
+  const auto lacking = (diagonal.array() <= 1e-30 * pull.array()).eval();
+  flat_ = (lacking && pull.array() > 0).any();
+  curvature_.add_diagonal(lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
+}
+
+Vec Descent::free_entries() const {
+  Vec free = Vec::Ones(state_.size());
+  if (penalty_.l1 == 0 || state_.batches < 2) return free;
+  free = (state_.x.array() != 0).cast<double>();
+  free.head(static_cast<Index>(state_.layout.offset())).setOnes();
+  return free;
+}
+
+void Descent::measure_noise() {
+  Noise& noise = state_.noise;
+  const Vec free = free_entries();
+  detail::measure_noise(noise, curvature_, free);
+  noise.measured_at = state_.end;
+  Vec decided = (noise.covariance.diagonal().array() > 0).select(free, 0.0);
+  const Index weights = state_.size() - static_cast<Index>(state_.layout.offset());
+  decided.tail(weights).array() *= 1 - objective_.l2() / curvature_.diagonal().tail(weights).array();
+  noise.dimensions = std::max(1.0, decided.sum());
+}
+
+void Descent::solve() {
+  // Damping by the gradients' second moments, which unlike the identity has no preferred units.
+  Symmetric rest{state_.full, Mat::Zero(curvature_.entries.rows(), curvature_.entries.cols())};
+  if (state_.damping > 0) {
+    rest = state_.noise.covariance;
+    rest.add_outer(value_.gradient, 1);
+    rest.entries *= state_.damping;
+  }
+  const Symmetric damped{state_.full, curvature_.entries + rest.entries};
+  rest.entries += objective_.rest().entries;
+  const Product product = [&](const Vec& v) -> Vec {
+    return objective_.window_share() * probe_->times(v) + rest.times(v);
+  };
+  const double accuracy = exact_ ? 0.003 : 0.02;
+  step_ = minimize({state_.x, value_.gradient, damped, product, penalty_.l1, static_cast<Index>(state_.layout.offset()), accuracy});
+  if (!state_.full) downhill_ = step_.downhill;
+  if (!step_.target.allFinite() || !std::isfinite(step_.decrement)) {
+    throw Halt(Status::non_finite, "the step overflowed: the objective may have no minimum");
+  }
+}
+
+void Descent::plan() {
+  const bool built_in = estimator_.convex() != nullptr;
+  if (steps_on_curvature_ > 0 && !state_.full) {
+    measure_curvature();
+    assemble();
+  }
+  // A feature that the probe missed has a gradient and nothing to hold it back.
+  while (flat_ && built_in && !probed_all()) {
+    probe_boost_ *= 4;
+    measure_curvature();
+    assemble();
+  }
+  solve();
+  const bool slow = step_.decrement > 0.03 * last_decrement_ && last_decrement_ > 0;
+  if (!slow || step_.decrement <= (exact_ ? rounding() : sampling_error(0) / 4)) return;
+  if ((built_in || exact_) && steps_on_curvature_ <= 1 && !probed_all()) probe_boost_ *= 2;
+  // Secant updates are free, so differences are due only once the steps have cost as much.
+  const double passes = static_cast<double>(probe_size()) * static_cast<double>(state_.size()) / static_cast<double>(state_.end - state_.begin);
+  if (steps_on_curvature_ == 0 || (!built_in && steps_on_curvature_ < std::min(passes, 2.0 * static_cast<double>(state_.size())))) return;
+  measure_curvature();
+  assemble();
+  solve();
+}
+
+bool Descent::undamp() {
+  if (state_.damping == 0) return false;
+  state_.damping = 0;
+  solve();
+  return true;
+}
+
+bool Descent::look_closer() {
+  if (steps_on_curvature_ == 0 && probed_all()) return false;
+  if (steps_on_curvature_ == 0) probe_boost_ *= 8;
+  measure_curvature();
+  assemble();
+  solve();
+  return true;
+}
+
+bool Descent::changes_support() const {
+  return penalty_.l1 > 0 && ((state_.x.array() == 0) != (step_.target.array() == 0)).any();
+}
+
+void Descent::move_to(const Vec& x) {
+  state_.x = x;
+  state_.reach = state_.reach.cwiseMax(x.cwiseAbs());
+}
+
+std::optional<double> Descent::step() {
+  const Vec move = this->move();
+  const auto point_at = [&](double t) { return t == 1 ? step_.target : Vec(state_.x + t * move); };
+  // The slope of the l1 term over the whole step, which is all that the search needs of it.
+  const double l1_slope = penalty_.l1 > 0 ? -step_.decrement - value_.gradient.dot(move) : 0;
+  PooledObjective::Value tried;
+  PooledObjective::Value best;
+  const auto evaluate = [&](double t) -> LinePoint {
+    const Vec x = point_at(t);
+    estimator_.moments(intake_.window(), span_of(x), trial_);
+    tried = objective_.at(x, trial_);
+    return {trial_.finite() ? tried.total : kUnknown, tried.gradient.dot(move) + l1_slope};
+  };
+  const auto keep = [&] {
+    std::swap(best_, trial_);
+    std::swap(best, tried);
+  };
+  SearchLimits limits{.rounding = rounding()};
+  if (penalty_.l1 > 0) limits.longest = 1;
+  // A user's function is not sent to absurd points on the word of a poor Hessian.
+  if (estimator_.convex() == nullptr) {
+    limits.first = std::min(1.0, 30 / move.cwiseQuotient(state_.scales()).lpNorm<Eigen::Infinity>());
+  }
+  const auto length = search_line({value_.total, -step_.decrement}, limits, evaluate, keep);
+  if (!length) return std::nullopt;
+  learn_from_step(move, view_of(best_.gradient) - view_of(state_.window.gradient), *length);
+  move_to(point_at(*length));
+  std::swap(state_.window, best_);
+  value_ = std::move(best);
+  assemble();
+  return length;
+}
+
+void Descent::learn_from_step(const Vec& move, const Vec& gradient_change, double length) {
+  last_decrement_ = step_.decrement;
+  ++steps_on_curvature_;
+  // Levenberg and Marquardt: damp so that the next step is about as long as this one came out.
+  const double spread = move.dot(state_.noise.covariance.times(move)) +
+                        (state_.full ? std::pow(move.dot(value_.gradient), 2) : move.cwiseProduct(value_.gradient).squaredNorm());
+  if (length < 0.2) {
+    state_.damping += (0.5 / length - 1) * step_.decrement / spread;
+  } else if (length >= 1) {
+    state_.damping /= 8 * length;
+  }
+  if (!(state_.damping * spread > 0.01 * step_.decrement) || std::isinf(state_.damping)) state_.damping = 0;
+
+  if (!state_.full || state_.evidence.weight > 0) return;
+  // BFGS, with Powell's blend so that it stays positive.
+  const Vec bent = state_.hessian.times(move);
+  const double expected = move.dot(bent);
+  Vec seen = gradient_change / length;
+  if (!(expected > 0)) return;
+  if (const double bend = move.dot(seen); bend < 0.1 * expected) {
+    seen = bent + 0.9 * expected / (expected - bend) * (seen - bent);
+  }
+  state_.hessian.add_outer(bent, -1 / expected);
+  state_.hessian.add_outer(seen, 1 / move.dot(seen));
+}
+
+std::optional<double> Descent::escape(double significant) {
+  if (!downhill_) return std::nullopt;
+  const Vec direction = *std::exchange(downhill_, std::nullopt);
+  const double relative = direction.cwiseQuotient(state_.scales()).lpNorm<Eigen::Infinity>();
+  const double first = std::max(std::sqrt(8 * significant), 1e-3 / relative);
+  double least = state_.window.value.mean - significant;
+  std::optional<double> length;
+  for (const double side : {1.0, -1.0}) {
+    for (double t = side * first; std::abs(t) < 1e6 * first; t *= 2) {
+      const Vec x = state_.x + t * direction;
+      estimator_.moments(intake_.window(), span_of(x), trial_);
+      if (!trial_.finite() || trial_.value.mean >= least) break;
+      least = trial_.value.mean;
+      length = t;
+      std::swap(best_, trial_);
+    }
+    if (length) break;
+  }
+  if (!length) return std::nullopt;
+  move_to(state_.x + *length * direction);
+  std::swap(state_.window, best_);
+  // What was pooled at the saddle says nothing about the valley.
+  state_.evidence = {};
+  state_.evidence.anchor = state_.x;
+  begin(exact_);
+  return std::abs(*length);
+}
+
+void Descent::fold_and_step(bool trusted) {
+  if (steps_on_curvature_ > 0) {
+    measure_curvature();
+    assemble();
+    const double checked = step_.decrement;
+    if (state_.full) solve();
+    trusted = trusted && step_.decrement <= 10 * checked;
+  }
+  fold(state_, value_, static_cast<double>(probe_->size()));
+  if (state_.full && trusted) move_to(step_.target);
+  state_.evidence.move_to(state_.x);
+  objective_ = PooledObjective(state_, objective_.l2(), objective_.l1());
+  value_ = objective_.at(state_.x, state_.window);
+}
+
+Vec Descent::standard_errors() {
+  if (state_.evidence.weight == 0) {
+    // All samples are at hand, so both matrices can be taken at the final x.
+    estimator_.moments(intake_.window(), span_of(state_.x), trial_, Form::full);
+    state_.noise.covariance = covariance_of(trial_, true);
+    probe_boost_ = estimator_.convex() != nullptr ? 1e18 : 4;
+    exact_ = false;
+    measure_curvature();
+    assemble();
+  }
+  return sandwich_errors(state_.noise.covariance.entries, curvature_.entries, free_entries(), state_.worth());
+}
+
+}  // namespace riskmin::detail

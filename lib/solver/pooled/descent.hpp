@@ -1,0 +1,85 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "lib/solver/pooled/intake.hpp"
+#include "lib/solver/pooled/newton.hpp"
+#include "lib/solver/pooled/objective.hpp"
+#include "lib/solver/pooled/probe.hpp"
+
+namespace riskmin::detail {
+
+/// Damped Newton steps on the pooled objective, for as long as the window holds the same samples.
+class Descent {
+ public:
+  Descent(const Problem& problem, PooledState& state, const Intake& intake)
+      : estimator_(problem.estimator), penalty_(problem.penalty), options_(problem.options), state_(state), intake_(intake) {}
+
+  /// For a changed window or loss. If `exact`, it is the last window and is solved to the end.
+  void begin(bool exact);
+  /// After the evidence was reweighted.
+  void rebuild();
+  /// Finds Newton's step from x, with new curvature if the old has stopped serving.
+  void plan();
+  /// Takes the planned step as far as it lowers the objective. Returns its length, if any.
+  std::optional<double> step();
+  /// Leaves a saddle along negative curvature, if that gains more than `significant`.
+  std::optional<double> escape(double significant);
+  /// Retires the window. With full matrices the planned step then follows, if `trusted`.
+  void fold_and_step(bool trusted);
+  /// Measures the noise in today's curvature.
+  void measure_noise();
+  /// Plans again without damping. False if there was none.
+  bool undamp();
+  /// Plans again with new curvature from more samples. False if there are no more.
+  bool look_closer();
+  /// Sandwich estimates; needs full matrices.
+  Vec standard_errors();
+
+  [[nodiscard]] const PooledObjective::Value& value() const { return value_; }
+  [[nodiscard]] double decrement() const { return step_.decrement; }
+  [[nodiscard]] Vec move() const { return step_.target - state_.x; }
+  /// Whether the planned step would set a weight to zero, or free one.
+  [[nodiscard]] bool changes_support() const;
+  /// Below this, a decrement is rounding error.
+  [[nodiscard]] double rounding() const;
+  /// trace / n: twice the excess risk that sampling alone causes. The noise of the last new batch
+  /// is assumed to have shrunk with the window's since, but to no less than `floor` of it.
+  [[nodiscard]] double sampling_error(double floor) const;
+  /// Whether some entry has gradients but no curvature, so that no estimate of excess risk holds.
+  [[nodiscard]] bool flat() const { return flat_; }
+  [[nodiscard]] bool probed_all() const { return probe_ && probe_->size() == state_.end - state_.begin; }
+
+ private:
+  [[nodiscard]] Spacing spacing() const;
+  [[nodiscard]] std::uint64_t probe_size() const;
+  [[nodiscard]] Vec free_entries() const;
+  void measure_curvature();
+  void assemble();
+  void solve();
+  void learn_from_step(const Vec& move, const Vec& gradient_change, double length);
+  void move_to(const Vec& x);
+
+  Estimator& estimator_;
+  Penalty penalty_;
+  const Options& options_;
+  PooledState& state_;
+  const Intake& intake_;
+
+  bool exact_ = false;
+  PooledObjective objective_;
+  PooledObjective::Value value_;
+  std::shared_ptr<Probe> probe_;
+  double probe_boost_ = 1;
+  int steps_on_curvature_ = 0;
+  Symmetric curvature_;  ///< Of the objective, positive, without damping.
+  bool flat_ = false;
+  std::optional<Vec> downhill_;
+  NewtonStep step_;
+  double last_decrement_ = 0;
+  Moments trial_;
+  Moments best_;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,33 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "lib/solver/pooled/symmetric.hpp"
+
+namespace riskmin::detail {
+
+using Product = std::function<Vec(const Vec&)>;
+
+/// The model gradient . d + d' H d / 2 + l1 |x + d|_1 of the objective at x + d.
+struct Quadratic {
+  const Vec& x;
+  const Vec& gradient;
+  /// H if it is full. Otherwise a preconditioner, and `product` applies H.
+  const Symmetric& curvature;
+  const Product& product;
+  double l1;
+  Index unpenalized;  ///< Leading entries that `l1` spares.
+  double accuracy;    ///< By how much conjugate gradients are to shrink the residual.
+};
+
+struct NewtonStep {
+  Vec target;            ///< x + d, in which zeros are exact.
+  double decrement = 0;  ///< The slope towards the target: about twice what is left to gain.
+  /// A direction of curvature -1, if conjugate gradients met one.
+  std::optional<Vec> downhill{};
+};
+
+NewtonStep minimize(const Quadratic& model);
+
+}  // namespace riskmin::detail

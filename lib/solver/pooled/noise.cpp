@@ -1,0 +1,67 @@
+#include "lib/solver/pooled/noise.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "lib/solver/pooled/factor.hpp"
+
+namespace riskmin::detail {
+
+Symmetric covariance_of(const Moments& probe, bool full) {
+  const auto size = static_cast<Index>(probe.gradient.size());
+  if (probe.gradient_m2 == 0) return {full, Mat::Zero(size, full ? size : 1)};
+  Symmetric covariance = Symmetric::mean_of(probe.outer, probe.value.weight_squares, size, full);
+  covariance.add_outer(view_of(probe.gradient), -1);
+  covariance.add_diagonal((-covariance.diagonal()).cwiseMax(0));
+  const auto count = static_cast<double>(probe.value.count);
+  covariance.entries *= count / (count - 1);
+  return covariance;
+}
+
+void add_noise(Noise& noise, const Symmetric& covariance, double rows, double share) {
+  // Noise measured far from the minimizer can be so large that no average would forget it.
+  if (!noise.covariance.empty()) {
+    const Vec before = noise.covariance.diagonal();
+    const Vec now = covariance.diagonal();
+    const auto fell = (now.array() > 0 && 4 * now.array() < before.array()).count();
+    if (2 * fell > (now.array() > 0).count()) noise.rows = 0;
+  }
+  noise.rows += rows;
+  noise.covariance.blend(covariance, std::max(share, rows / noise.rows));
+}
+
+void measure_noise(Noise& noise, const Symmetric& curvature, const Vec& free) {
+  double squares = 0;
+  if (curvature.full) {
+    const std::vector<Index> face = indices_of(free);
+    const Mat white = Factor(curvature.entries(face, face)).inverse_root();
+    const Mat half = white * noise.covariance.entries(face, face);
+    const Mat whitened = half * white.transpose();
+    noise.trace = std::max(0.0, whitened.trace());
+    squares = whitened.squaredNorm();
+  } else {
+    const Vec ratios = noise.covariance.diagonal().cwiseQuotient(curvature.diagonal()).cwiseProduct(free);
+    noise.trace = ratios.sum();
+    squares = ratios.squaredNorm();
+  }
+  // Satterthwaite's match of two moments.
+  noise.degrees = squares > 0 ? std::max(1.0, noise.trace * noise.trace / squares) : 1;
+}
+
+// Wilson and Hilferty's cube, within 3% from one degree on.
+double upper_quantile(double degrees) {
+  const double v = 2 / (9 * degrees);
+  return std::pow(1 - v + (1.6449 * std::sqrt(v)), 3);
+}
+
+Vec sandwich_errors(const Mat& covariance, const Mat& curvature, const Vec& free, double n) {
+  const std::vector<Index> face = indices_of(free);
+  const Mat white = Factor(curvature(face, face)).inverse_root();
+  const Mat inverse = white.transpose() * white;
+  const Mat half = inverse * covariance(face, face);
+  Vec errors = Vec::Zero(free.size());
+  errors(face) = (half.cwiseProduct(inverse).rowwise().sum().cwiseMax(0) / n).cwiseSqrt();
+  return errors;
+}
+
+}  // namespace riskmin::detail

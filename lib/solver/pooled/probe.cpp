@@ -1,0 +1,89 @@
+#include "lib/solver/pooled/probe.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "lib/solver/pooled/factor.hpp"
+#include "riskmin/rng.hpp"
+
+namespace riskmin::detail {
+
+Probe::Probe(Estimator& estimator, const Batch& rows, Vec x, Spacing spacing)
+    : estimator_(estimator), x_(std::move(x)), spacing_(std::move(spacing)), line_{span_of(x_), {}, rows} {}
+
+Symmetric Probe::matrix(bool full) {
+  if (estimator_.convex() != nullptr) {
+    estimator_.hessian(line_.batch, line_.x, full ? Form::full : Form::diagonal, total_);
+    return Symmetric::mean_of(total_.sum, total_.weight > 0 ? total_.weight : 1, x_.size(), full);
+  }
+  if (spacing_.metric.empty()) {
+    spacing_.metric = {false, spacing_.scales.cwiseAbs2().cwiseInverse()};
+    if (full) spacing_.metric = {true, spacing_.metric.diagonal().asDiagonal()};
+    spacing_.length = 1e-5;
+  }
+  return {full, full ? full_by_differences() : Mat(diagonal_by_differences())};
+}
+
+Vec Probe::times(const Vec& v) {
+  if (estimator_.convex() == nullptr) {
+    const double length = std::sqrt(v.dot(spacing_.metric.times(v)));
+    return length > 0 ? difference(v, spacing_.length / length) : v;
+  }
+  line_.direction = span_of(v);
+  estimator_.hessian_product(line_, total_);
+  return view_of(total_.sum) / (total_.weight > 0 ? total_.weight : 1);
+}
+
+Vec Probe::difference(const Vec& v, double t) {
+  if (!gradient_) {
+    estimator_.moments(line_.batch, line_.x, moments_);
+    gradient_ = view_of(moments_.gradient);
+  }
+  const double relative = std::abs(t) * v.cwiseQuotient(spacing_.scales).lpNorm<Eigen::Infinity>();
+  if (relative > 1) t /= relative;
+  for (int attempt = 0; attempt < 24; ++attempt, t /= -4) {
+    const Vec moved = x_ + t * v;
+    estimator_.moments(line_.batch, span_of(moved), moments_);
+    if (moments_.finite()) return (view_of(moments_.gradient) - *gradient_) / t;
+  }
+  throw Halt(Status::non_finite, "the objective was NaN or infinite on both sides of x");
+}
+
+// Along directions that the last curvature makes orthonormal, an error in one difference stays
+// small beside the flattest direction. Along the axes it would swamp it.
+Mat Probe::full_by_differences() {
+  const Factor factor(spacing_.metric.entries);
+  const Mat white = factor.inverse_root();
+  Mat bent(x_.size(), x_.size());
+  for (Index j = 0; j < x_.size(); ++j) {
+    const bool forward = (spacing_.turn + static_cast<std::uint64_t>(j)) % 2 == 0;
+    bent.col(j) = difference(white.row(j).transpose(), forward ? spacing_.length : -spacing_.length);
+  }
+  const Mat whitened = white * bent;
+  const Mat root = factor.root();
+  const Mat half = root * Mat((whitened + whitened.transpose()) / 2);
+  return half * root.transpose();
+}
+
+// Equilibration from products with random signs (Bradley and Murray 2011).
+Vec Probe::diagonal_by_differences() {
+  constexpr int kRounds = 2;
+  constexpr int kProducts = 4;
+  Rng rng(spacing_.turn, 0);
+  Vec diagonal = spacing_.metric.diagonal();
+  Vec lengths;
+  for (int round = 0; round < kRounds; ++round) {
+    const Vec root = diagonal.cwiseSqrt();
+    Vec squares = Vec::Zero(x_.size());
+    for (int k = 0; k < kProducts; ++k) {
+      const Vec signs = root.unaryExpr([&](double r) { return (rng() % 2 == 0 ? 1 : -1) / r; });
+      squares += times(signs).cwiseAbs2();
+    }
+    lengths = root.cwiseProduct((squares / kProducts).cwiseSqrt());
+    diagonal = (lengths.array() > 0).select(lengths, diagonal);
+  }
+  return lengths;
+}
+
+}  // namespace riskmin::detail

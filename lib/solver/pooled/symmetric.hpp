@@ -1,0 +1,66 @@
+#pragma once
+
+#include "lib/models/layout.hpp"
+#include "lib/models/moments.hpp"
+#include "lib/solver/algebra.hpp"
+
+namespace riskmin::detail {
+
+/// A symmetric matrix, or only its diagonal where the whole would be too large.
+struct Symmetric {
+  bool full = false;
+  Mat entries;  ///< One column, unless `full`.
+
+  /// From sums in the layout that `Form` describes.
+  static Symmetric mean_of(const std::vector<double>& sums, double divisor, Index size, bool full) {
+    Symmetric mean{full, Eigen::Map<const Mat>(sums.data(), size, full ? size : 1) / divisor};
+    if (full) mean.entries.triangularView<Eigen::StrictlyLower>() = mean.entries.transpose();
+    return mean;
+  }
+
+  [[nodiscard]] bool empty() const { return entries.size() == 0; }
+  [[nodiscard]] Vec diagonal() const { return full ? Vec(entries.diagonal()) : Vec(entries); }
+  [[nodiscard]] Vec times(const Vec& v) const {
+    return full ? Vec(entries * v) : Vec(entries.col(0).cwiseProduct(v));
+  }
+
+  void add_diagonal(const Vec& v) {
+    if (full) {
+      entries.diagonal() += v;
+    } else {
+      entries += v;
+    }
+  }
+
+  /// Adds factor * v v'.
+  void add_outer(const Vec& v, double factor) {
+    if (full) {
+      entries.noalias() += (factor * v) * v.transpose();
+    } else {
+      entries += factor * v.cwiseAbs2();
+    }
+  }
+
+  /// Moves `share` of the way to `other`.
+  void blend(const Symmetric& other, double share) {
+    if (empty() || share >= 1) {
+      *this = other;
+    } else {
+      entries += share * (other.entries - entries);
+    }
+  }
+
+  void grow(const Layout& from, const Layout& to, bool stay_full) {
+    if (empty()) return;
+    if (full && !stay_full) *this = {false, diagonal()};
+    const auto size = static_cast<Index>(to.size());
+    const auto place = [&](Index i) { return static_cast<Index>(from.position_in(to, static_cast<std::size_t>(i))); };
+    Mat grown = Mat::Zero(size, full ? size : 1);
+    for (Index j = 0; j < entries.cols(); ++j) {
+      for (Index i = 0; i < entries.rows(); ++i) grown(place(i), place(j)) = entries(i, j);
+    }
+    entries = std::move(grown);
+  }
+};
+
+}  // namespace riskmin::detail
