@@ -58,6 +58,31 @@ void shift_intercept(std::vector<double>& x, const Layout& layout,
   }
 }
 
+/// Softmax cannot tell a shift that all classes share. This takes it out wherever no l1 penalty
+/// has already chosen one.
+void centre_classes(std::vector<double>& x, const Layout& layout, double l1) {
+  if (layout.outputs == 1) return;
+  for (std::size_t i = 0; i < (l1 > 0 ? layout.offset() : x.size()); i += layout.outputs) {
+    const auto classes = std::span(x).subspan(i, layout.outputs);
+    const double mean = std::reduce(classes.begin(), classes.end()) / static_cast<double>(layout.outputs);
+    for (double& entry : classes) entry -= mean;
+  }
+}
+
+/// Data in memory is not scanned beforehand, since that would cost a pass. This finds the culprit.
+void blame_input(const detail::RowSource& source, Fit& fit) {
+  detail::Tile tile;
+  for (std::uint64_t id = 0; id < source.population().value_or(0); ++id) {
+    source.load({&id, 1}, 0, tile);
+    for (std::size_t k = 0; k < tile.size(0); ++k) {
+      if (std::isfinite(tile.values[0][k])) continue;
+      fit.status = Status::bad_input;
+      fit.message = fmt::format("row {}: feature {} is {}", id, tile.column(0, k), tile.values[0][k]);
+      return;
+    }
+  }
+}
+
 /// Gives a lone 0, 1 or -1 its usual partner, since the model is then still well defined.
 void complete_classes(std::vector<std::string>& classes, Fit& fit) {
   if (classes.size() != 1) return;
@@ -86,11 +111,10 @@ void present(const std::vector<double>& x, const Layout& layout, RowDescription 
   const bool single = layout.outputs == 1;
   const double sign = single && order.front() == 1 ? -1 : 1;
   const std::vector<double> errors = std::exchange(fit.standard_errors, {});
-  // Softmax cannot tell a common shift of its intercepts, so they are made to sum to 0.
-  const double shift = single ? 0 : std::reduce(x.data(), x.data() + layout.offset()) / static_cast<double>(layout.outputs);
+
   for (std::size_t k = 0; k < layout.outputs; ++k) {
     const std::size_t output = single ? 0 : order[k];
-    fit.intercept.push_back(layout.intercept ? (sign * x[output]) - shift + 0.0 : 0.0);
+    fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
     for (const detail::Feature& feature : description.features) {
       const std::size_t at = layout.offset() + (feature.column * layout.outputs) + output;
       if (!errors.empty()) fit.standard_errors.push_back(errors[at]);
@@ -128,8 +152,10 @@ Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
 
   static_cast<Summary&>(result) = std::move(outcome.summary);
   result.model.l2 = outcome.l2;
+  if (result.status == Status::non_finite) blame_input(source, result);
   RowDescription description = source.describe();
   description.amend(result);
+  centre_classes(outcome.x, linear.layout(), model.l1);
   shift_intercept(outcome.x, linear.layout(), offsets, -1);
   present(outcome.x, linear.layout(), std::move(description), result);
   return result;

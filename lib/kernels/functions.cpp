@@ -7,6 +7,7 @@
 #define HWY_TARGET_INCLUDE "lib/kernels/functions.cpp"
 #include <hwy/foreach_target.h>
 
+// The headers below must follow the one above.
 #include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
 

@@ -7,13 +7,16 @@
 #define HWY_TARGET_INCLUDE "lib/kernels/products.cpp"
 #include <hwy/foreach_target.h>
 
+// The headers below must follow the one above.
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
 namespace riskmin::detail::kernels::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 using Wide = hn::ScalableTag<double>;
-// Ends of rows go through the same templates, one lane at a time.
+// Ends of rows go through the same templates, on fewer lanes.
+using Pair = hn::CappedTag<double, 2>;
 using Single = hn::CappedTag<double, 1>;
 
 template <class V>
@@ -73,7 +76,8 @@ HWY_INLINE void for_columns(std::size_t width, const Four& four, const One& one)
   std::size_t j = 0;
   for (; j + (4 * lanes) <= width; j += 4 * lanes) four(j);
   for (; j + lanes <= width; j += lanes) one(Wide(), j);
-  for (; j < width; ++j) one(Single(), j);
+  for (; j + hn::Lanes(Pair()) <= width; j += hn::Lanes(Pair())) one(Pair(), j);
+  if (j < width) one(Single(), j);
 }
 
 /// sum += factor(i) * row(i), with a strip of the sum held in registers over all rows.
@@ -187,7 +191,17 @@ HWY_INLINE std::size_t offset_of(const WideRow& row, std::size_t j) {
   return (row.indices == nullptr ? j : static_cast<std::size_t>(row.indices[j])) * row.outputs;
 }
 
+// The rows of x that a sparse row picks lie far apart. Asking for all of them first lets the
+// misses overlap.
+HWY_INLINE void fetch(const WideRow& row, const double* x) {
+  if (row.indices == nullptr || row.size == 0 || offset_of(row, row.size - 1) < 32768) return;
+  for (std::size_t j = 0; j < row.size; ++j) {
+    for (std::size_t k = 0; k < row.outputs; k += 8) hwy::Prefetch(x + offset_of(row, j) + k);
+  }
+}
+
 void wide_dots(WideRow row, const double* x, double* out) {
+  fetch(row, x);
   std::fill_n(out, row.outputs, 0.0);
   combine(
       row.size, row.outputs, [&](std::size_t j) { return x + offset_of(row, j); },
@@ -195,15 +209,27 @@ void wide_dots(WideRow row, const double* x, double* out) {
 }
 
 void wide_accumulate(WideRow row, const double* factors, double* sum) {
-  const auto one = [&](auto d, std::size_t k) HWY_ATTR {
+  fetch(row, sum);
+  const auto one = [=](auto d, std::size_t k) HWY_ATTR {
     const auto c = hn::LoadU(d, factors + k);
     for (std::size_t j = 0; j < row.size; ++j) {
       double* out = sum + offset_of(row, j) + k;
       hn::StoreU(hn::MulAdd(c, hn::Set(d, row.values[j]), hn::LoadU(d, out)), d, out);
     }
   };
-  const auto four = [&](std::size_t k) HWY_ATTR {
-    for (std::size_t v = 0; v < 4; ++v) one(Wide(), k + (v * hn::Lanes(Wide())));
+  const auto four = [=](std::size_t k) HWY_ATTR {
+    const Wide d;
+    const std::size_t n = hn::Lanes(d);
+    const auto c0 = hn::LoadU(d, factors + k), c1 = hn::LoadU(d, factors + k + n);
+    const auto c2 = hn::LoadU(d, factors + k + (2 * n)), c3 = hn::LoadU(d, factors + k + (3 * n));
+    for (std::size_t j = 0; j < row.size; ++j) {
+      double* out = sum + offset_of(row, j) + k;
+      const auto a = hn::Set(d, row.values[j]);
+      hn::StoreU(hn::MulAdd(c0, a, hn::LoadU(d, out)), d, out);
+      hn::StoreU(hn::MulAdd(c1, a, hn::LoadU(d, out + n)), d, out + n);
+      hn::StoreU(hn::MulAdd(c2, a, hn::LoadU(d, out + (2 * n))), d, out + (2 * n));
+      hn::StoreU(hn::MulAdd(c3, a, hn::LoadU(d, out + (3 * n))), d, out + (3 * n));
+    }
   };
   for_columns(row.outputs, four, one);
 }

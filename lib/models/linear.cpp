@@ -34,7 +34,7 @@ void Linear::refresh() {
 
 std::uint64_t Linear::grain() const {
   // Enough work to be worth a task, and to hide clearing and merging a whole gradient.
-  const std::size_t entries = std::max(std::size_t{131072} / layout_.outputs, 4 * layout_.inputs);
+  const std::size_t entries = std::max(std::size_t{131072} / layout_.outputs, 10 * layout_.inputs);
   return std::max<std::uint64_t>(8 * tile_rows_, entries / (shape_.row_size + 8));
 }
 
@@ -49,9 +49,11 @@ void Linear::size_scratch(Scratch& s) const {
   }
 }
 
-void Linear::apply_loss(Scratch& s) const {
-  loss_->evaluate({s.tile.count, layout_.outputs, s.margins.data(), s.tile.labels.data(),
-                   s.values.data(), s.slopes.data(), s.curvatures.data(), smoothing_, s.smoothing_excess.data(), s.near_kink.data()});
+void Linear::apply_loss(Scratch& s, bool stiffened) const {
+  const LossTile tile{s.tile.count, layout_.outputs, s.margins.data(), s.tile.labels.data(), s.values.data(), s.slopes.data(),
+                      s.curvatures.data(), smoothing_, s.smoothing_excess.data(), s.near_kink.data()};
+  loss_->evaluate(tile);
+  if (stiffened) loss_->stiffen(tile);
 }
 
 void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {

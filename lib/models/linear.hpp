@@ -51,7 +51,7 @@ class Linear final : public Model, public ConvexModel {
   void load(SampleIds ids, const Leaf& leaf) const;
   void size_scratch(Scratch& s) const;
   /// From the scratch's margins to its values, slopes and curvatures.
-  void apply_loss(Scratch& s) const;
+  void apply_loss(Scratch& s, bool stiffened = false) const;
   [[nodiscard]] double two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) const;
   /// From the scratch's weighted slopes.
   void add_gradient_outer(Scratch& s, Form form, double* sum) const;

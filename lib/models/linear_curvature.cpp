@@ -52,7 +52,7 @@ void Linear::hessian(Span x, Form form, const Leaf& leaf, Total& out) const {
   out.reset(entries_of(form, layout_.size()));
   for_each_loaded(leaf, form, [&](std::uint64_t) {
     margins_of(s.tile, layout_, x.data(), s.margins.data(), nullptr);
-    apply_loss(s);
+    apply_loss(s, form != Form::full);  // A full matrix is exact; its user damps it.
     out.weight += weight_of(s.tile);
     if (softmax_ && form == Form::full) {
       add_softmax_hessian(s, out.sum.data());
@@ -78,7 +78,7 @@ void Linear::hessian_product(const Line& line, const Leaf& leaf, Total& out) con
       curvatures = &remembered_[first];
     } else {
       margins_of(s.tile, layout_, line.x.data(), s.margins.data(), nullptr);
-      apply_loss(s);
+      apply_loss(s, true);
       if (fits) std::copy_n(curvatures, size, &remembered_[first]);
     }
     margins_of(s.tile, layout_, line.direction.data(), s.along.data(), nullptr);

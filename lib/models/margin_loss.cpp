@@ -8,9 +8,18 @@
 namespace riskmin::detail {
 namespace {
 
+/// A margin this far on the wrong side of the bend is on the straight part.
+constexpr double kFar = 3;
+
 class Logistic final : public MarginLoss {
   void evaluate(const LossTile& t) const override {
     kernels::logistic(t.margins, t.labels, t.count, t.values, t.slopes, t.curvatures);
+  }
+
+  void stiffen(const LossTile& t) const override {
+    for (std::size_t i = 0; i < t.count; ++i) {
+      if (t.values[i] > kFar) t.curvatures[i] = 0.5 / t.values[i];
+    }
   }
 };
 
@@ -32,6 +41,13 @@ class Poisson final : public MarginLoss {
     for (std::size_t i = 0; i < t.count; ++i) {
       t.values[i] = t.curvatures[i] - (t.labels[i] * t.margins[i]);
       t.slopes[i] = t.curvatures[i] - t.labels[i];
+    }
+  }
+
+  void stiffen(const LossTile& t) const override {
+    for (std::size_t i = 0; i < t.count; ++i) {
+      if (t.labels[i] <= 20 * t.curvatures[i]) continue;
+      t.curvatures[i] = 0.5 * t.labels[i] / (std::log(t.labels[i]) - t.margins[i]);
     }
   }
 };
@@ -57,6 +73,16 @@ class Softmax final : public MarginLoss {
       t.values[i] = p[y] == 1 ? std::log1p(wrong) : std::log(sum) + *std::max_element(m, m + classes) - m[y];
       for (std::size_t k = 0; k < classes; ++k) slopes[k] = p[k] *= 1 / sum;
       slopes[y] = -wrong / sum;
+    }
+  }
+
+  void stiffen(const LossTile& t) const override {
+    for (std::size_t i = 0; i < t.count; ++i) {
+      if (t.values[i] <= kFar) continue;
+      double* p = t.curvatures + (i * t.outputs);
+      const double share = 0.5 / t.values[i];
+      for (std::size_t k = 0; k < t.outputs; ++k) p[k] *= 1 - share;
+      p[static_cast<std::size_t>(t.labels[i])] += share;
     }
   }
 };

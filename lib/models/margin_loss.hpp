@@ -32,6 +32,9 @@ class MarginLoss {
   virtual ~MarginLoss() = default;
 
   virtual void evaluate(const LossTile& tile) const = 0;
+  /// After `evaluate`. A row that is badly wrong sits on a straight part of its loss, and Newton's
+  /// step would fling it far past the bend. This gives it the curvature that just gets it there.
+  virtual void stiffen(const LossTile& /*tile*/) const {}
   [[nodiscard]] virtual bool has_kink() const { return false; }
 };
 

@@ -147,6 +147,8 @@ class PooledController final : public Controller {
 
   /// The decrement below which the window has nothing more to say.
   [[nodiscard]] double noise_level(bool retiring) const {
+    // With few samples for each weight, a diagonal overstates the noise.
+    if (!retiring && !state_.full) return std::min(descent_.sampling_error(1) / 4, first_decrement_ / 10);
     if (!retiring) return descent_.sampling_error(1.0 / 16) / 4;
     if (!state_.full) return 0.02 * std::min(descent_.sampling_error(0), first_decrement_);
     // A step of the size of the noise is safe unchecked, which makes a long run one pass.
@@ -163,17 +165,21 @@ class PooledController final : public Controller {
     const bool retiring = pooling() || intake_.memory_full() ||
                           (!estimator_.population() && !estimator_.one_shot() && settled &&
                            state_.worth() >= schedule::enough_to_pool(dimension(), built_in()));
-    const bool signal = descent_.decrement() > noise_level(retiring);
-    if (signal) {
+    const double level = noise_level(retiring);
+    if (descent_.decrement() <= level && descent_.damped()) descent_.plan_strictly();
+    const bool signal = descent_.decrement() > level;
+    // At a kink of the window the gradient never vanishes, but the gains do.
+    if (signal && (built_in() || descent_.recent_gain() > level / 10)) {
       if (const auto length = checked_step()) return length;
     }
     const double significant = std::max(descent_.sampling_error(1), 1e3 * descent_.rounding());
     if (const auto length = descent_.escape(significant)) return length;
+    if (descent_.damped()) descent_.plan_strictly();
     const bool stuck = signal && descent_.decrement() > 100 * significant;
     if (stuck && state_.end - state_.begin >= kConvincingWindow && !estimator_.one_shot() && !estimator_.population()) {
       throw stalled();
     }
-    if (!last_ && !stuck) last_ = reason_to_converge();
+    if (!last_ && !signal) last_ = reason_to_converge();
     if (last_ && !pooling()) {
       phase_ = Phase::beginning;
       return std::nullopt;
@@ -291,7 +297,7 @@ class PooledController final : public Controller {
       return given || blurred || separated() || descent_.decrement() <= 1e-3 * sampling || ++extra_steps_ > 10;
     };
     bool done = reached();
-    if (done && descent_.undamp()) done = reached();
+    if (done && descent_.plan_strictly()) done = reached();
     if (!done || (descent_.changes_support() && extra_steps_++ < 10)) {
       do {
         if (const auto length = checked_step()) return length;
@@ -375,6 +381,10 @@ class PooledController final : public Controller {
     summary.objective = descent_.value().total - (last.value.weight > 0 ? last.smoothing_excess / last.value.weight : 0);
     const double left = state_.window.value.weight > 0 ? descent_.decrement() / 2 : 0;
     summary.excess_risk = (statistical_smoothing_ > 0 ? excess_ : excess()) + left;
+    // With few samples for each weight the formula fails. The gap between new and old samples
+    // bounds the excess whatever their number.
+    const double gap = risk.mean + (2 * summary.risk_error) - descent_.value().loss;
+    if (gap > 0 && gap < summary.excess_risk) summary.excess_risk = gap;
   }
 
   void note_separation(Summary& summary) const {

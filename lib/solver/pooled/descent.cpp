@@ -19,11 +19,13 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 void Descent::begin(bool exact) {
   exact_ = exact;
   probe_boost_ = 1;
+  accuracy_ = 0.3;
+  damping_ = 0;
+  gains_.fill(std::numeric_limits<double>::infinity());
   last_decrement_ = 0;
   measure_curvature();
   rebuild();
-  const Noise& noise = state_.noise;
-  if (!state_.full || 2 * state_.end >= 3 * noise.measured_at || state_.size() < 64) measure_noise();
+  if (2 * state_.end >= 3 * state_.noise.measured_at) measure_noise();
 }
 
 void Descent::rebuild() {
@@ -97,6 +99,8 @@ void Descent::assemble() {
   const auto lacking = (diagonal.array() <= 1e-30 * pull.array()).eval();
   flat_ = (lacking && pull.array() > 0).any();
   curvature_.add_diagonal(lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
+  // The exact trace costs several factorizations, which only a small matrix has to spare.
+  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, curvature_)) measure_noise();
 }
 
 Vec Descent::free_entries() const {
@@ -118,21 +122,31 @@ void Descent::measure_noise() {
   noise.dimensions = std::max(1.0, decided.sum());
 }
 
-void Descent::solve() {
-  // Damping by the gradients' second moments, which unlike the identity has no preferred units.
-  Symmetric rest{state_.full, Mat::Zero(curvature_.entries.rows(), curvature_.entries.cols())};
-  if (state_.damping > 0) {
-    rest = state_.noise.covariance;
-    rest.add_outer(value_.gradient, 1);
-    rest.entries *= state_.damping;
+void Descent::renew_noise() {
+  const Batch rows = intake_.shuffled_window().first(std::max<std::uint64_t>(1024, probe_size()));
+  estimator_.moments(rows, span_of(state_.x), trial_, state_.form());
+  if (!trial_.finite()) return;
+  state_.noise.covariance = covariance_of(trial_, state_.full);
+  state_.noise.rows = static_cast<double>(rows.size());
+  state_.noise.variance = state_.window.gradient_variance();
+}
+
+void Descent::solve(bool strict) {
+  Symmetric metric = curvature_;
+  if (!state_.full && estimator_.convex() != nullptr) {
+    // Scaling by the whole diagonal would spread the many eigenvalues that sit at the penalty
+    // (Hsia, Chiang and Lin 2018).
+    metric.entries = 0.01 * metric.entries + 0.99 * objective_.rest().entries;
+  } else if (damping_ > 0) {
+    // Damping by the gradients' second moments, which unlike the identity has no preferred units.
+    metric.entries += damping_ * state_.noise.covariance.entries;
+    metric.add_outer(value_.gradient, damping_);
   }
-  const Symmetric damped{state_.full, curvature_.entries + rest.entries};
-  rest.entries += objective_.rest().entries;
-  const Product product = [&](const Vec& v) -> Vec {
-    return objective_.window_share() * probe_->times(v) + rest.times(v);
+  const Product product = [&](const Vec& v, Vec& out) {
+    out = objective_.rest().entries.col(0).cwiseProduct(v);
+    probe_->add_product(v, objective_.window_share(), out);
   };
-  const double accuracy = exact_ ? 0.003 : 0.02;
-  step_ = minimize({state_.x, value_.gradient, damped, product, penalty_.l1, static_cast<Index>(state_.layout.offset()), accuracy});
+  step_ = minimize({state_.x, value_.gradient, metric, product, penalty_.l1, static_cast<Index>(state_.layout.offset()), strict ? std::min(0.03, accuracy_) : accuracy_});
   if (!state_.full) downhill_ = step_.downhill;
   if (!step_.target.allFinite() || !std::isfinite(step_.decrement)) {
     throw Halt(Status::non_finite, "the step overflowed: the objective may have no minimum");
@@ -154,7 +168,7 @@ void Descent::plan() {
   solve();
   const bool slow = step_.decrement > 0.03 * last_decrement_ && last_decrement_ > 0;
   if (!slow || step_.decrement <= (exact_ ? rounding() : sampling_error(0) / 4)) return;
-  if ((built_in || exact_) && steps_on_curvature_ <= 1 && !probed_all()) probe_boost_ *= 2;
+  if ((built_in || exact_) && steps_on_curvature_ <= 1 && !probed_all()) probe_boost_ *= state_.full ? 2 : 1.3;
   // Secant updates are free, so differences are due only once the steps have cost as much.
   const double passes = static_cast<double>(probe_size()) * static_cast<double>(state_.size()) / static_cast<double>(state_.end - state_.begin);
   if (steps_on_curvature_ == 0 || (!built_in && steps_on_curvature_ < std::min(passes, 2.0 * static_cast<double>(state_.size())))) return;
@@ -163,10 +177,10 @@ void Descent::plan() {
   solve();
 }
 
-bool Descent::undamp() {
-  if (state_.damping == 0) return false;
-  state_.damping = 0;
-  solve();
+bool Descent::plan_strictly() {
+  if (damping_ == 0 && state_.full) return false;
+  damping_ = 0;
+  solve(true);
   return true;
 }
 
@@ -216,7 +230,10 @@ std::optional<double> Descent::step() {
   learn_from_step(move, view_of(best_.gradient) - view_of(state_.window.gradient), *length);
   move_to(point_at(*length));
   std::swap(state_.window, best_);
+  gains_ = {value_.total - best.total, gains_[0]};
   value_ = std::move(best);
+  // Far from the minimizer all samples may have agreed.
+  if (state_.window.gradient_variance() > 4 * state_.noise.variance) renew_noise();
   assemble();
   return length;
 }
@@ -224,17 +241,19 @@ std::optional<double> Descent::step() {
 void Descent::learn_from_step(const Vec& move, const Vec& gradient_change, double length) {
   last_decrement_ = step_.decrement;
   ++steps_on_curvature_;
+  // A model that held is worth solving better.
+  accuracy_ = length >= 1 ? std::max(accuracy_ / 1.5, 0.05) : 0.5;
+  if (!state_.full) return;
   // Levenberg and Marquardt: damp so that the next step is about as long as this one came out.
-  const double spread = move.dot(state_.noise.covariance.times(move)) +
-                        (state_.full ? std::pow(move.dot(value_.gradient), 2) : move.cwiseProduct(value_.gradient).squaredNorm());
+  const double spread = move.dot(state_.noise.covariance.times(move)) + std::pow(move.dot(value_.gradient), 2);
   if (length < 0.2) {
-    state_.damping += (0.5 / length - 1) * step_.decrement / spread;
+    damping_ += (0.5 / length - 1) * step_.decrement / spread;
   } else if (length >= 1) {
-    state_.damping /= 8 * length;
+    damping_ /= 8 * length;
   }
-  if (!(state_.damping * spread > 0.01 * step_.decrement) || std::isinf(state_.damping)) state_.damping = 0;
+  if (!(damping_ * spread > 0.01 * step_.decrement) || std::isinf(damping_)) damping_ = 0;
 
-  if (!state_.full || state_.evidence.weight > 0) return;
+  if (state_.evidence.weight > 0) return;
   // BFGS, with Powell's blend so that it stays positive.
   const Vec bent = state_.hessian.times(move);
   const double expected = move.dot(bent);

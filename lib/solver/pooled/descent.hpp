@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <memory>
 #include <optional>
 
@@ -30,8 +31,8 @@ class Descent {
   void fold_and_step(bool trusted);
   /// Measures the noise in today's curvature.
   void measure_noise();
-  /// Plans again without damping. False if there was none.
-  bool undamp();
+  /// Plans again with no damping and no shortcuts. False if there were none.
+  bool plan_strictly();
   /// Plans again with new curvature from more samples. False if there are no more.
   bool look_closer();
   /// Sandwich estimates; needs full matrices.
@@ -39,6 +40,10 @@ class Descent {
 
   [[nodiscard]] const PooledObjective::Value& value() const { return value_; }
   [[nodiscard]] double decrement() const { return step_.decrement; }
+  /// If so, the decrement understates what is left.
+  [[nodiscard]] bool damped() const { return damping_ > 0; }
+  /// What the last two steps on this window gained; infinite before there are two.
+  [[nodiscard]] double recent_gain() const { return gains_[0] + gains_[1]; }
   [[nodiscard]] Vec move() const { return step_.target - state_.x; }
   /// Whether the planned step would set a weight to zero, or free one.
   [[nodiscard]] bool changes_support() const;
@@ -57,7 +62,8 @@ class Descent {
   [[nodiscard]] Vec free_entries() const;
   void measure_curvature();
   void assemble();
-  void solve();
+  void renew_noise();
+  void solve(bool strict = false);
   void learn_from_step(const Vec& move, const Vec& gradient_change, double length);
   void move_to(const Vec& x);
 
@@ -72,6 +78,9 @@ class Descent {
   PooledObjective::Value value_;
   std::shared_ptr<Probe> probe_;
   double probe_boost_ = 1;
+  double accuracy_ = 0;  ///< Of conjugate gradients.
+  double damping_ = 0;
+  std::array<double, 2> gains_{};  ///< Of the last step and the one before.
   int steps_on_curvature_ = 0;
   Symmetric curvature_;  ///< Of the objective, positive, without damping.
   bool flat_ = false;

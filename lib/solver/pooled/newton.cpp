@@ -15,7 +15,10 @@ class FaceSolver {
   FaceSolver(const Quadratic& model, std::optional<Vec>& downhill) : model_(model), downhill_(downhill) {}
 
   [[nodiscard]] Vec times(const Vec& v) const {
-    return model_.curvature.full ? model_.curvature.times(v) : model_.product(v);
+    if (model_.curvature.full) return model_.curvature.times(v);
+    Vec out;
+    model_.product(v, out);
+    return out;
   }
 
   Vec solve(const Vec& rhs, const Vec& free) {
@@ -35,8 +38,9 @@ class FaceSolver {
     double size = residual.dot(direction);
     const double first_size = size;
     double gained = 0;
+    Vec bent;
     for (int k = 1; k <= kMostIterations && size > 1e-24 * first_size; ++k) {
-      const Vec bent = model_.product(direction);
+      model_.product(direction, bent);
       const double curvature = direction.dot(bent);
       if (!(curvature > 1e-14 * size)) {
         if (curvature < -1e-7 * size) downhill_ = direction / std::sqrt(-curvature);
@@ -46,11 +50,10 @@ class FaceSolver {
       const double gain = length * size;
       gained += gain;
       p += length * direction;
+      // Nash and Sofer's rule. Unlike the residual, it does not depend on units.
+      if (k * gain <= model_.accuracy * gained) break;
       residual -= length * bent;
       const double previous = std::exchange(size, residual.cwiseAbs2().dot(inverse));
-      // The residual alone hides flat directions; what the model still gains shows them (Nash).
-      const double accuracy = model_.accuracy;
-      if (size <= accuracy * first_size && k * gain <= std::sqrt(accuracy) * gained) break;
       direction = inverse.cwiseProduct(residual) + (size / previous) * direction;
     }
     return p;

@@ -7,7 +7,7 @@
 
 namespace riskmin::detail {
 
-using Product = std::function<Vec(const Vec&)>;
+using Product = std::function<void(const Vec& v, Vec& out)>;
 
 /// The model gradient . d + d' H d / 2 + l1 |x + d|_1 of the objective at x + d.
 struct Quadratic {
@@ -18,7 +18,7 @@ struct Quadratic {
   const Product& product;
   double l1;
   Index unpenalized;  ///< Leading entries that `l1` spares.
-  double accuracy;    ///< By how much conjugate gradients are to shrink the residual.
+  double accuracy;  ///< Conjugate gradients stop when as many steps again would gain this share.
 };
 
 struct NewtonStep {

@@ -7,6 +7,14 @@
 
 namespace riskmin::detail {
 
+namespace {
+
+Vec diagonal_ratios(const Noise& noise, const Symmetric& curvature) {
+  return noise.covariance.diagonal().cwiseQuotient(curvature.diagonal());
+}
+
+}  // namespace
+
 Symmetric covariance_of(const Moments& probe, bool full) {
   const auto size = static_cast<Index>(probe.gradient.size());
   if (probe.gradient_m2 == 0) return {full, Mat::Zero(size, full ? size : 1)};
@@ -31,6 +39,8 @@ void add_noise(Noise& noise, const Symmetric& covariance, double rows, double sh
 }
 
 void measure_noise(Noise& noise, const Symmetric& curvature, const Vec& free) {
+  const Vec ratios = diagonal_ratios(noise, curvature).cwiseProduct(free);
+  noise.diagonal_trace = diagonal_ratios(noise, curvature).sum();
   double squares = 0;
   if (curvature.full) {
     const std::vector<Index> face = indices_of(free);
@@ -40,12 +50,19 @@ void measure_noise(Noise& noise, const Symmetric& curvature, const Vec& free) {
     noise.trace = std::max(0.0, whitened.trace());
     squares = whitened.squaredNorm();
   } else {
-    const Vec ratios = noise.covariance.diagonal().cwiseQuotient(curvature.diagonal()).cwiseProduct(free);
     noise.trace = ratios.sum();
     squares = ratios.squaredNorm();
   }
   // Satterthwaite's match of two moments.
   noise.degrees = squares > 0 ? std::max(1.0, noise.trace * noise.trace / squares) : 1;
+}
+
+bool follow_noise(Noise& noise, const Symmetric& curvature) {
+  const double now = diagonal_ratios(noise, curvature).sum();
+  const double before = std::exchange(noise.diagonal_trace, now);
+  if (now == before) return true;
+  noise.trace *= now / before;
+  return now < 2 * before && before < 2 * now;
 }
 
 // Wilson and Hilferty's cube, within 3% from one degree on.

@@ -14,6 +14,9 @@ void add_noise(Noise& noise, const Symmetric& covariance, double rows, double sh
 /// the exact trace when S is a multiple of H, as it is for a well-specified model.
 void measure_noise(Noise& noise, const Symmetric& curvature, const Vec& free);
 
+/// Scales the trace as the diagonals suggest. False if they changed too much for that to do.
+bool follow_noise(Noise& noise, const Symmetric& curvature);
+
 /// The 95% quantile of a chi-square variable over its mean.
 double upper_quantile(double degrees);
 

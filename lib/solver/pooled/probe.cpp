@@ -25,14 +25,15 @@ Symmetric Probe::matrix(bool full) {
   return {full, full ? full_by_differences() : Mat(diagonal_by_differences())};
 }
 
-Vec Probe::times(const Vec& v) {
+void Probe::add_product(const Vec& v, double factor, Vec& out) {
   if (estimator_.convex() == nullptr) {
     const double length = std::sqrt(v.dot(spacing_.metric.times(v)));
-    return length > 0 ? difference(v, spacing_.length / length) : v;
+    if (length > 0) out += factor * difference(v, spacing_.length / length);
+    return;
   }
   line_.direction = span_of(v);
   estimator_.hessian_product(line_, total_);
-  return view_of(total_.sum) / (total_.weight > 0 ? total_.weight : 1);
+  if (total_.weight > 0) out += factor / total_.weight * view_of(total_.sum);
 }
 
 Vec Probe::difference(const Vec& v, double t) {
@@ -78,7 +79,9 @@ Vec Probe::diagonal_by_differences() {
     Vec squares = Vec::Zero(x_.size());
     for (int k = 0; k < kProducts; ++k) {
       const Vec signs = root.unaryExpr([&](double r) { return (rng() % 2 == 0 ? 1 : -1) / r; });
-      squares += times(signs).cwiseAbs2();
+      Vec bent = Vec::Zero(x_.size());
+ add_product(signs, 1, bent);
+ squares += bent.cwiseAbs2();
     }
     lengths = root.cwiseProduct((squares / kProducts).cwiseSqrt());
     diagonal = (lengths.array() > 0).select(lengths, diagonal);

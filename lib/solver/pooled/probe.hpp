@@ -29,7 +29,8 @@ class Probe {
   /// A full matrix from differences may be indefinite. A diagonal from differences is positive,
   /// and holds the lengths of the rows of the Hessian once that is scaled by it.
   Symmetric matrix(bool full);
-  Vec times(const Vec& v);
+  /// out += factor * H v.
+  void add_product(const Vec& v, double factor, Vec& out);
 
   [[nodiscard]] std::uint64_t size() const { return line_.batch.size(); }
 

@@ -33,6 +33,7 @@ struct Noise {
   double rows = 0;        ///< How many samples `covariance` is worth.
   double variance = 0;    ///< The trace of S in the last new batch, to follow S as x moves.
   double trace = 0;       ///< tr(H^-1 S): the minimizer over n samples is trace / 2n above F*.
+  double diagonal_trace = 0;  ///< The same from diagonals alone, to follow H cheaply.
   double degrees = 1;     ///< Of the chi-square variable that this excess resembles.
   double dimensions = 1;  ///< Entries of x that the data, and not the penalty, decides.
   std::uint64_t measured_at = 0;
@@ -75,7 +76,6 @@ struct PooledState {
   Welford first_risk;  ///< At the start.
   double weight_seen = 0;
   double smoothing = 0;
-  double damping = 0;
   std::uint64_t batches = 0;
   std::uint64_t shifted_at = 0;  ///< Where the stream first contradicted its past, if it did.
 
