@@ -1,5 +1,4 @@
 riskmin_require(CLI11 libcli11-dev)
-riskmin_require(nlohmann_json nlohmann-json3-dev)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 add_executable(riskmin_cli ${sources})

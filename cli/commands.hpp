@@ -5,6 +5,7 @@
 #include <string>
 
 #include "riskmin/linear_model.hpp"
+#include "riskmin/read.hpp"
 #include "riskmin/synthetic.hpp"
 
 namespace riskmin::cli {
@@ -15,10 +16,21 @@ inline constexpr int kWrongUsage = 2;
 
 struct FitCommand {
   std::string data;
+  ReadOptions read;
   LinearModel model;
   Options options;
   std::string model_path;
   std::string trace_path;
+  double save_seconds = 2;
+  bool json = false;
+  bool quiet = false;
+};
+
+struct PredictCommand {
+  std::string model_path;
+  std::string data;
+  ReadOptions read;
+  bool probabilities = false;
   bool json = false;
   bool quiet = false;
 };
@@ -31,7 +43,13 @@ struct GenerateCommand {
   std::string truth_path;
 };
 
+/// A path, or - for standard input.
+inline Rows open_data(const std::string& data, const ReadOptions& options) {
+  return data == "-" ? read(0, "standard input", options) : read(data, options);
+}
+
 int run(const FitCommand& command);
+int run(const PredictCommand& command);
 int run(const GenerateCommand& command);
 
 }  // namespace riskmin::cli

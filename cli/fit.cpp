@@ -1,64 +1,101 @@
 #include <fmt/format.h>
-#include <unistd.h>
 
-#include <nlohmann/json.hpp>
+#include <csignal>
+#include <filesystem>
 #include <optional>
+#include <stdexcept>
 
 #include "cli/commands.hpp"
 #include "cli/output.hpp"
+#include "cli/progress.hpp"
+#include "cli/publisher.hpp"
 #include "cli/trace.hpp"
-#include "riskmin/read.hpp"
 
 namespace riskmin::cli {
 namespace {
 
-std::string summary_json(const Fit& fit) {
-  const nlohmann::ordered_json json{{"status", to_string(fit.status)},
-                                    {"message", fit.message},
-                                    {"loss", to_string(fit.model.loss)},
-                                    {"labels", fit.labels},
-                                    {"features", fit.features},
-                                    {"weights", fit.weights},
-                                    {"intercept", fit.intercept.size() == 1 ? nlohmann::json(fit.intercept.front()) : nlohmann::json(fit.intercept)}, {"standard_errors", fit.standard_errors}, {"excess_risk", fit.excess_risk}, {"warnings", fit.warnings},
-                                    {"objective", fit.objective},
-                                    {"risk", fit.risk},
-                                    {"risk_error", fit.risk_error},
-                                    {"samples", fit.samples},
-                                    {"evaluations", fit.evaluations},
-                                    {"iterations", fit.iterations},
-                                    {"batch_size", fit.batch_size},
-                                    {"seconds", fit.seconds}};
-  return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n";
+Monitor the_run;
+
+/// The first signal stops the run and saves it. A second one ends the program at once.
+void stop_on_signals() {
+  struct sigaction action{};
+  action.sa_handler = [](int) { the_run.stop(); };
+  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
+  for (const int signal : {SIGINT, SIGTERM}) ::sigaction(signal, &action, nullptr);
+  // A log that is closed or a file that is too large must not cost the model.
+  for (const int signal : {SIGPIPE, SIGXFSZ}) std::signal(signal, SIG_IGN);
+}
+
+/// One file in two roles would be overwritten.
+void check_paths(const FitCommand& command) {
+  namespace fs = std::filesystem;
+  const std::pair<const char*, std::string> files[] = {
+      {"the data", command.data == "-" ? "" : command.data},
+      {"--model", command.model_path},
+      {"--trace", command.trace_path},
+      {"--checkpoint", command.options.checkpoint},
+      {"--resume", command.options.resume}};
+  for (std::size_t i = 0; i < 3; ++i) {
+    for (std::size_t j = i + 1; j < std::size(files); ++j) {
+      if (files[i].second.empty() || files[j].second.empty() || fs::is_other(files[i].second))
+        continue;
+      if (fs::weakly_canonical(fs::absolute(files[i].second)) !=
+          fs::weakly_canonical(fs::absolute(files[j].second)))
+        continue;
+      throw std::invalid_argument(
+          fmt::format("{} and {} are the same file", files[i].first, files[j].first));
+    }
+  }
 }
 
 }  // namespace
 
 int run(const FitCommand& command) {
+  Options options = command.options;
+  if (!(command.save_seconds > 0)) throw std::invalid_argument("--save-seconds must be positive");
+  options.checkpoint_seconds = command.save_seconds;
+  options.validate();
   command.model.validate();
-  command.options.validate();
-  const Rows rows = command.data == "-" ? read(STDIN_FILENO, "standard input") : read(command.data);
+  check_paths(command);
+  const Rows rows = open_data(command.data, command.read);
+  Progress progress(command.quiet, options);
+  Publisher publisher(command.model_path, command.save_seconds, the_run, progress);
   std::optional<Trace> trace;
   if (!command.trace_path.empty()) trace.emplace(command.trace_path);
-  std::uint64_t next_line = 0;
-  Options options = command.options;
+  std::string trace_failure;
+  options.monitor = &the_run;
+  options.log = [&](std::string_view text) { progress.say(text); };
   options.callback = [&](const Iteration& row) {
-    if (trace) trace->add(row);
-    if (!command.quiet && row.samples >= next_line) {
-      fmt::print(stderr, "{:>12} rows  batch {:>10}  risk {:.6g} ± {:.2g}\n", row.samples,
-                 row.batch_size, row.risk, row.risk_error);
-      next_line = 4 * row.samples;
+    progress.show(row);
+    try {
+      if (trace) trace->add(row);
+    } catch (const std::system_error& error) {
+      trace_failure = error.what();
+      trace.reset();
     }
     return true;
   };
-  const Fit result = fit(command.model, rows, options);
-  if (!command.model_path.empty()) Output(command.model_path).write(summary_json(result));
+  stop_on_signals();
+  Fit result = fit(command.model, rows, options);
+  progress.finish();
+
+  std::vector<std::string> failures{publisher.finish(result), trace_failure};
+  if (!options.checkpoint.empty() && !result.checkpointed)
+    failures.push_back("cannot write " + options.checkpoint);
+  if (!result.usable()) failures.push_back(result.message);
+  if (result.usable() && result.samples == 0)
+    failures.emplace_back("stopped before any row was used");
+  std::erase(failures, "");
   if (command.json) {
-    Output().write(summary_json(result));
-  } else if (!command.quiet) {
+    Output().write(result.json());
+  } else if (!command.quiet && result.samples > 0) {
+    result.warnings.clear();  // They went to standard error as they came.
     Output().write(result.report());
+    progress.say(advice(result));
   }
-  if (!result.usable()) fmt::print(stderr, "riskmin: {}\n", result.message);
-  return result.usable() ? kUsable : kFailed;
+  for (const std::string& failure : failures)
+    std::fprintf(stderr, "riskmin: %s\n", failure.c_str());
+  return failures.empty() ? kUsable : kFailed;
 }
 
 }  // namespace riskmin::cli

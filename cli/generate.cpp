@@ -8,6 +8,7 @@
 #include <iterator>
 #include <limits>
 #include <vector>
+#include <utility>
 
 #include "cli/commands.hpp"
 #include "cli/output.hpp"

@@ -79,9 +79,64 @@ void add_threads(CLI::App& app, int& threads) {
       ->type_name("N");
 }
 
+void add_character(CLI::App& app, const std::string& flag, std::optional<char>& target,
+                   const std::string& help) {
+  const auto set = [&target, flag](const std::string& text) {
+    const bool tab = text == "tab" || text == "\\t";
+    if (text.size() != 1 && !tab) throw CLI::ValidationError(flag, "needs one character, or tab");
+    target = tab ? '\t' : text.front();
+  };
+  app.add_option_function<std::string>(flag, set, help)->type_name("C");
+}
+
+void add_names(CLI::App& app, const std::string& flag, std::vector<std::string>& target,
+               const std::string& help) {
+  app.add_option(flag, target, help)
+      ->delimiter(',')
+      ->allow_extra_args(false)
+      ->take_all()
+      ->type_name("NAME,...");
+}
+
+void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
+  app.option_defaults()->group("Input");
+  if (fitting) {
+    app.add_option("--label", read.label, "A column, by name or position. Default: the last")
+        ->type_name("NAME");
+    add_names(app, "--ignore", read.ignore, "Columns to leave out");
+    add_names(app, "--categorical", read.categorical, "Columns to read as text");
+    app.add_option("--weight", read.weight, "A column of sample weights")->type_name("NAME");
+    app.add_option("--hash-bits", read.hash_bits, "Hash words and indices to 2^N features")
+        ->type_name("N");
+  }
+  app.add_flag("--skip-bad-rows", read.skip_bad_rows, "Count them and go on");
+  add_choice(app, "--format", read.format,
+             {{"libsvm", Format::libsvm},
+              {"csv", Format::csv},
+              {"tsv", Format::csv},
+              {"jsonl", Format::jsonl},
+              {"npy", Format::npy},
+              {"float64", Format::float64},
+              {"float32", Format::float32}},
+             "Default: recognized by content");
+  add_count(app, "--columns", read.columns, "Of raw float64 or float32 rows, with the label");
+  app.add_flag_callback("--header", [&read] { read.header = true; }, "The table has a header");
+  app.add_flag_callback("--no-header", [&read] { read.header = false; }, "It has none");
+  add_character(app, "--delimiter", read.delimiter, "Between a table's fields");
+  add_character(app, "--decimal", read.decimal, "The decimal mark, . or ,");
+  app.add_option("--encoding", read.encoding, "Such as CP1250. Default: UTF-8 or UTF-16")
+      ->type_name("NAME");
+}
+
 void add_model_options(CLI::App& app, LinearModel& model) {
   app.option_defaults()->group("Model");
-  add_choice(app, "--loss", model.loss, {{"logistic", Loss::logistic}, {"squared", Loss::squared}, {"poisson", Loss::poisson}, {"softmax", Loss::softmax}, {"huber", Loss::huber}, {"quantile", Loss::quantile}},
+  add_choice(app, "--loss", model.loss,
+             {{"logistic", Loss::logistic},
+              {"squared", Loss::squared},
+              {"poisson", Loss::poisson},
+              {"softmax", Loss::softmax},
+              {"huber", Loss::huber},
+              {"quantile", Loss::quantile}},
              "Default: chosen from the labels");
   add_number(app, "--l2", model.l2, "Penalty X/2 |w|^2. Default: 1/rows");
   add_number(app, "--l1", model.l1, "Penalty X |w|_1, which gives exact zeros. Default: 0");
@@ -108,6 +163,7 @@ void add_run_options(CLI::App& app, Options& options) {
   add_number(app, "--step", options.paper.step, "The paper's methods: a fixed step");
   add_number(app, "--theta", options.paper.theta, "Their inner product or norm test. Default: 0.9");
   add_number(app, "--nu", options.paper.nu, "Their orthogonality test. Default: 5.84");
+  add_number(app, "--half-life", options.half_life, "On a stream: forget over this many rows");
   add_count(app, "--seed", options.seed, "For the order in which a file is sampled");
   add_count(app, "--memory", options.memory, "Bytes of rows kept. Default: 256M", 1024);
 }
@@ -116,18 +172,44 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   CLI::App& app = *parent.add_subcommand("fit", "Fit a linear model to a file or a stream");
   app.add_option("DATA", fit.data, "A file, or - for standard input")->required()->type_name("");
   add_model_options(app, fit.model);
+  add_read_options(app, fit.read, true);
   add_run_options(app, fit.options);
   add_threads(app, threads);
   app.option_defaults()->group("Output");
-  app.add_option("--model", fit.model_path, "Save the model as JSON")->type_name("FILE");
+  app.add_option("--model", fit.model_path, "Keep the current model here, as JSON")
+      ->type_name("FILE");
+  app.add_option("--checkpoint", fit.options.checkpoint, "Keep the run's whole state here")
+      ->type_name("FILE");
+  app.add_option("--resume", fit.options.resume, "Go on from this checkpoint")->type_name("FILE");
+  add_number(app, "--save-seconds", fit.save_seconds,
+             "Between rewrites of model and checkpoint. Default: 2");
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
-  app.add_flag("--standard-errors", fit.options.standard_errors, "Estimate the weights' standard errors");
+  app.add_flag("--standard-errors", fit.options.standard_errors,
+               "Estimate the weights' standard errors");
   app.add_flag("--json", fit.json, "Print the summary as one JSON object");
   app.add_flag("--quiet,-q", fit.quiet, "Print only errors, and JSON if asked for");
   app.footer(
       "Examples:\n"
       "  riskmin fit train.svm --model model.json\n"
+      "  riskmin fit sales.csv.gz --label units --ignore id --loss poisson --standard-errors\n"
+      "  tail -f -n +1 clicks.jsonl | riskmin fit - --model model.json --half-life 1e6\n"
       "  riskmin generate | riskmin fit - --max-samples 1e6");
+  return &app;
+}
+
+CLI::App* add_predict(CLI::App& parent, PredictCommand& predict, int& threads) {
+  CLI::App& app = *parent.add_subcommand("predict", "Print a model's prediction for each record");
+  app.add_option("MODEL", predict.model_path, "From fit --model")->required()->type_name("");
+  app.add_option("DATA", predict.data, "A file, or - for standard input")
+      ->required()
+      ->type_name("");
+  app.add_flag("--probabilities", predict.probabilities,
+               "Add each class's, in the order of the model's labels");
+  app.add_flag("--json", predict.json, "Print the score as one JSON object, and no predictions");
+  app.add_flag("--quiet,-q", predict.quiet, "Print no score and no warnings");
+  add_threads(app, threads);
+  add_read_options(app, predict.read, false);
+  app.footer("Example:\n  riskmin predict model.json test.csv --probabilities > predictions.csv");
   return &app;
 }
 
@@ -169,18 +251,21 @@ int parse_and_run(int argc, char** argv) {
   FitCommand fit;
   GenerateCommand generate;
   const CLI::App* fitting = add_fit(app, fit, threads);
+  PredictCommand predict;
+  const CLI::App* predicting = add_predict(app, predict, threads);
   add_generate(app, generate, threads);
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? kUsable : kWrongUsage;
   }
-  if (fit.options.method == Method::pooled) {
+  if (fit.options.method == Method::pooled && fit.options.resume.empty()) {
     for (const char* flag : {"--step", "--theta", "--nu"}) {
       if (fitting->count(flag) == 0) continue;
       throw std::invalid_argument(fmt::format("{} needs --method inner-product or norm", flag));
     }
   }
+  if (predicting->parsed()) return run_on(threads, predict);
   return fitting->parsed() ? run_on(threads, fit) : run_on(threads, generate);
 }
 

@@ -1,8 +1,9 @@
 # Sourced by the other scripts, from the project's root.
 
 BUILD_PACKAGES=(g++ cmake ninja-build libtbb-dev libeigen3-dev libboost-dev libhwy-dev
-  librandom123-dev libfast-float-dev libfmt-dev libcli11-dev nlohmann-json3-dev)
-TEST_PACKAGES=(catch2 libbenchmark-dev git python3 python3-venv)
+  librandom123-dev libfast-float-dev libfmt-dev libcli11-dev nlohmann-json3-dev
+  zlib1g-dev libbz2-dev liblzma-dev libzstd-dev)
+TEST_PACKAGES=(catch2 libbenchmark-dev git zstd python3 python3-venv)
 
 as_root() {
   if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
@@ -46,4 +47,31 @@ configure() {
 
 build() {
   cmake --build "$@" --parallel "$(nproc)"
+}
+
+LLVM=19
+
+# Version 19 where the system has it, else the newest that it has.
+need_llvm() {
+  if ! installed "clang-$LLVM"; then
+    update_package_lists
+    apt-cache show "clang-$LLVM" >/dev/null 2>&1 ||
+      LLVM=$(apt-cache pkgnames clang-tidy- | sed 's/.*-//' | sort -n | tail -n 1)
+  fi
+  local name names=()
+  for name; do
+    [[ $name == *VERSION* ]] || name+=-VERSION
+    names+=("${name/VERSION/$LLVM}")
+  done
+  need "${names[@]}"
+}
+
+# configure_clang DIRECTORY SANITIZERS [CMake options]. A second compiler's warnings, on a few
+# large files so that headers are parsed only a few times.
+configure_clang() {
+  need_llvm clang libclang-rt-VERSION-dev
+  configure "$1" -DCMAKE_CXX_COMPILER="clang++-$LLVM" -DCMAKE_BUILD_TYPE=None \
+    -DCMAKE_CXX_FLAGS="-O1 -gline-tables-only $2 -fno-sanitize-recover=all" \
+    -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=16 -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
+    -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DRISKMIN_WERROR=ON "${@:3}"
 }

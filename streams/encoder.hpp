@@ -1,39 +1,84 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
+#include <map>
 #include <string>
 
 #include "lib/samples/labels.hpp"
-#include "streams/format.hpp"
+#include "streams/formats/parser.hpp"
+#include "streams/formats/vocabulary.hpp"
 
 namespace riskmin::detail {
 
 void count_labels(const Parsed& parsed, LabelCensus& census);
 
-/// The serial end of reading: numbers labels, and gives bad rows their line.
+struct EncoderOptions {
+  std::string name;
+  std::string_view unit;    ///< What a message calls a record's place.
+  std::uint64_t lines = 0;  ///< Before the first record.
+  bool skip_bad_rows = false;
+  bool predicting = false;
+  std::size_t dense_width = 0;
+  bool weighted = false;
+};
+
+/// The serial end of reading: numbers labels and new features in the order of the rows, and gives
+/// bad rows their line.
 class Encoder {
  public:
-  Encoder(std::string name, LabelCoder labels)
-      : name_(std::move(name)), labels_(std::move(labels)) {}
+  static constexpr std::size_t kMostLevels = 50'000;
 
-  /// The stretch's rows, up to the first bad one of the input.
+  Encoder(EncoderOptions options, LabelCoder labels, const std::vector<std::string>& keys);
+
+  /// The stretch's rows, up to the first bad one of the input unless those are skipped.
   Page encode(Parsed& parsed);
   /// For a failure of the input itself, after the last stretch.
-  void fail(const std::string& cause) { refuse(0, cause); }
+  void fail(const std::string& cause);
+  /// Goes on from a checkpoint that has this many rows. If `replayed`, the input starts with them.
+  void resume(std::uint64_t rows, const Blemishes& counted, bool replayed);
+
+  /// Of the rows below `end`. Reading runs ahead by chance, and that must not show.
+  [[nodiscard]] Blemishes blemishes(std::uint64_t end) const;
+  /// Promises that `blemishes` will not be asked about fewer rows.
+  void settle(std::uint64_t end);
 
   /// File, line and cause of the row that ended the input, if any.
   [[nodiscard]] const std::string& error() const { return error_; }
   [[nodiscard]] bool label_refused() const { return label_refused_; }
   [[nodiscard]] const LabelCoder& labels() const { return labels_; }
+  [[nodiscard]] const std::vector<std::string>& keys() const { return features_.keys(); }
+  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
 
  private:
-  void refuse(std::uint32_t line, const std::string& cause);
+  struct Event {
+    std::uint64_t row;
+    std::uint64_t Blemishes::* counter;
+    std::uint64_t count;
+  };
 
-  std::string name_;
+  [[nodiscard]] std::string located(std::uint32_t line, const std::string& cause) const;
+  void note(std::uint64_t Blemishes::* counter);
+  void refuse(std::uint32_t line, const std::string& cause, Page& out);
+  bool code_in_place(Parsed& parsed);
+  Page rebuild(const Parsed& parsed);
+  void add_row(const Parsed& parsed, std::size_t row, std::span<const Parsed::Word> words,
+               Page& out);
+  std::int32_t feature_of(std::string_view key);
+
+  EncoderOptions options_;
   LabelCoder labels_;
-  std::uint64_t lines_ = 0;
+  Vocabulary features_;
+  std::map<std::string, std::size_t, std::less<>> levels_;  ///< Of each column.
+  std::uint64_t rows_ = 0;
+  std::uint64_t replayed_ = 0;
+  std::deque<Event> events_;
+  Blemishes settled_;
   std::string error_;
   bool label_refused_ = false;
+  bool skipped_any_ = false;
+  bool overflowed_ = false;
+  std::vector<std::string> warnings_;
 };
 
 }  // namespace riskmin::detail

@@ -33,7 +33,9 @@ class MatrixRows final : public RowSource {
         if (std::isfinite(label)) census.add({.number = label + 0.0});
       }
     }
-    coder_ = LabelCoder(request.targets, census);
+    predicting_ = request.model != nullptr;
+    coder_ = predicting_ ? LabelCoder::frozen(request.targets, *request.classes)
+                         : LabelCoder(request.targets, census);
     bad_row_.reset();
     try {
       for (usable_ = 0; usable_ < matrix_.rows; ++usable_) check_row(usable_);
@@ -82,7 +84,7 @@ class MatrixRows final : public RowSource {
   }
 
   void check_row(std::size_t i) {
-    if (!std::isfinite(labels_[i])) throw InputError("the label is not finite");
+    if (!std::isfinite(labels_[i]) && !predicting_) throw InputError("the label is not finite");
     if (!weights_.empty() && !(weights_[i] >= 0 && std::isfinite(weights_[i]))) {
       throw InputError("the weight is negative or not finite");
     }
@@ -113,6 +115,7 @@ class MatrixRows final : public RowSource {
   std::span<const double> labels_;
   std::span<const double> weights_;
   LabelCoder coder_;
+  bool predicting_ = false;
   std::size_t usable_ = 0;  ///< Rows before the first bad one.
   std::optional<Halt> bad_row_;
 };

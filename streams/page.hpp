@@ -1,8 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
+
+#include "lib/samples/archive.hpp"
 
 namespace riskmin::detail {
 
@@ -49,5 +52,11 @@ struct Page {
     copy(weights, other.weights, first, end);
   }
 };
+
+inline void transfer(Archive& archive, Page& page) {
+  archive(page.starts, page.values, page.indices, page.labels, page.weights);
+  Archive::require(page.starts.size() == page.rows() + 1 && std::ranges::is_sorted(page.starts) &&
+                   page.starts.back() == page.values.size());
+}
 
 }  // namespace riskmin::detail

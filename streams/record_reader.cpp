@@ -31,10 +31,11 @@ bool RecordReader::read_more(bool patient) {
 
 void RecordReader::read_ahead() { read_more(true); }
 
-bool RecordReader::next_stretch(const Format& format, bool patient, TextBuffer& out) {
+bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patient,
+                                TextBuffer& out) {
   std::size_t whole = 0;
   while (true) {
-    whole = format.whole_records(pending_.text(), pending_.size() - shown_);
+    whole = parser.whole_records(pending_.text(), pending_.size() - shown_);
     shown_ = pending_.size();
     if (whole == 0 && pending_.size() > kLongestRecord) {
       error_ = record_too_long();
@@ -44,7 +45,7 @@ bool RecordReader::next_stretch(const Format& format, bool patient, TextBuffer& 
     if (ended_ && !error_.empty()) pending_.resize(whole);
     if (ended_) whole = pending_.size();
     if (whole > 0) break;
-    if (!read_more(std::exchange(patient, false))) return false;
+    if (!may_read || !read_more(std::exchange(patient, false))) return false;
   }
   std::swap(out, pending_);
   pending_.resize(0);
@@ -54,7 +55,8 @@ bool RecordReader::next_stretch(const Format& format, bool patient, TextBuffer& 
   return true;
 }
 
-void RecordReader::pump(const Format& format, const std::function<bool(Parsed&)>& take) {
+void RecordReader::pump(const Parser& parser, const std::function<bool(Parsed&)>& take,
+                        bool may_read) {
   using Text = std::shared_ptr<TextBuffer>;
   using Result = std::shared_ptr<Parsed>;
   std::atomic<bool> wanted = true;
@@ -62,13 +64,13 @@ void RecordReader::pump(const Format& format, const std::function<bool(Parsed&)>
   // Only the first read waits, so rows that have arrived are never held back by a silent pipe.
   const auto cut = [&](tbb::flow_control& flow) {
     Text text = buffers_.borrow();
-    if (!wanted || !next_stretch(format, std::exchange(first, false), *text)) flow.stop();
+    if (!wanted || !next_stretch(parser, may_read, std::exchange(first, false), *text)) flow.stop();
     return text;
   };
   const auto parse = [&](const Text& text) {
     const auto draft = drafts_.borrow();
     draft->clear();
-    format.parse(text->text(), *draft);
+    parser.parse(text->text(), *draft);
     return std::make_shared<Parsed>(*draft);  // The copy has no spare capacity.
   };
   const auto deliver = [&](const Result& parsed) {

@@ -6,9 +6,9 @@
 #include <string_view>
 
 #include "lib/samples/pool.hpp"
-#include "streams/bytes.hpp"
-#include "streams/format.hpp"
-#include "streams/text_buffer.hpp"
+#include "streams/bytes/bytes.hpp"
+#include "streams/bytes/text_buffer.hpp"
+#include "streams/formats/parser.hpp"
 
 namespace riskmin::detail {
 
@@ -19,11 +19,13 @@ class RecordReader {
 
   /// Reads on without consuming anything, to look at the beginning. Waits briefly.
   void read_ahead();
+  void drop(std::size_t bytes) { pending_.drop_front(bytes); }
   [[nodiscard]] std::string_view ahead() const { return pending_.text(); }
 
   /// Hands over what has arrived, in order, until `take` returns false; a few more stretches that
-  /// were under way follow. Waits briefly if nothing has arrived.
-  void pump(const Format& format, const std::function<bool(Parsed&)>& take);
+  /// were under way follow. Waits briefly if nothing has arrived. Unless `may_read`, only what was
+  /// read ahead counts.
+  void pump(const Parser& parser, const std::function<bool(Parsed&)>& take, bool may_read);
 
   /// Whether the bytes have ended; `done` once they are all handed over too.
   [[nodiscard]] bool ended() const { return ended_; }
@@ -34,11 +36,11 @@ class RecordReader {
  private:
   bool read_more(bool patient);
   /// False if no whole record is there yet.
-  bool next_stretch(const Format& format, bool patient, TextBuffer& out);
+  bool next_stretch(const Parser& parser, bool may_read, bool patient, TextBuffer& out);
 
   std::unique_ptr<Bytes> bytes_;
   TextBuffer pending_;
-  std::size_t shown_ = 0;  ///< Of `pending_`, to the format.
+  std::size_t shown_ = 0;  ///< Of `pending_`, to the parser.
   bool ended_ = false;
   std::string error_;
   Pool<Parsed> drafts_;

@@ -13,6 +13,11 @@ constexpr std::size_t kSmallPage = 16384;
 
 }  // namespace
 
+void transfer(Archive& archive, RowStore::Tally& t) {
+  archive(t.rows, t.entries, t.columns, t.uses_first_column, t.largest_label, t.weight,
+          t.first_label, t.last_label, t.sum, t.squares, t.successive_squares);
+}
+
 std::size_t RowStore::bytes(const Page& page, std::size_t first, std::size_t end) const {
   const std::size_t per_entry = sizeof(double) + (dense_width_ == 0 ? sizeof(std::int32_t) : 0);
   const std::size_t per_row = sizeof(std::uint32_t) + (sizeof(double) * (weighted_ ? 2 : 1));
@@ -40,6 +45,7 @@ void RowStore::push(Page page) {
 
 void RowStore::count(const Page& page, std::size_t first, std::size_t end) {
   Tally tally = tally_;
+  if (tally.rows == 0) tally.first_label = tally.last_label = page.labels[first];
   tally.rows += end - first;
   tally.entries += page.starts[end] - page.starts[first];
   for (std::size_t i = first; i < end; ++i) {
@@ -49,6 +55,11 @@ void RowStore::count(const Page& page, std::size_t first, std::size_t end) {
       tally.uses_first_column |= page.indices[page.starts[i]] == 0;
     }
     tally.largest_label = std::max(tally.largest_label, page.labels[i]);
+    const double centred = page.labels[i] - tally.first_label;
+    const double change = page.labels[i] - std::exchange(tally.last_label, page.labels[i]);
+    tally.sum += centred;
+    tally.squares += centred * centred;
+    tally.successive_squares += change * change;
     tally.weight += weighted_ ? page.weights[i] : 1;
   }
   tally_ = tally;
@@ -99,6 +110,36 @@ void RowStore::release(std::uint64_t begin) {
     window_bytes_ -= bytes(slot.page, begin_ - slot.first, end - slot.first);
     begin_ = end;
     if (end == slot.end) slots_.pop_front();
+  }
+}
+
+std::uint64_t RowStore::save(Archive& archive, std::uint64_t begin, bool with_queued) {
+  const std::uint64_t admitted = with_queued ? pushed_ : tally_.rows;
+  std::uint64_t end = begin < begin_ ? begin : admitted;
+  archive(dense_width_, weighted_, marked_, begin, end);
+  for (std::uint64_t at = begin; at < end;) {
+    const Slot& slot = slots_[slot_of(at)];
+    Page part;
+    part.append(slot.page, at - slot.first, std::min(end, slot.end) - slot.first);
+    archive(part);
+    at += part.rows();
+  }
+  return end;
+}
+
+void RowStore::restore(Archive& archive) {
+  *this = RowStore();
+  std::uint64_t end = 0;
+  archive(dense_width_, weighted_, tally_, begin_, end);
+  Archive::require(begin_ <= tally_.rows && tally_.rows <= end);
+  for (pushed_ = begin_; pushed_ < end;) {
+    Page page;
+    archive(page);
+    Archive::require(page.rows() > 0);
+    window_bytes_ +=
+        bytes(page, 0,
+              std::min<std::uint64_t>(page.rows(), tally_.rows - std::min(pushed_, tally_.rows)));
+    push(std::move(page));
   }
 }
 

@@ -23,13 +23,25 @@ class RowStore {
     bool uses_first_column = false;
     double largest_label = 0;
     double weight = 0;
+    // Of the labels' differences from the first, and from their predecessors.
+    double first_label = 0;
+    double last_label = 0;
+    double sum = 0;
+    double squares = 0;
+    double successive_squares = 0;
+
+    /// By von Neumann's ratio, which is near 1 for any labels in random order.
+    [[nodiscard]] bool sorted() const {
+      const double scatter = squares - (sum * sum / static_cast<double>(rows));
+      return rows >= 200 && successive_squares < 0.2 * 2 * scatter;
+    }
   };
 
   RowStore() = default;
-  /// `dense_width` is 0 for sparse rows.
-  RowStore(std::size_t dense_width, bool weighted)
+  /// `dense_width` is 0 for sparse rows, which count as having at least `columns`.
+  RowStore(std::size_t dense_width, bool weighted, std::size_t columns)
       : dense_width_(dense_width), weighted_(weighted) {
-    tally_.columns = dense_width;
+    tally_.columns = std::max(dense_width, columns);
   }
 
   /// Queues rows for `admit`.
@@ -41,9 +53,17 @@ class RowStore {
   void keep(Page page, std::size_t budget);
   void release(std::uint64_t begin);
 
+  /// Notes the moment that `save` describes: rows admitted later are saved as still queued.
+  void mark() { marked_ = tally_; }
+  /// Writes the rows from `begin` on, if they are still here. Returns where they end.
+  std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued);
+  void restore(Archive& archive);
+
   void load(SampleIds ids, Tile& tile) const;
 
   [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] std::uint64_t pushed() const { return pushed_; }
+  [[nodiscard]] std::size_t dense_width() const { return dense_width_; }
   [[nodiscard]] RowShape shape(std::size_t classes) const;
 
  private:
@@ -65,6 +85,7 @@ class RowStore {
   std::uint64_t pushed_ = 0;
   std::size_t window_bytes_ = 0;
   Tally tally_;
+  Tally marked_;
   std::optional<SpillFile> spill_;
 };
 

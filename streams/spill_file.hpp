@@ -3,8 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "lib/samples/descriptor.hpp"
 #include "lib/samples/tile.hpp"
-#include "streams/descriptor.hpp"
 #include "streams/page.hpp"
 
 namespace riskmin::detail {

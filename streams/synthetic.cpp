@@ -1,8 +1,8 @@
 #include "riskmin/synthetic.hpp"
 
 #include <algorithm>
-#include <boost/random/normal_distribution.hpp>
 #include <array>
+#include <boost/random/normal_distribution.hpp>
 #include <cmath>
 #include <numbers>
 #include <numeric>
@@ -13,7 +13,6 @@
 
 namespace riskmin {
 namespace {
-
 
 double dot(std::span<const double> a, std::span<const double> b) {
   return std::transform_reduce(a.begin(), a.end(), b.begin(), 0.0);
@@ -102,7 +101,8 @@ class SyntheticRows final : public detail::GeneratedRows {
       labels[i] = margins[i] + (problem_.noise * noise[2 * i]);
       if (problem_.loss == Loss::logistic) {
         // Half the squared length of two normals is exponential, so this is uniform.
-        const double u = std::exp(-((noise[2 * i] * noise[2 * i]) + (noise[(2 * i) + 1] * noise[(2 * i) + 1])) / 2);
+        const double u = std::exp(
+            -((noise[2 * i] * noise[2 * i]) + (noise[(2 * i) + 1] * noise[(2 * i) + 1])) / 2);
         labels[i] = u * (1 + std::exp(-margins[i])) < 1 ? 1 : -1;
       }
       if (truth_.levels == 0) continue;

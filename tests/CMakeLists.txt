@@ -1,7 +1,7 @@
 riskmin_require(Catch2 catch2)
 include(${Catch2_DIR}/Catch.cmake)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB sources CONFIGURE_DEPENDS *.cpp fuzz/targets.cpp)
 add_executable(riskmin_tests ${sources})
 riskmin_own_target(riskmin_tests)
 # The tests' own code need not be fast, and compiles in half the time.
@@ -34,5 +34,16 @@ if(RISKMIN_BUILD_CLI)
     endif()
     set_tests_properties(cli.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
         ENVIRONMENT "RISKMIN=$<TARGET_FILE:riskmin_cli>;RISKMIN_DATA=${RISKMIN_DATA}")
+  endforeach()
+endif()
+
+option(RISKMIN_FUZZ "Build the libFuzzer programs; see scripts/fuzz" OFF)
+if(RISKMIN_FUZZ)
+  foreach(target reader model)
+    add_executable(fuzz_${target} fuzz/main.cpp fuzz/targets.cpp)
+    riskmin_own_target(fuzz_${target})
+    target_compile_definitions(fuzz_${target} PRIVATE RISKMIN_FUZZ_TARGET=${target})
+    target_link_options(fuzz_${target} PRIVATE -fsanitize=fuzzer)
+    target_link_libraries(fuzz_${target} PRIVATE riskmin)
   endforeach()
 endif()

@@ -32,7 +32,8 @@ double best_gain_nearby(const Table& table, Fit fit) {
 }
 
 Loss any_loss() {
-  return GENERATE(Loss::logistic, Loss::squared, Loss::poisson, Loss::softmax, Loss::huber, Loss::quantile);
+  return GENERATE(Loss::logistic, Loss::squared, Loss::poisson, Loss::softmax, Loss::huber,
+                  Loss::quantile);
 }
 
 }  // namespace
@@ -43,7 +44,9 @@ TEST_CASE("every loss and penalty is minimized, with full matrices and without")
   const bool wide = GENERATE(false, true);
   CAPTURE(to_string(loss), l1, wide);
   Table table(loss, wide ? 150 : 2000, wide ? 520 : 8);
-  const Fit fit = riskmin::fit({.loss = loss, .l2 = wide ? 0.1 : 0, .l1 = l1, .huber_delta = 0.3, .quantile = 0.8}, table.rows());
+  const Fit fit = riskmin::fit(
+      {.loss = loss, .l2 = wide ? 0.1 : 0, .l1 = l1, .huber_delta = 0.3, .quantile = 0.8},
+      table.rows());
   REQUIRE(fit.status == Status::converged);
   CHECK(relative_error(fit.objective, table.objective(fit)) < 1e-11);
   CHECK(best_gain_nearby(table, fit) < 1e-7);
@@ -57,23 +60,28 @@ TEST_CASE("ridge regression and its standard errors match their closed forms") {
   table.labels += table.features.col(2).cwiseProduct(testing::normal_matrix(3000, 1, 9));
   const Eigen::MatrixXd& a = table.features;
   const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(5, 5);
-  const Eigen::MatrixXd inverse = Eigen::MatrixXd(a.transpose().lazyProduct(a) / 3000 + 0.01 * identity).llt().solve(identity);
-  const Eigen::VectorXd exact = inverse.lazyProduct(Eigen::VectorXd(a.transpose().lazyProduct(table.labels) / 3000));
+  const Eigen::MatrixXd inverse =
+      Eigen::MatrixXd(a.transpose().lazyProduct(a) / 3000 + 0.01 * identity).llt().solve(identity);
+  const Eigen::VectorXd exact =
+      inverse.lazyProduct(Eigen::VectorXd(a.transpose().lazyProduct(table.labels) / 3000));
   Eigen::MatrixXd influence = (a.lazyProduct(exact) - table.labels).eval().asDiagonal() * a;
   influence = (influence.rowwise() - influence.colwise().mean()).eval().lazyProduct(inverse).eval();
 
-  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0.01, .intercept = false}, table.rows(), {.standard_errors = true});
+  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0.01, .intercept = false},
+                               table.rows(), {.standard_errors = true});
   for (std::size_t j = 0; j < 5; ++j) {
     const auto column = static_cast<Eigen::Index>(j);
     CHECK(std::abs(fit.weights[j] - exact[column]) < 1e-4);
-    CHECK(relative_error(fit.standard_errors.at(j), influence.col(column).norm() / std::sqrt(3000.0 * 2999)) < 1e-4);
+    CHECK(relative_error(fit.standard_errors.at(j),
+                         influence.col(column).norm() / std::sqrt(3000.0 * 2999)) < 1e-4);
   }
 }
 
 TEST_CASE("the lasso on orthogonal columns is soft thresholding") {
   const Eigen::MatrixXd features = 2 * Eigen::MatrixXd::Identity(4, 4);
   const Eigen::Vector4d labels(3, -2, 0.5, -0.9);
-  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0, .l1 = 0.5, .intercept = false}, riskmin::rows(features, labels));
+  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0, .l1 = 0.5, .intercept = false},
+                               riskmin::rows(features, labels));
   CHECK(std::abs(fit.weights[0] - 1) + std::abs(fit.weights[1] + 0.5) < 1e-9);
   CHECK((fit.weights[2] == 0 && fit.weights[3] == 0));
 }
@@ -111,9 +119,11 @@ TEST_CASE("a sample weight counts as that many rows") {
   Table repeated = table;
   repeated.features = table.features(repeats, Eigen::all);
   repeated.labels = table.labels(repeats);
-  const Fit weighted = riskmin::fit({.loss = loss}, riskmin::rows(table.features, table.labels, weights));
+  const Fit weighted =
+      riskmin::fit({.loss = loss}, riskmin::rows(table.features, table.labels, weights));
   CHECK(weighted.model.l2 == 1.0 / 450);
-  CHECK(std::abs(repeated.objective(weighted) - riskmin::fit({.loss = loss}, repeated.rows()).objective) < 1e-6);
+  CHECK(std::abs(repeated.objective(weighted) -
+                 riskmin::fit({.loss = loss}, repeated.rows()).objective) < 1e-6);
 }
 
 TEST_CASE("a short pipe gives as good a model as the same rows in a file, even sorted") {
@@ -121,12 +131,13 @@ TEST_CASE("a short pipe gives as good a model as the same rows in a file, even s
   Table table(loss, GENERATE(20, 3000), 5);
   std::vector<Eigen::Index> order(static_cast<std::size_t>(table.labels.size()));
   std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](Eigen::Index i) { return table.labels[i]; });
+  std::ranges::sort(order, {}, [&](Eigen::Index i) { return table.labels[i]; });
   table.features = table.features(order, Eigen::all).eval();
   table.labels = table.labels(order).eval();
   const Fit piped = riskmin::fit({.loss = loss}, testing::Pipe(table.text()).rows());
   CHECK(piped.status == Status::source_ended);
-  CHECK(std::abs(table.objective(piped) - riskmin::fit({.loss = loss}, table.rows()).objective) < 1e-6);
+  CHECK(std::abs(table.objective(piped) - riskmin::fit({.loss = loss}, table.rows()).objective) <
+        1e-6);
 }
 
 TEST_CASE("separable classes are reported as such, with finite weights") {
@@ -143,8 +154,10 @@ TEST_CASE("Poisson survives huge counts, a start that overflows and a far outlie
   table.labels *= 1e9;
   table.features(4990, 0) = 5000;
   const Fit from_zero = riskmin::fit({.loss = Loss::poisson}, table.rows());
-  const Fit from_afar = riskmin::fit({.loss = Loss::poisson, .start = {900, 900, 900}}, table.rows());
-  const Fit piped = riskmin::fit({.loss = Loss::poisson}, testing::Pipe(table.text()).rows(), {.memory = 30'000});
+  const Fit from_afar =
+      riskmin::fit({.loss = Loss::poisson, .start = {900, 900, 900}}, table.rows());
+  const Fit piped =
+      riskmin::fit({.loss = Loss::poisson}, testing::Pipe(table.text()).rows(), {.memory = 30'000});
   CHECK((from_zero.status == Status::converged && from_afar.status == Status::converged));
   CHECK(best_gain_nearby(table, from_zero) < 1e-8 * std::abs(from_zero.objective));
   CHECK(relative_error(from_afar.objective, from_zero.objective) < 1e-6);
@@ -155,7 +168,8 @@ TEST_CASE("Poisson survives huge counts, a start that overflows and a far outlie
 TEST_CASE("bad numbers in memory are named by row") {
   Table table(Loss::poisson, 100, 3);
   table.labels[40] = -1;
-  CHECK(testing::contains(riskmin::fit({.loss = Loss::poisson}, table.rows()).message, "row 40: the label -1"));
+  CHECK(testing::contains(riskmin::fit({.loss = Loss::poisson}, table.rows()).message,
+                          "row 40: the label -1"));
   table.features(17, 2) = std::nan("");
   const Fit fit = riskmin::fit({.loss = Loss::squared}, table.rows());
   CHECK(fit.status == Status::bad_input);

@@ -16,9 +16,11 @@ using riskmin::VectorRef;
 
 /// Checks the mean of 2n times an excess risk, which for the exact minimizer is chi-square with
 /// `degrees`, against `ratio` times that mean and three of its standard errors.
-void check_efficiency(double ratio, double degrees, std::uint64_t seeds, const std::function<double(std::uint64_t)>& scaled_excess) {
+void check_efficiency(double ratio, double degrees, std::uint64_t seeds,
+                      const std::function<double(std::uint64_t)>& scaled_excess) {
   double mean = 0;
-  for (std::uint64_t seed = 0; seed < seeds; ++seed) mean += scaled_excess(seed) / static_cast<double>(seeds);
+  for (std::uint64_t seed = 0; seed < seeds; ++seed)
+    mean += scaled_excess(seed) / static_cast<double>(seeds);
   CHECK(mean / degrees < ratio * (1 + 3 * std::sqrt(2 / degrees / static_cast<double>(seeds))));
 }
 
@@ -43,19 +45,21 @@ TEST_CASE("built-in models reach the statistical limit at any condition number a
 TEST_CASE("a lambda with gradients only reaches it too, from far away") {
   const riskmin::Synthetic problem{Loss::squared, 10, 1e8};
   check_efficiency(1.25, 10, 20, [&](std::uint64_t seed) {
-    const auto result = riskmin::minimize(squared_loss, problem.rows(), Vector::Constant(10, 1e6), {.max_samples = 30'000, .seed = seed});
+    const auto result = riskmin::minimize(squared_loss, problem.rows(), Vector::Constant(10, 1e6),
+                                          {.max_samples = 30'000, .seed = seed});
     return 2 * 30'000 * (problem.risk({result.x.data(), 10}) - 0.5);
   });
 }
 
-TEST_CASE("above the size for full matrices, correlated features still pool well") {
+TEST_CASE("above the size for full matrices, correlated features still pool well (slow)") {
   const riskmin::Synthetic problem{Loss::squared, 520, 30};
   const bool lambda = GENERATE(false, true);
   check_efficiency(1.25, 520, 1, [&](std::uint64_t) {
     const riskmin::Options options{.max_samples = 120'000};
     std::vector<double> x;
     if (lambda) {
-      const Vector found = riskmin::minimize(squared_loss, problem.rows(), Vector::Zero(520), options).x;
+      const Vector found =
+          riskmin::minimize(squared_loss, problem.rows(), Vector::Zero(520), options).x;
       x.assign(found.begin(), found.end());
     } else {
       x = riskmin::fit({.l2 = 0, .intercept = false}, problem.rows(), options).weights;
@@ -65,7 +69,8 @@ TEST_CASE("above the size for full matrices, correlated features still pool well
 }
 
 TEST_CASE("a pipe ten times the memory budget loses next to nothing") {
-  const Loss loss = GENERATE(Loss::logistic, Loss::poisson, Loss::softmax, Loss::huber, Loss::quantile);
+  const Loss loss =
+      GENERATE(Loss::logistic, Loss::poisson, Loss::softmax, Loss::huber, Loss::quantile);
   const double l1 = GENERATE(0.0, 0.02);
   CAPTURE(to_string(loss), l1);
   const testing::Table table(loss, 20'000, 6);
@@ -79,13 +84,16 @@ TEST_CASE("a pipe ten times the memory budget loses next to nothing") {
 
 TEST_CASE("a loss with a kink, as a lambda, matches the sample quantile") {
   // For exponential samples F(x) = x - 1 + 5 exp(-x), least at log 5, where tr(H^-1 S) = 4.
-  const auto demand = riskmin::generate([](riskmin::Rng& rng) { return boost::random::exponential_distribution<>()(rng); });
+  const auto demand = riskmin::generate(
+      [](riskmin::Rng& rng) { return boost::random::exponential_distribution<>()(rng); });
   const auto cost = [](ConstVectorRef x, double wanted, VectorRef gradient) {
     gradient[0] = x[0] < wanted ? -4 : 1;
     return gradient[0] * (x[0] - wanted);
   };
   check_efficiency(1.2, 1, 200, [&](std::uint64_t seed) {
-    const double x = riskmin::minimize(cost, demand, Vector::Constant(1, 20), {.max_samples = 5000, .seed = seed}).x[0];
+    const double x = riskmin::minimize(cost, demand, Vector::Constant(1, 20),
+                                       {.max_samples = 5000, .seed = seed})
+                         .x[0];
     return 2 * 5000 * (x - 1 + 5 * std::exp(-x) - std::log(5)) / 4;
   });
 }
@@ -100,7 +108,8 @@ TEST_CASE("a tolerance is met as often as promised, and intervals cover") {
   int risk_covered = 0;
   std::vector<double> samples;
   for (std::uint64_t seed = 0; seed < kRuns; ++seed) {
-    const auto fit = riskmin::fit({.l2 = 0, .intercept = false}, problem.rows(), {.tolerance = 5e-4, .seed = seed, .standard_errors = true});
+    const auto fit = riskmin::fit({.l2 = 0, .intercept = false}, problem.rows(),
+                                  {.tolerance = 5e-4, .seed = seed, .standard_errors = true});
     REQUIRE(fit.status == Status::converged);
     const double risk = problem.risk(fit.weights);
     met += risk - least <= 5e-4 ? 1 : 0;
@@ -117,46 +126,57 @@ TEST_CASE("a tolerance is met as often as promised, and intervals cover") {
 
 TEST_CASE("a saddle is left, also from exactly on it, and not called convergence") {
   // F = (x0^2 - 1)^2 / 4 + the rest squared. No noise ever pushes x0.
-  const auto noise = riskmin::generate([](riskmin::Rng& rng) { return normal_distribution<>()(rng); });
+  const auto noise =
+      riskmin::generate([](riskmin::Rng& rng) { return normal_distribution<>()(rng); });
   const auto f = [](ConstVectorRef x, double xi, VectorRef gradient) {
     gradient << x[0] * (x[0] * x[0] - 1), x[1] - xi;
     return (std::pow((x[0] * x[0]) - 1, 2) / 4) + ((x[1] - xi) * (x[1] - xi) / 2);
   };
-  const auto result = riskmin::minimize(f, noise, Eigen::Vector2d(GENERATE(0.0, 1e-9), 3), {.tolerance = 1e-4});
+  const auto result =
+      riskmin::minimize(f, noise, Eigen::Vector2d(GENERATE(0.0, 1e-9), 3), {.tolerance = 1e-4});
   CHECK(result.status == Status::converged);
   CHECK(std::abs(std::abs(result.x[0]) - 1) < 0.01);
 }
 
 TEST_CASE("Rosenbrock's valley is followed to its end") {
-  const auto noise = riskmin::generate([](riskmin::Rng& rng) { return normal_distribution<>()(rng); });
+  const auto noise =
+      riskmin::generate([](riskmin::Rng& rng) { return normal_distribution<>()(rng); });
   const auto f = [](ConstVectorRef x, double xi, VectorRef gradient) {
     const double bend = x[1] - (x[0] * x[0]);
     gradient << (2 * (x[0] - 1 - xi)) - (400 * x[0] * bend), 200 * bend;
     return std::pow(x[0] - 1 - xi, 2) + (100 * bend * bend);
   };
-  const auto result = riskmin::minimize(f, noise, Eigen::Vector2d(-1.2, 1), {.max_samples = 100'000});
+  const auto result =
+      riskmin::minimize(f, noise, Eigen::Vector2d(-1.2, 1), {.max_samples = 100'000});
   CHECK(std::abs(result.x[0] - 1) < 4 / std::sqrt(1e5));
 }
 
 TEST_CASE("an objective with no minimum ends with finite numbers and no claim of convergence") {
-  const auto noise = riskmin::generate([](riskmin::Rng& rng) { return normal_distribution<>(1, 0.1)(rng); });
+  const auto noise =
+      riskmin::generate([](riskmin::Rng& rng) { return normal_distribution<>(1, 0.1)(rng); });
   const auto f = [](ConstVectorRef x, double xi, VectorRef gradient) {
     gradient[0] = xi;
     return xi * x[0];
   };
-  const auto result = riskmin::minimize(f, noise, Vector::Zero(1), {.tolerance = 1e-3, .max_samples = 100'000});
+  const auto result =
+      riskmin::minimize(f, noise, Vector::Zero(1), {.tolerance = 1e-3, .max_samples = 100'000});
   CHECK((result.status == Status::non_finite || result.status == Status::stalled));
   CHECK(std::isfinite(result.x[0]));
 }
 
 TEST_CASE("a class and a feature that are first seen late are learned") {
   std::string text;
-  for (int i = 0; i < 4000; ++i) text += fmt::format("{} {}:1\n", i % 2 == 0 ? "b" : "c", 1 + (i % 2));
-  for (int i = 0; i < 3000; ++i) text += fmt::format("{} {}:1\n", "bca"[i % 3], i % 3 == 2 ? 900 : 1 + (i % 3));
-  const auto fit = riskmin::fit({.loss = Loss::softmax}, testing::Pipe(text).rows(), {.memory = GENERATE(20'000UL, 1UL << 20U)});
+  for (int i = 0; i < 4000; ++i)
+    text += fmt::format("{} {}:1\n", i % 2 == 0 ? "b" : "c", 1 + (i % 2));
+  for (int i = 0; i < 3000; ++i)
+    text += fmt::format("{} {}:1\n", "bca"[i % 3], i % 3 == 2 ? 900 : 1 + (i % 3));
+  const auto fit = riskmin::fit({.loss = Loss::softmax}, testing::Pipe(text).rows(),
+                                {.memory = GENERATE(20'000UL, 1UL << 20U)});
   REQUIRE(fit.labels == std::vector<std::string>{"a", "b", "c"});
   for (const auto& [feature, label] : {std::pair{0UL, 1UL}, {1, 2}, {899, 0}}) {
-    const auto margin = [&, j = feature](std::size_t k) { return fit.intercept[k] + fit.weights[(k * 900) + j]; };
+    const auto margin = [&, j = feature](std::size_t k) {
+      return fit.intercept[k] + fit.weights[(k * 900) + j];
+    };
     CHECK(margin(label) > 2 + std::max(margin((label + 1) % 3), margin((label + 2) % 3)));
   }
 }

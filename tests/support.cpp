@@ -11,9 +11,9 @@
 #include <csignal>
 #include <iterator>
 
+#include "lib/samples/descriptor.hpp"
 #include "riskmin/read.hpp"
 #include "riskmin/synthetic.hpp"
-#include "streams/descriptor.hpp"
 
 namespace testing {
 

@@ -12,7 +12,8 @@ namespace testing {
 
 inline Eigen::MatrixXd normal_matrix(Eigen::Index rows, Eigen::Index columns, std::uint64_t seed) {
   riskmin::Rng rng(seed, 0);
-  return Eigen::MatrixXd::NullaryExpr(rows, columns, [&] { return boost::random::normal_distribution<>()(rng); });
+  return Eigen::MatrixXd::NullaryExpr(rows, columns,
+                                      [&] { return boost::random::normal_distribution<>()(rng); });
 }
 
 /// Labelled rows, with the objective written out as the manual states it.
@@ -45,7 +46,8 @@ struct Table {
     return text;
   }
 
-  static long double loss_of(const riskmin::LinearModel& model, const std::vector<long double>& m, double y) {
+  static long double loss_of(const riskmin::LinearModel& model, const std::vector<long double>& m,
+                             double y) {
     const long double r = m[0] - y;
     const double k = model.huber_delta;
     switch (model.loss) {
@@ -54,7 +56,8 @@ struct Table {
       case riskmin::Loss::poisson:
         return std::exp(m[0]) - (y * m[0]);
       case riskmin::Loss::softmax:
-        return std::log(std::exp(m[0]) + std::exp(m[1]) + std::exp(m[2])) - m[static_cast<std::size_t>(y)];
+        return std::log(std::exp(m[0]) + std::exp(m[1]) + std::exp(m[2])) -
+               m[static_cast<std::size_t>(y)];
       case riskmin::Loss::huber:
         return std::abs(r) <= k ? r * r / 2 : k * (std::abs(r) - k / 2);
       case riskmin::Loss::quantile:
@@ -71,12 +74,14 @@ struct Table {
       margins.assign(fit.intercept.begin(), fit.intercept.end());
       const double* weight = fit.weights.data();
       for (long double& m : margins) {
-        for (Eigen::Index j = 0; j < features.cols(); ++j) m += static_cast<long double>(*weight++) * features(i, j);
+        for (Eigen::Index j = 0; j < features.cols(); ++j)
+          m += static_cast<long double>(*weight++) * features(i, j);
       }
       sum += loss_of(fit.model, margins, labels[i]);
     }
     sum /= static_cast<long double>(labels.size());
-    for (const double w : fit.weights) sum += (fit.model.l2.value_or(0) / 2 * w * w) + (fit.model.l1 * std::abs(w));
+    for (const double w : fit.weights)
+      sum += (fit.model.l2.value_or(0) / 2 * w * w) + (fit.model.l1 * std::abs(w));
     return static_cast<double>(sum);
   }
 };

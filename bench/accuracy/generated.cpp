@@ -35,11 +35,13 @@ struct Data {
     constexpr Eigen::Index kBlock = 8192;
     tbb::parallel_for(Eigen::Index{0}, rows, kBlock, [&](Eigen::Index first) {
       const auto count = static_cast<std::size_t>(std::min(kBlock, rows - first));
-      c.problem.draw(seed, static_cast<std::uint64_t>(first), {&features(first, 0), count * d}, {&labels[first], count});
+      c.problem.draw(seed, static_cast<std::uint64_t>(first), {&features(first, 0), count * d},
+                     {&labels[first], count});
       riskmin::Rng rng(seed, static_cast<std::uint64_t>(first));
       boost::random::chi_squared_distribution<> chi(5);
       for (Eigen::Index i = first; c.heavy && i < first + static_cast<Eigen::Index>(count); ++i) {
-        const double margin = features.row(i).dot(Eigen::VectorXd::Map(truth.data(), features.cols()));
+        const double margin =
+            features.row(i).dot(Eigen::VectorXd::Map(truth.data(), features.cols()));
         const double stretch = std::sqrt(3 / chi(rng));
         features.row(i) *= stretch;
         labels[i] = (stretch * margin) + ((labels[i] - margin) * std::sqrt(3 / chi(rng)));
@@ -49,8 +51,8 @@ struct Data {
 
   [[nodiscard]] riskmin::Rows stream(Eigen::Index rows, Loss loss) const {
     const bool classes = loss == Loss::logistic;
-    return one_shot(static_cast<std::uint64_t>(rows), static_cast<std::size_t>(features.cols()), classes ? 2 : 0,
-                    [this, classes](std::uint64_t i, riskmin::detail::Page& page) {
+    return one_shot(static_cast<std::uint64_t>(rows), static_cast<std::size_t>(features.cols()),
+                    classes ? 2 : 0, [this, classes](std::uint64_t i, riskmin::detail::Page& page) {
                       const auto row = features.row(static_cast<Eigen::Index>(i));
                       page.values.insert(page.values.end(), row.data(), row.data() + row.size());
                       const double label = labels[static_cast<Eigen::Index>(i)];
@@ -60,17 +62,22 @@ struct Data {
 };
 
 riskmin::Result fit_generated(const riskmin::Synthetic& problem, const riskmin::Options& options) {
-  const auto objective = [&](riskmin::ConstVectorRef x, const riskmin::Row& row, riskmin::VectorRef gradient) {
+  const auto objective = [&](riskmin::ConstVectorRef x, const riskmin::Row& row,
+                             riskmin::VectorRef gradient) {
     const auto features = Eigen::VectorXd::Map(row.values.data(), x.size());
     const auto [value, slope] = by_hand(problem.loss, features.dot(x), row.label);
     gradient = slope * features;
     return value;
   };
-  return riskmin::minimize(objective, problem.rows(), riskmin::Vector::Zero(static_cast<Eigen::Index>(problem.features)), options);
+  return riskmin::minimize(objective, problem.rows(),
+                           riskmin::Vector::Zero(static_cast<Eigen::Index>(problem.features)),
+                           options);
 }
 
-riskmin::Result fit_lambda(const Data& data, Loss loss, double start, const riskmin::Options& options) {
-  const auto objective = [&](riskmin::ConstVectorRef x, Eigen::Index i, riskmin::VectorRef gradient) {
+riskmin::Result fit_lambda(const Data& data, Loss loss, double start,
+                           const riskmin::Options& options) {
+  const auto objective = [&](riskmin::ConstVectorRef x, Eigen::Index i,
+                             riskmin::VectorRef gradient) {
     const auto [value, slope] = by_hand(loss, data.features.row(i).dot(x), data.labels[i]);
     gradient = slope * data.features.row(i).transpose();
     return value;
@@ -84,26 +91,34 @@ riskmin::Result fit_lambda(const Data& data, Loss loss, double start, const risk
 
 void run_case(const Case& c, const Settings& settings) {
   const riskmin::Synthetic& problem = c.problem;
-  const std::string name = fmt::format("{}, d {}, condition {:g}{}", to_string(problem.loss), problem.features,
-                                       problem.condition, c.heavy ? ", Student-t" : "");
+  const std::string name =
+      fmt::format("{}, d {}, condition {:g}{}", to_string(problem.loss), problem.features,
+                  problem.condition, c.heavy ? ", Student-t" : "");
   if (!settings.wants(name)) return;
   const double least = problem.risk(problem.minimizer());
-  const auto excess = [&](const riskmin::Fit& fit) { return problem.risk(fit.weights, fit.intercept[0]) - least; };
+  const auto excess = [&](const riskmin::Fit& fit) {
+    return problem.risk(fit.weights, fit.intercept[0]) - least;
+  };
   const auto rows = static_cast<Eigen::Index>(settings.rows);
   // No penalty: at a high condition number even 1 / n would bias both fits alike, and hide the gap.
   const riskmin::LinearModel model{.loss = problem.loss, .l2 = 0};
   riskmin::LinearModel far = model;
   far.start.assign(problem.features, 100);
-  Ratio stream(name), generator(name + ", generator"), cut(name + ", cut anywhere"), far_fit(name + ", far start");
-  Ratio lambda(name + ", lambda"), far_lambda(name + ", lambda, far start"), replayed(name + ", lambda on a generator");
+  Ratio stream(name), generator(name + ", generator"), cut(name + ", cut anywhere"),
+      far_fit(name + ", far start");
+  Ratio lambda(name + ", lambda"), far_lambda(name + ", lambda, far start"),
+      replayed(name + ", lambda on a generator");
   Data data;
   for (std::uint64_t seed = 0; seed < settings.seeds; ++seed) {
     data.draw(c, seed, rows);
     const auto options_for = [&](Eigen::Index count) {
       const auto bytes = static_cast<double>(count * (data.features.cols() + 1) * 8);
-      return riskmin::Options{.seed = seed, .memory = static_cast<std::size_t>(settings.memory_share * bytes)};
+      return riskmin::Options{.seed = seed,
+                              .memory = static_cast<std::size_t>(settings.memory_share * bytes)};
     };
-    const auto add = [&](Ratio& ratio, const riskmin::Fit& fit, double exact) { ratio.add(excess(fit), exact, fit.seconds); };
+    const auto add = [&](Ratio& ratio, const riskmin::Fit& fit, double exact) {
+      ratio.add(excess(fit), exact, fit.seconds);
+    };
     const riskmin::Options options = options_for(rows);
     riskmin::Options budget = options;
     budget.max_samples = settings.rows;
@@ -113,12 +128,17 @@ void run_case(const Case& c, const Settings& settings) {
     if (!c.lambda) continue;
 
     add(far_fit, fit(far, data.stream(rows, problem.loss), options), exact);
-    const Eigen::Index part = (rows / 10) + static_cast<Eigen::Index>(riskmin::Rng(seed, 1)() % (settings.rows / 2));
+    const Eigen::Index part =
+        (rows / 10) + static_cast<Eigen::Index>(riskmin::Rng(seed, 1)() % (settings.rows / 2));
     const auto scale = static_cast<double>(part);  // So that every length counts alike.
     const riskmin::Fit early = fit(model, data.stream(part, problem.loss), options_for(part));
-    cut.add(scale * excess(early), scale * excess(exact_fit(model, riskmin::rows(data.features.topRows(part), data.labels.head(part)))), early.seconds);
+    cut.add(scale * excess(early),
+            scale * excess(exact_fit(
+                        model, riskmin::rows(data.features.topRows(part), data.labels.head(part)))),
+            early.seconds);
 
-    const double plain = excess(exact_fit({.loss = problem.loss, .l2 = 0, .intercept = false}, riskmin::rows(data.features, data.labels)));
+    const double plain = excess(exact_fit({.loss = problem.loss, .l2 = 0, .intercept = false},
+                                          riskmin::rows(data.features, data.labels)));
     const auto add_result = [&](Ratio& ratio, const riskmin::Result& result) {
       ratio.add(problem.risk({result.x.data(), problem.features}) - least, plain, result.seconds);
     };
@@ -126,7 +146,8 @@ void run_case(const Case& c, const Settings& settings) {
     add_result(far_lambda, fit_lambda(data, problem.loss, 100, options));
     if (!c.heavy) add_result(replayed, fit_generated(problem, budget));
   }
-  for (const Ratio& ratio : {stream, generator, cut, far_fit, lambda, far_lambda, replayed}) ratio.print();
+  for (const Ratio& ratio : {stream, generator, cut, far_fit, lambda, far_lambda, replayed})
+    ratio.print();
 }
 
 }  // namespace

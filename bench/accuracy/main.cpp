@@ -20,14 +20,15 @@ using Append = std::function<void(std::uint64_t, detail::Page&)>;
 class OneShot final : public detail::RowSource {
  public:
   OneShot(std::uint64_t rows, std::size_t width, std::size_t classes, Append append)
-      : rows_(rows), classes_(classes), append_(std::move(append)), store_(width, false) {}
+      : rows_(rows), classes_(classes), append_(std::move(append)), store_(width, false, 0) {}
 
   [[nodiscard]] bool one_shot() const override { return true; }
   detail::Targets open(const detail::RowRequest& request) override { return request.targets; }
   [[nodiscard]] detail::RowShape shape() const override { return store_.shape(classes_); }
   void release(std::uint64_t begin) override { store_.release(begin); }
 
-  detail::Filled fill(std::uint64_t end, std::size_t budget, const detail::KeepReading& /*keep*/) override {
+  detail::Filled fill(std::uint64_t end, std::size_t budget,
+                      const detail::KeepReading& /*keep*/) override {
     while (true) {
       const detail::Supply supply = store_.admit(end, budget);
       if (supply != detail::Supply::ended || made_ == rows_) return {store_.tally().rows, supply};
@@ -59,7 +60,8 @@ Settings parse(std::span<char*> words) {
   Settings settings;
   for (std::size_t i = 0; i < words.size(); i += 2) {
     const std::string flag = words[i];
-    const std::string value = i + 1 < words.size() ? words[i + 1] : throw std::invalid_argument(flag);
+    const std::string value =
+        i + 1 < words.size() ? words[i + 1] : throw std::invalid_argument(flag);
     if (flag == "--data") {
       settings.data = value;
     } else if (flag == "--only") {
@@ -101,7 +103,8 @@ void Ratio::add(double ours, double exact, double seconds) {
 }
 
 void Ratio::print_header() {
-  fmt::print("\n| case | ratio | worst seed | the minimizer's worst | seconds |\n|---|---|---|---|---|\n");
+  fmt::print(
+      "\n| case | ratio | worst seed | the minimizer's worst | seconds |\n|---|---|---|---|---|\n");
 }
 
 void Ratio::print() const {

@@ -45,8 +45,8 @@ struct Population {
 
   [[nodiscard]] riskmin::Rows rows(const std::vector<double>& weights) const {
     const Eigen::Map<const Eigen::SparseMatrix<double, Eigen::RowMajor>> features(
-        std::ssize(page.labels), static_cast<Eigen::Index>(columns), std::ssize(page.values), starts.data(),
-        page.indices.data(), page.values.data());
+        std::ssize(page.labels), static_cast<Eigen::Index>(columns), std::ssize(page.values),
+        starts.data(), page.indices.data(), page.values.data());
     return riskmin::rows(features, page.labels, weights);
   }
 
@@ -86,25 +86,31 @@ void run_case(const Case& c, const Settings& settings) {
   const Population population(c, settings);
   const detail::Page& page = population.page;
   const riskmin::LinearModel model{.loss = c.loss, .l2 = settings.l2};
-  const double row_bytes = 12 + (12 * static_cast<double>(page.values.size()) / static_cast<double>(page.rows()));
+  const double row_bytes =
+      12 + (12 * static_cast<double>(page.values.size()) / static_cast<double>(page.rows()));
   Ratio whole(name);
   Ratio cut(name + ", cut anywhere");
   for (std::uint64_t seed = 0; seed < 2 * settings.seeds; ++seed) {
     const bool early = seed % 2 == 1;
-    const std::uint64_t rows = early ? (settings.rows / 4) + (riskmin::Rng(~seed, 0)() % (settings.rows / 2)) : settings.rows;
+    const std::uint64_t rows =
+        early ? (settings.rows / 4) + (riskmin::Rng(~seed, 0)() % (settings.rows / 2))
+              : settings.rows;
     std::vector<double> counts(page.rows());
     const auto append = [&](std::uint64_t i, detail::Page& out) {
       const std::size_t row = riskmin::Rng(seed, i)() % page.rows();
       ++counts[row];
       out.append(page, row, row + 1);
     };
-    const auto memory = static_cast<std::size_t>(settings.memory_share * row_bytes * static_cast<double>(rows));
-    const riskmin::Fit ours = fit(model, one_shot(rows, 0, population.classes, append), {.memory = memory});
+    const auto memory =
+        static_cast<std::size_t>(settings.memory_share * row_bytes * static_cast<double>(rows));
+    const riskmin::Fit ours =
+        fit(model, one_shot(rows, 0, population.classes, append), {.memory = memory});
     const long double least = population.risk(exact_fit(ours.model, population.rows({})));
     const auto excess = [&](const riskmin::Fit& fit) {
       return static_cast<double>(rows) * static_cast<double>(population.risk(fit) - least);
     };
-    (early ? cut : whole).add(excess(ours), excess(exact_fit(ours.model, population.rows(counts))), ours.seconds);
+    (early ? cut : whole)
+        .add(excess(ours), excess(exact_fit(ours.model, population.rows(counts))), ours.seconds);
   }
   whole.print();
   cut.print();
@@ -114,9 +120,14 @@ void run_case(const Case& c, const Settings& settings) {
 
 void resampled_table(const Settings& settings) {
   Ratio::print_header();
-  for (const Case& c : {Case{"ijcnn1.trn.bz2", Loss::logistic}, {"a9a", Loss::logistic}, {"w8a", Loss::logistic},
-                        {"mushrooms", Loss::logistic}, {"pendigits", Loss::softmax}, {"housing.csv", Loss::squared},
-                        {"bike_hour.csv", Loss::poisson}, {"bike_hour.csv", Loss::squared}}) {
+  for (const Case& c : {Case{"ijcnn1.trn.bz2", Loss::logistic},
+                        {"a9a", Loss::logistic},
+                        {"w8a", Loss::logistic},
+                        {"mushrooms", Loss::logistic},
+                        {"pendigits", Loss::softmax},
+                        {"housing.csv", Loss::squared},
+                        {"bike_hour.csv", Loss::poisson},
+                        {"bike_hour.csv", Loss::squared}}) {
     run_case(c, settings);
   }
 }

@@ -20,7 +20,9 @@ struct Settings {
   double memory_share = 0.1;
   std::optional<double> l2 = 1e-4;  ///< For the resampled streams.
 
-  [[nodiscard]] bool wants(const std::string& name) const { return name.find(only) != std::string::npos; }
+  [[nodiscard]] bool wants(const std::string& name) const {
+    return name.find(only) != std::string::npos;
+  }
 };
 
 void generated_table(const Settings& settings);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <filesystem>
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -10,6 +12,10 @@
 #include "riskmin/summary.hpp"
 
 namespace riskmin {
+
+namespace detail {
+struct Schema;
+}
 
 /// The loss of a row with margin m = weights . features + intercept and label y.
 enum class Loss {
@@ -45,7 +51,20 @@ struct Fit : Summary {
   std::vector<std::string> labels{};    ///< The classes, sorted; empty for regression.
   std::vector<double> weights{};        ///< One per feature; for softmax, class after class.
   std::vector<double> intercept{};      ///< One; for softmax, one per class.
+  std::uint64_t missing_cells = 0;
+  std::uint64_t skipped_rows = 0;                  ///< Bad rows, and rows without a label.
+  std::shared_ptr<const detail::Schema> schema{};  ///< How the input was read, for `predict`.
+
+  /// The summary's report, and the model.
+  [[nodiscard]] std::string report() const;
+  /// One JSON object, which is also the model file.
+  [[nodiscard]] std::string json() const;
 };
+
+/// Replaces the file atomically. Throws `std::system_error`, and then leaves it as it was.
+void save(const Fit& fit, const std::filesystem::path& path);
+/// Throws `InputError` for a file that is not a whole model, or is from a newer release.
+Fit load(const std::filesystem::path& path);
 
 /// Minimizes the model's risk over the rows. Unreadable data ends in `Status::bad_input`.
 Fit fit(const LinearModel& model, const Rows& rows, const Options& options = {});

@@ -1,33 +1,48 @@
 #pragma once
 
 #include <atomic>
+#include <condition_variable>
+#include <cstdint>
+#include <functional>
 #include <mutex>
-#include <span>
+#include <optional>
+#include <thread>
 #include <vector>
+
+#include "riskmin/linear_model.hpp"
 
 namespace riskmin {
 
 namespace detail {
-struct MonitorAccess;
+class Watch;
 }
 
 /// A handle on one run, for any thread. Pass its address in `Options::monitor`.
 class Monitor {
  public:
-  /// Ends the run soon, also inside a batch. Safe in a signal handler.
+  /// Ends the run soon, also inside a batch or while a stream is silent. Safe in a signal handler.
   void stop() noexcept { stop_ = true; }
 
+  /// The model as it stands, with the rows of the unfinished batch folded in. The run pauses for
+  /// this but its result does not change. Gives nothing before the run has begun or has a model,
+  /// and its result after it has ended. For `minimize`, `weights` is x.
+  /// Do not call it from the objective or the source, which the run would wait for in turn.
+  [[nodiscard]] std::optional<Fit> snapshot();
+
   /// The last good iterate of `minimize`, also after the run has thrown.
-  [[nodiscard]] std::vector<double> x() const {
-    const std::scoped_lock lock(mutex_);
-    return x_;
-  }
+  [[nodiscard]] std::vector<double> x() const;
 
  private:
-  friend struct detail::MonitorAccess;
+  friend class detail::Watch;
 
   std::atomic<bool> stop_ = false;
+  std::atomic<std::uint64_t> asked_ = 0;
   mutable std::mutex mutex_;
+  std::condition_variable answer_;
+  std::uint64_t answered_ = 0;
+  std::thread::id runner_;
+  std::function<std::optional<Fit>()> in_callback_;
+  std::optional<Fit> latest_;
   std::vector<double> x_;
 };
 

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
+#include <string_view>
 
 #include "riskmin/iteration.hpp"
 
@@ -42,11 +44,20 @@ struct Options {
   std::uint64_t seed = 0;
   /// Bytes of samples kept from a stream or a file.
   std::size_t memory = std::size_t{256} << 20U;
+  /// `pooled` on a stream: a sample's weight halves over this many later ones, to follow a drift.
+  std::optional<double> half_life{};
   bool standard_errors = false;
   PaperOptions paper{};
   /// Called after each iteration on the calling thread. Return false to stop.
   std::function<bool(const Iteration&)> callback{};
+  /// Hears each warning, and what was chosen from the data, soon after it is known.
+  std::function<void(std::string_view)> log{};
   Monitor* monitor = nullptr;
+  /// A file that is replaced atomically at the start, every `checkpoint_seconds` and at the end.
+  std::string checkpoint{};
+  double checkpoint_seconds = 10;
+  /// A checkpoint to go on from. Budgets count from the start of the first run.
+  std::string resume{};
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

@@ -1,17 +1,50 @@
 #pragma once
 
+#include <cstddef>
 #include <filesystem>
+#include <optional>
 #include <string>
+#include <vector>
 
 #include "riskmin/rows.hpp"
 
 namespace riskmin {
 
-/// Rows of LIBSVM text. A regular file is a finite sum; anything else, such as a named pipe, is a
-/// stream. Throws `InputError` if it cannot be opened.
-Rows read(const std::filesystem::path& path);
+enum class Format {
+  automatic,  ///< Recognized by content, which all but the last two can be.
+  libsvm,
+  csv,  ///< With any delimiter.
+  jsonl,
+  npy,
+  float64,  ///< Raw rows of `ReadOptions::columns` little-endian numbers.
+  float32,
+};
+
+/// Columns go by name, or by position from 1. What is left unset is found from the first lines.
+struct ReadOptions {
+  Format format = Format::automatic;
+  std::string label{};   ///< Defaults to the last column.
+  std::string weight{};  ///< A column of sample weights.
+  std::vector<std::string> ignore{};
+  std::vector<std::string> categorical{};  ///< Columns to read as text whatever they look like.
+  std::optional<bool> header{};
+  std::optional<char> delimiter{};
+  std::optional<char> decimal{};  ///< '.' or ','.
+  std::string encoding{};         ///< As iconv names it. Default: UTF-8 or UTF-16.
+  std::size_t columns = 0;        ///< Of raw rows, with the label.
+  int hash_bits = 0;              ///< Hashes words and LIBSVM indices to 2^bits features.
+  bool skip_bad_rows = false;
+
+  /// Throws `std::invalid_argument`, naming the first field that is out of range.
+  void validate() const;
+};
+
+/// Rows of a file, plain or compressed with gzip, bzip2, xz or zstd. A regular file is a finite
+/// sum; anything else, such as a named pipe, is a stream. Throws `InputError` if it cannot be
+/// opened.
+Rows read(const std::filesystem::path& path, const ReadOptions& options = {});
 
 /// A stream from an open file descriptor, which stays the caller's. `name` appears in errors.
-Rows read(int descriptor, const std::string& name);
+Rows read(int descriptor, const std::string& name, const ReadOptions& options = {});
 
 }  // namespace riskmin

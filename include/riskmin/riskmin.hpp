@@ -4,6 +4,8 @@
 #include "riskmin/matrix.hpp"
 #include "riskmin/minimize.hpp"
 #include "riskmin/monitor.hpp"
+#include "riskmin/predict.hpp"
+#include "riskmin/queue.hpp"
 #include "riskmin/read.hpp"
 #include "riskmin/sources.hpp"
 #include "riskmin/synthetic.hpp"

@@ -24,7 +24,7 @@ class InputError : public std::runtime_error {
 /// One labelled row, as a user's objective sees it.
 struct Row {
   std::span<const double> values;
-  std::span<const std::int32_t> indices;  ///< The column of each value; empty in a dense row.
+  std::span<const std::int32_t> indices{};  ///< The column of each value; empty in a dense row.
   double label = 0;
   double weight = 1;
 

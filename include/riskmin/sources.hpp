@@ -61,48 +61,70 @@ std::size_t heap_bytes(const Sample& sample) {
   }
 }
 
-template <class Iterator, class End>
-class Iterated final : public Samples {
+enum class Arrival { sample, not_yet, end };
+
+/// A one-shot source's window.
+template <class Element>
+class Held : public Samples {
  public:
-  using Sample = std::iter_value_t<Iterator>;
-
-  Iterated(Iterator first, End last) : next_(std::move(first)), last_(std::move(last)) {}
-
-  [[nodiscard]] bool one_shot() const override { return true; }
-
-  Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) override {
-    for (std::uint64_t have = begin_ + held_.size(); have < end; ++have) {
-      if (bytes_ >= budget && held_.size() >= kFewestHeld) return {have, Supply::full};
-      if (!keep()) return {have, Supply::interrupted};
-      // Advancing may block or consume, so it waits until the next sample is wanted.
-      if (std::exchange(taken_, false)) ++next_;
-      if (next_ == last_) return {have, Supply::ended};
-      bytes_ += footprint(held_.emplace_back(*next_));
-      taken_ = true;
-    }
-    return {end, Supply::ready};
-  }
-
-  void release(std::uint64_t begin) override {
-    for (; begin_ < begin; ++begin_) {
-      bytes_ -= footprint(held_.front());
-      held_.pop_front();
-    }
-  }
+  using Sample = Element;
 
   [[nodiscard]] const Sample& at(std::uint64_t id, std::uint64_t /*seed*/) const {
     return held_[id - begin_];
   }
 
  private:
+  /// Appends the next sample, if there is one.
+  virtual Arrival next(std::deque<Sample>& held) = 0;
+  /// Whether `next` has one that was already taken from its producer.
+  [[nodiscard]] virtual bool has_arrived() const { return false; }
+
+  [[nodiscard]] bool one_shot() const final { return true; }
+  void resume_at(std::uint64_t begin) final { begin_ = begin; }
+
+  Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) final {
+    for (std::uint64_t have = begin_ + held_.size(); have < end; have = begin_ + held_.size()) {
+      if (bytes_ >= budget && held_.size() >= kFewestHeld) return {have, Supply::full};
+      if (!has_arrived() && !keep()) return {have, Supply::interrupted};
+      const Arrival arrival = next(held_);
+      if (arrival == Arrival::end) return {have, Supply::ended};
+      if (arrival == Arrival::sample) bytes_ += footprint(held_.back());
+    }
+    return {end, Supply::ready};
+  }
+
+  void release(std::uint64_t begin) final {
+    for (; begin_ < begin; ++begin_) {
+      bytes_ -= footprint(held_.front());
+      held_.pop_front();
+    }
+  }
+
   static std::size_t footprint(const Sample& sample) { return sizeof(Sample) + heap_bytes(sample); }
+
+  std::deque<Sample> held_;
+  std::uint64_t begin_ = 0;
+  std::size_t bytes_ = 0;
+};
+
+template <class Iterator, class End>
+class Iterated final : public Held<std::iter_value_t<Iterator>> {
+ public:
+  Iterated(Iterator first, End last) : next_(std::move(first)), last_(std::move(last)) {}
+
+ private:
+  Arrival next(std::deque<std::iter_value_t<Iterator>>& held) override {
+    // Advancing may block or consume, so it waits until the next sample is wanted.
+    if (std::exchange(taken_, false)) ++next_;
+    if (next_ == last_) return Arrival::end;
+    held.emplace_back(*next_);
+    taken_ = true;
+    return Arrival::sample;
+  }
 
   Iterator next_;
   End last_;
   bool taken_ = false;
-  std::deque<Sample> held_;
-  std::uint64_t begin_ = 0;
-  std::size_t bytes_ = 0;
 };
 
 }  // namespace detail

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <limits>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -22,6 +23,7 @@ enum class Status {
   non_finite,      ///< The objective gave NaN or infinity.
   bad_input,       ///< A row could not be read.
   no_data,         ///< The source gave too few samples for one step.
+  running,         ///< It has not stopped: this is a snapshot.
 };
 
 std::string_view to_string(Status status);
@@ -43,6 +45,8 @@ struct Summary {
   std::uint64_t iterations = 0;
   std::uint64_t batch_size = 0;
   double seconds = 0;
+  /// If the last checkpoint was written: how many samples, or records of an input, it covers.
+  std::optional<std::uint64_t> checkpointed{};
   std::vector<std::string> warnings{};
 
   /// False after `non_finite`, `bad_input` and `no_data`.

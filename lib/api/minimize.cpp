@@ -5,9 +5,9 @@
 #include <stdexcept>
 
 #include "lib/models/function_model.hpp"
+#include "lib/run/run.hpp"
 #include "lib/samples/pool.hpp"
 #include "lib/samples/row_source.hpp"
-#include "lib/solver/run.hpp"
 #include "riskmin/detail/solve.hpp"
 
 namespace riskmin::detail {
@@ -47,33 +47,53 @@ void validate(Span x, const Options& options) {
   }
 }
 
-Summary solve_from(SampleFunction& function, std::span<double> x, const Options& options,
-                   Interrupt& interrupt) {
+/// `rows` is the function's source, if that has labelled rows.
+Summary solve_on(SampleFunction& function, RowSource* rows, std::span<double> x,
+                 const Options& options) {
+  const Finisher finisher(function.samples());
+  validate(x, options);
+  Recipe recipe{.options = options, .dimension = x.size()};
+  const auto checkpoint = Checkpoint::open(recipe);
+  Watch watch(recipe.options);
+  begin_checkpoints(recipe);
+  if (rows != nullptr) {
+    const auto keep = [&] {
+      watch.take_requests();
+      watch.answer([] { return std::nullopt; });
+      return !watch.interrupt().raised();
+    };
+    rows->open({Targets::numbers, recipe.options.memory, watch.interrupt(), keep,
+                options.max_samples.value_or(~std::uint64_t{0}),
+                checkpoint ? checkpoint->stream() : nullptr});
+  }
   FunctionModel model(function, x.size());
-  Outcome outcome =
-      run({.model = model, .penalty = {}, .start = x, .shows_x = true}, options, interrupt);
-  std::ranges::copy(outcome.x, x.begin());
-  return std::move(outcome.summary);
+  const auto present = [&](Outcome outcome) {
+    Fit fit{std::move(outcome.summary)};
+    fit.weights = std::move(outcome.x);
+    if (rows != nullptr) rows->describe().amend(fit);
+    return fit;
+  };
+  Fit fit = run({model,
+                 {},
+                 x,
+                 recipe,
+                 checkpoint ? checkpoint->boundary_for(function.samples()) : nullptr,
+                 present},
+                watch);
+  std::ranges::copy(fit.weights, x.begin());
+  return static_cast<Summary&&>(fit);
 }
 
 }  // namespace
 
 Summary solve(SampleFunction& function, std::span<double> x, const Options& options) {
-  validate(x, options);
-  Interrupt interrupt = interrupt_for(options);
-  return solve_from(function, x, options, interrupt);
+  return solve_on(function, nullptr, x, options);
 }
 
 Summary solve(const RowFunction& function, const Rows& rows, std::span<double> x,
               const Options& options) {
-  validate(x, options);
-  Interrupt interrupt = interrupt_for(options);
-  RowSource& source = rows.source();
-  source.open({Targets::numbers, options.memory, interrupt});
-  OverRows over_rows(function, source);
-  Summary summary = solve_from(over_rows, x, options, interrupt);
-  source.describe().amend(summary);
-  return summary;
+  OverRows over_rows(function, rows.source());
+  return solve_on(over_rows, &rows.source(), x, options);
 }
 
 }  // namespace riskmin::detail

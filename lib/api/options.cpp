@@ -7,6 +7,7 @@
 #include <stdexcept>
 
 #include "riskmin/linear_model.hpp"
+#include "riskmin/read.hpp"
 
 namespace riskmin {
 namespace {
@@ -37,6 +38,10 @@ void Options::validate() const {
   require_positive("max_epochs", max_epochs);
   require_positive("max_seconds", max_seconds);
   require_at_least("memory", memory, 1024);
+  require_at_least("half_life", half_life, 1);
+  require_positive("checkpoint_seconds", checkpoint_seconds);
+  if (half_life && method != Method::pooled)
+    throw std::invalid_argument("half_life needs the pooled method");
   require_positive("step", paper.step);
   require_positive("theta", paper.theta);
   require_positive("nu", paper.nu);
@@ -53,6 +58,19 @@ void LinearModel::validate() const {
   require_positive("huber_delta", huber_delta);
   require_fraction("quantile", quantile);
   for (const double weight : start) require(true, "start", weight, "finite");
+}
+
+void ReadOptions::validate() const {
+  require(hash_bits >= 0 && hash_bits <= 24, "hash_bits", hash_bits, "from 0 to 24");
+  if (format == Format::float64 || format == Format::float32) {
+    require_at_least("columns", columns, 1);
+  } else if (columns > 0) {
+    throw std::invalid_argument("columns is for the raw formats, float64 and float32");
+  }
+  if (decimal && decimal != '.' && decimal != ',')
+    throw std::invalid_argument("decimal must be '.' or ','");
+  if (delimiter == '"' || delimiter == '\n' || delimiter == '\r')
+    throw std::invalid_argument("delimiter cannot be a quote or a line end");
 }
 
 }  // namespace riskmin

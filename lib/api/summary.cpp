@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -13,7 +14,8 @@ namespace riskmin {
 std::string_view to_string(Status status) {
   constexpr std::array kNames{"converged",   "max_samples",  "max_iterations", "max_epochs",
                               "max_seconds", "source_ended", "stopped",        "stalled",
-                              "separable",   "non_finite",   "bad_input",      "no_data"};
+                              "separable",   "non_finite",   "bad_input",      "no_data",
+                              "running"};
   return kNames.at(static_cast<std::size_t>(status));
 }
 
@@ -41,7 +43,36 @@ std::string Summary::report() const {
   if (!std::isnan(excess_risk)) text += fmt::format("excess risk  about {:.2g}\n", excess_risk);
   text += fmt::format("work         {} samples, {} iterations, last batch {}, {:.3g} s\n", samples,
                       iterations, batch_size, seconds);
+  if (checkpointed)
+    text += fmt::format("checkpoint   covers the first {} records\n", *checkpointed);
   for (const std::string& warning : warnings) text += fmt::format("warning: {}\n", warning);
+  return text;
+}
+
+std::string Fit::report() const {
+  constexpr std::size_t kShown = 20;
+  std::string text = Summary::report();
+  if (samples == 0) return text;
+  if (missing_cells + skipped_rows > 0)
+    text += fmt::format("input        {} missing cells, {} rows skipped\n", missing_cells,
+                        skipped_rows);
+  text += fmt::format("model        {} loss, {} features, l2 {:.3g}", to_string(model.loss),
+                      features.size(), model.l2.value_or(0));
+  if (model.l1 > 0)
+    text +=
+        fmt::format(", l1 {:.3g}, {} weights are zero", model.l1, std::ranges::count(weights, 0.0));
+  text += '\n';
+  if (labels.size() == 2 && intercept.size() == 1)
+    text += fmt::format("labels       {} is negative, {} is positive\n", labels[0], labels[1]);
+  if (intercept.size() > 1) return text + fmt::format("labels       {}\n", fmt::join(labels, ", "));
+  for (std::size_t j = 0; j < std::min(kShown, weights.size()); ++j) {
+    const std::string error =
+        standard_errors.empty() ? "" : fmt::format(" ± {:.2g}", standard_errors[j]);
+    text += fmt::format("  {:<28} {:>12.6g}{}\n", features[j], weights[j], error);
+  }
+  if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
+  if (model.intercept && !intercept.empty())
+    text += fmt::format("  {:<28} {:>12.6g}\n", "(intercept)", intercept.front());
   return text;
 }
 

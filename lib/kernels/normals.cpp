@@ -37,11 +37,13 @@ HWY_INLINE void normal_block(std::uint64_t seed, std::uint64_t block, float* out
   const hn::CappedTag<float, kPairs> d;
   const hn::RebindToSigned<decltype(d)> di;
   for (std::size_t i = 0; i < kPairs; i += hn::Lanes(d)) {
-    const auto u = hn::MulAdd(hn::ConvertTo(d, hn::Load(di, radii + i)), hn::Set(d, 0x1p-31F), hn::Set(d, 0x1p-32F));
+    const auto u = hn::MulAdd(hn::ConvertTo(d, hn::Load(di, radii + i)), hn::Set(d, 0x1p-31F),
+                              hn::Set(d, 0x1p-32F));
     hn::Store(hn::Sqrt(hn::Abs(hn::Mul(hn::Set(d, 2.0F), hn::Log(d, u)))), d, out + i);
   }
   for (std::size_t i = 0; i < kPairs; i += hn::Lanes(d)) {
-    const auto angle = hn::Mul(hn::ConvertTo(d, hn::Load(di, angles + i)), hn::Set(d, std::numbers::pi_v<float> * 0x1p-31F));
+    const auto angle = hn::Mul(hn::ConvertTo(d, hn::Load(di, angles + i)),
+                               hn::Set(d, std::numbers::pi_v<float> * 0x1p-31F));
     const auto radius = hn::Load(d, out + i);
     hn::Store(hn::Mul(radius, hn::Cos(d, angle)), d, out + i);
     hn::Store(hn::Mul(radius, hn::Sin(d, angle)), d, out + kPairs + i);

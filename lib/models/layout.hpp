@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <utility>
 
+#include "lib/samples/archive.hpp"
+
 namespace riskmin::detail {
 
 /// How x is laid out: `outputs` values for each of `inputs`, of which the first is the intercept
@@ -23,10 +25,14 @@ struct Layout {
   bool operator==(const Layout&) const = default;
 };
 
-/// Moves a vector to a larger layout, with zeros for what is new.
+inline void transfer(Archive& archive, Layout& layout) {
+  archive(layout.inputs, layout.outputs, layout.intercept);
+}
+
+/// Moves a vector to a larger layout, with zeros for what is new. One that is not in use stays empty.
 template <class Vector>
 void grow(Vector& vector, const Layout& from, const Layout& to) {
-  if (from == to || vector.size() == 0) return;
+  if (from == to || static_cast<std::size_t>(vector.size()) != from.size()) return;
   Vector grown(static_cast<decltype(vector.size())>(to.size()));
   double* out = grown.data();
   const double* in = vector.data();

@@ -14,8 +14,10 @@ double dot(const double* a, const double* b, std::size_t size) {
 
 }  // namespace
 
-Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory, std::vector<Offset> offsets)
-    : rows_(rows), offsets_(std::move(offsets)),
+Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
+               std::vector<Offset> offsets)
+    : rows_(rows),
+      offsets_(std::move(offsets)),
       loss_(make_loss(model)),
       softmax_(model.loss == Loss::softmax),
       classifies_(are_classes(targets_of(model.loss))),
@@ -50,8 +52,10 @@ void Linear::size_scratch(Scratch& s) const {
 }
 
 void Linear::apply_loss(Scratch& s, bool stiffened) const {
-  const LossTile tile{s.tile.count, layout_.outputs, s.margins.data(), s.tile.labels.data(), s.values.data(), s.slopes.data(),
-                      s.curvatures.data(), smoothing_, s.smoothing_excess.data(), s.near_kink.data()};
+  const LossTile tile{s.tile.count,         layout_.outputs, s.margins.data(),
+                      s.tile.labels.data(), s.values.data(), s.slopes.data(),
+                      s.curvatures.data(),  smoothing_,      s.smoothing_excess.data(),
+                      s.near_kink.data()};
   loss_->evaluate(tile);
   if (stiffened) loss_->stiffen(tile);
 }

@@ -17,7 +17,7 @@ class Linear final : public Model, public ConvexModel {
  public:
   /// `model.loss` is not automatic, and `rows` is open.
   Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
- std::vector<Offset> offsets = {});
+         std::vector<Offset> offsets = {});
 
   Samples& samples() override { return rows_; }
   void refresh() override;
@@ -42,10 +42,11 @@ class Linear final : public Model, public ConvexModel {
   template <class Work>
   void for_each_loaded(const Leaf& leaf, Form form, const Work& work) const {
     size_scratch(leaf.scratch);
-    leaf.for_each_tile(form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_, [&](std::uint64_t position, SampleIds ids) {
-      load(ids, leaf);
-      work(position);
-    });
+    leaf.for_each_tile(form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_,
+                       [&](std::uint64_t position, SampleIds ids) {
+                         load(ids, leaf);
+                         work(position);
+                       });
   }
 
   void load(SampleIds ids, const Leaf& leaf) const;

@@ -23,7 +23,8 @@ void Linear::add_gradient_outer(Scratch& s, Form form, double* sum) const {
     add_outer(s.expanded, {.inputs = layout_.size()}, s.per_row.data(), form, s.filled_in, sum);
     return;
   }
-  for (std::size_t k = 0; k < s.tile.count * layout_.outputs; ++k) s.along[k] = s.slopes[k] * s.slopes[k];
+  for (std::size_t k = 0; k < s.tile.count * layout_.outputs; ++k)
+    s.along[k] = s.slopes[k] * s.slopes[k];
   add_outer(s.tile, layout_, s.along.data(), form, s.filled_in, sum);
 }
 
@@ -86,7 +87,8 @@ void Linear::hessian_product(const Line& line, const Leaf& leaf, Total& out) con
       double* rates = &s.along[i * outputs];
       const double* p = curvatures + (i * outputs);
       const double mean = softmax_ ? std::transform_reduce(p, p + outputs, rates, 0.0) : 0;
-      for (std::size_t k = 0; k < outputs; ++k) rates[k] = s.tile.weight(i) * p[k] * (rates[k] - mean);
+      for (std::size_t k = 0; k < outputs; ++k)
+        rates[k] = s.tile.weight(i) * p[k] * (rates[k] - mean);
     }
     out.weight += weight_of(s.tile);
     add_rows(s.tile, layout_, s.along.data(), out.sum.data());

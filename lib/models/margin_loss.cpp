@@ -70,7 +70,8 @@ class Softmax final : public MarginLoss {
       double wrong = 0;
       for (std::size_t k = 0; k < classes; ++k) wrong += k == y ? 0 : p[k];
       const double sum = wrong + p[y];
-      t.values[i] = p[y] == 1 ? std::log1p(wrong) : std::log(sum) + *std::max_element(m, m + classes) - m[y];
+      t.values[i] =
+          p[y] == 1 ? std::log1p(wrong) : std::log(sum) + *std::max_element(m, m + classes) - m[y];
       for (std::size_t k = 0; k < classes; ++k) slopes[k] = p[k] *= 1 / sum;
       slopes[y] = -wrong / sum;
     }

@@ -5,6 +5,8 @@
 #include <span>
 #include <vector>
 
+#include "lib/samples/archive.hpp"
+
 namespace riskmin::detail {
 
 /// Weighted mean and sum of squared deviations of a scalar. Sets of samples combine by the
@@ -56,6 +58,14 @@ struct Moments {
   [[nodiscard]] double gradient_variance() const { return gradient_m2 * value.variance_factor(); }
   [[nodiscard]] bool finite() const;
 };
+
+inline void transfer(Archive& archive, Welford& w) {
+  archive(w.count, w.weight, w.weight_squares, w.mean, w.m2);
+}
+
+inline void transfer(Archive& archive, Moments& m) {
+  archive(m.value, m.gradient, m.gradient_m2, m.smoothing_excess, m.near_kink);
+}
 
 /// A weighted sum of vectors or matrices.
 struct Total {

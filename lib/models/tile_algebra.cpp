@@ -104,8 +104,8 @@ void add_rows(const Tile& tile, const Layout& layout, const double* factors, dou
   }
 }
 
-void add_outer(const Tile& tile, const Layout& layout, const double* factors, Form form, Tile& spare,
-               double* sum) {
+void add_outer(const Tile& tile, const Layout& layout, const double* factors, Form form,
+               Tile& spare, double* sum) {
   if (form == Form::diagonal) {
     const std::size_t outputs = layout.outputs;
     for (std::size_t i = 0; i < tile.count; ++i) {
@@ -119,8 +119,9 @@ void add_outer(const Tile& tile, const Layout& layout, const double* factors, Fo
   }
   // A scattered product costs about as much as 16 in the dense kernel, so rows are filled in when
   // they are more than a quarter full.
-  if (tile.sparse && 4 * std::reduce(tile.sizes.data(), tile.sizes.data() + tile.count, std::size_t{0}) <
-                         tile.count * layout.inputs) {
+  if (tile.sparse &&
+      4 * std::reduce(tile.sizes.data(), tile.sizes.data() + tile.count, std::size_t{0}) <
+          tile.count * layout.inputs) {
     add_sparse_outer(tile, layout, factors, sum);
     return;
   }

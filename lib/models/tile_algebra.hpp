@@ -18,8 +18,8 @@ void add_rows(const Tile& tile, const Layout& layout, const double* factors, dou
 
 /// Adds each row's outer product with itself, times the row's one factor, to a matrix with a row
 /// for each input. The diagonal form takes `outputs` factors a row and has the layout of x.
-void add_outer(const Tile& tile, const Layout& layout, const double* factors, Form form, Tile& spare,
-               double* sum);
+void add_outer(const Tile& tile, const Layout& layout, const double* factors, Form form,
+               Tile& spare, double* sum);
 
 /// Makes `out` hold, for each row, the vector in the layout of x that `add_rows` would add.
 void expand_rows(const Tile& tile, const Layout& layout, const double* factors, Tile& out);

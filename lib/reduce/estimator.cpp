@@ -1,6 +1,7 @@
 #include "lib/reduce/estimator.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace riskmin::detail {
 
@@ -10,12 +11,30 @@ Estimator::Estimator(Model& model, const Interrupt& interrupt, const EstimatorOp
       options_(options),
       population_(model.samples().population()),
       reduction_(options.seed, interrupt),
-      keep_reading_([this] { return !closed_ && !interrupt_.raised(); }) {}
+      closed_(options.onlooker) {}
+
+Filled Estimator::fill(std::uint64_t end) {
+  Samples& samples = model_.samples();
+  Errands* errands = options_.errands;
+  const auto open = [this] { return !closed_ && !interrupt_.raised(); };
+  while (true) {
+    Filled filled = samples.fill(end, options_.memory, [&] {
+      return open() && (errands == nullptr || !errands->pending());
+    });
+    if (filled.supply != Supply::interrupted || !open() || errands == nullptr) return filled;
+    // One more read, so that a snapshot has every row that was sent before it was asked for.
+    errands->begin();
+    filled = samples.fill(end, options_.memory,
+                          [first = true]() mutable { return std::exchange(first, false); });
+    if (filled.supply != Supply::interrupted) return filled;
+    model_.refresh();
+    errands->run(filled.end);
+  }
+}
 
 std::uint64_t Estimator::acquire(std::uint64_t end) {
   if (population_) return std::min(end, *population_);
-  Samples& samples = model_.samples();
-  const Filled filled = samples.fill(end, options_.memory, keep_reading_);
+  const Filled filled = fill(end);
   model_.refresh();
   if (filled.supply == Supply::interrupted) {
     exhausted_ = interrupt_.reason();

@@ -8,10 +8,27 @@
 
 namespace riskmin::detail {
 
+class Errands;
+
 struct EstimatorOptions {
   std::uint64_t seed = 0;
   std::size_t memory = 0;
   std::optional<double> max_epochs{};
+  Errands* errands = nullptr;
+  /// For a look from the side: nothing is read or released.
+  bool onlooker = false;
+};
+
+/// Work that others want done while a stream is being read, at a moment when that is safe.
+class Errands {
+ public:
+  [[nodiscard]] virtual bool pending() = 0;
+  /// Samples that arrive from now on need not be waited for.
+  virtual void begin() = 0;
+  virtual void run(std::uint64_t arrived) = 0;
+
+ protected:
+  ~Errands() = default;
 };
 
 /// All that a controller sees of a problem: it names batches and gets estimates back. Any pass may
@@ -35,7 +52,9 @@ class Estimator {
   /// full, or else `exhausted` says why. The layout may have grown.
   std::uint64_t acquire(std::uint64_t end);
   /// Gives up the samples below `begin`.
-  void release(std::uint64_t begin) { model_.samples().release(begin); }
+  void release(std::uint64_t begin) {
+    if (!options_.onlooker) model_.samples().release(begin);
+  }
   /// Reads no more: `acquire` now gives only what has already arrived.
   void close() { closed_ = true; }
   /// Why a stream will give no more.
@@ -52,12 +71,14 @@ class Estimator {
   void hessian_product(Line& line, Total& out);
 
   [[nodiscard]] std::uint64_t evaluations() const { return evaluations_; }
+  void set_evaluations(std::uint64_t count) { evaluations_ = count; }
   /// Counts evaluations against the budget of epochs, before they are made.
   void charge(std::uint64_t count);
   /// For the report at the end: no longer counted or limited.
   void stop_counting() { counting_ = false; }
 
  private:
+  Filled fill(std::uint64_t end);
   [[nodiscard]] std::uint64_t grain(Form form) const;
   template <class Work>
   Welford over_line(Line& line, const Work& work);
@@ -67,7 +88,6 @@ class Estimator {
   EstimatorOptions options_;
   std::optional<std::uint64_t> population_;
   Reduction reduction_;
-  KeepReading keep_reading_;
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
   bool counting_ = true;

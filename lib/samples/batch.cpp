@@ -41,7 +41,7 @@ void Shuffle::map(std::uint64_t first, std::span<std::uint64_t> ids) const {
     const std::uint64_t offset = moved ? first % run_ : 0;
     const auto part = moved ? ids.first(std::min<std::uint64_t>(run_ - offset, ids.size())) : ids;
     std::iota(part.begin(), part.end(),
- base_ + (moved ? (permute(first / run_) * run_) + offset : first));
+              base_ + (moved ? (permute(first / run_) * run_) + offset : first));
     first += part.size();
     ids = ids.subspan(part.size());
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <atomic>
 #include <chrono>
 #include <limits>
@@ -40,14 +41,22 @@ class Interrupt {
     return {Status::max_seconds, "the time budget is spent"};
   }
 
+  /// Throws once raised, or once the wait that `be_patient` allows is over.
   void check() const {
-    if (raised()) throw reason();
+    if (!raised()) return;
+    double never = kNever;
+    noticed_.compare_exchange_strong(never, seconds());
+    if (!patient_ || seconds() > noticed_ + std::clamp(noticed_ / 10, 1.0, 2.0)) throw reason();
   }
 
+  /// Samples from a one-shot source cannot be had again, so work on them may finish after a stop.
+  void be_patient() { patient_ = true; }
+
   /// Allows a little more time after a stop, to make use of the samples already drawn.
-  void grant(double extra) {
-    limit_ = seconds() + extra;
+  void grant() {
+    limit_ = seconds() + std::clamp(seconds() / 10, 0.05, 1.0);
     stop_ = nullptr;
+    patient_ = false;
   }
 
  private:
@@ -60,6 +69,8 @@ class Interrupt {
   Clock::time_point start_ = Clock::now();
   double limit_;
   const std::atomic<bool>* stop_;
+  bool patient_ = false;
+  mutable std::atomic<double> noticed_ = kNever;
 };
 
 }  // namespace riskmin::detail

@@ -28,10 +28,21 @@ void LabelCensus::add(const Label& label) {
 }
 
 std::vector<Label> LabelCensus::distinct() const {
+  std::vector<const Entry*> order;
+  order.reserve(entries_.size());
+  for (const Entry& entry : entries_) order.push_back(&entry);
+  std::ranges::sort(order, [](const Entry* a, const Entry* b) { return std::tie(b->count, a) < std::tie(a->count, b); });
   std::vector<Label> labels;
-  labels.reserve(entries_.size());
-  for (const Entry& entry : entries_) labels.push_back({entry.number, entry.word});
+  labels.reserve(order.size());
+  for (const Entry* entry : order) labels.push_back({entry->number, entry->word});
   return labels;
+}
+
+bool LabelCensus::two_but_for_strays() const {
+  std::vector<std::size_t> counts{0, 0};
+  for (const Entry& entry : entries_) counts.push_back(entry.count);
+  std::ranges::sort(counts, std::greater());
+  return 1000 * (total_ - counts[0] - counts[1]) <= total_;
 }
 
 Targets LabelCensus::suggestion() const {
@@ -92,13 +103,39 @@ LabelCoder::LabelCoder(Targets wanted, const LabelCensus& first)
   for (const Label& label : found) look_up(label);
 }
 
+LabelCoder LabelCoder::frozen(Targets targets, const std::vector<std::string>& classes) {
+  LabelCoder coder(are_classes(targets) ? Targets::many_classes : Targets::numbers, {});
+  for (const std::string& name : classes) coder.look_up(Label::parse(name));
+  coder.frozen_ = true;
+  return coder;
+}
+
+std::size_t LabelCoder::index_of(const Label& label) const {
+  return static_cast<std::size_t>(label.word.empty()
+                                      ? std::ranges::find(numbers_, label.number) - numbers_.begin()
+                                      : std::ranges::find(classes_, label.word) - classes_.begin());
+}
+
+double LabelCoder::among_known(const Label& label) const {
+  if (label.word.empty() && (std::isnan(label.number) || !are_classes(targets_)))
+    return label.number;
+  if (const std::size_t index = index_of(label); index < classes_.size())
+    return static_cast<double>(index);
+  // -1 and 0 are two spellings of the class that is not 1.
+  const auto negative = [](double y) { return y == 0 || y == -1; };
+  const bool binary = numbers_.size() == 2 && negative(numbers_[0]) && numbers_[1] == 1;
+  return binary && label.word.empty() && negative(label.number) ? 0 : kUnknownLabel;
+}
+
 double LabelCoder::known(double number) const {
+  if (frozen_) return among_known({.number = number});
   if (!are_classes(targets_)) return number;
   if (targets_ == Targets::two_classes) return number == numbers_[0] ? 0 : 1;
   return static_cast<double>(std::ranges::find(numbers_, number) - numbers_.begin());
 }
 
 double LabelCoder::look_up(const Label& label) {
+  if (frozen_) return among_known(label);
   if (!are_classes(targets_)) {
     if (!label.word.empty()) {
       throw InputError(fmt::format("the label '{:.40}' is not a number", label.word));
@@ -108,9 +145,7 @@ double LabelCoder::look_up(const Label& label) {
     }
     return label.number;
   }
-  const auto index = static_cast<std::size_t>(
-      label.word.empty() ? std::ranges::find(numbers_, label.number) - numbers_.begin()
-                         : std::ranges::find(classes_, label.word) - classes_.begin());
+  const std::size_t index = index_of(label);
   if (index < classes_.size()) return static_cast<double>(index);
   if (targets_ == Targets::two_classes && index == 2) {
     throw InputError(fmt::format(

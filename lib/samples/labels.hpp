@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <limits>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -31,7 +32,9 @@ class LabelCensus {
   void add(const Label& label);
   /// The targets that these labels suggest, whatever their order.
   [[nodiscard]] Targets suggestion() const;
-  /// In order of appearance.
+  /// Whether all but one label in a thousand are one of two.
+  [[nodiscard]] bool two_but_for_strays() const;
+  /// The commonest first.
   [[nodiscard]] std::vector<Label> distinct() const;
 
  private:
@@ -55,6 +58,10 @@ class LabelCoder {
   /// If `wanted` is automatic, `first` also decides the targets.
   LabelCoder(Targets wanted, const LabelCensus& first);
   LabelCoder() = default;
+  /// For prediction: a model's classes, to which none is added. An absent label stays NaN.
+  static LabelCoder frozen(Targets targets, const std::vector<std::string>& classes);
+  static constexpr double kUnknownLabel = -std::numeric_limits<double>::infinity();
+  static constexpr double kBadRow = std::numeric_limits<double>::infinity();
 
   /// Throws `InputError` with the cause if the targets do not allow this label.
   double code(const Label& label) {
@@ -69,6 +76,14 @@ class LabelCoder {
  private:
   double look_up(const Label& label);
 
+  [[nodiscard]] std::size_t index_of(const Label& label) const;
+  [[nodiscard]] double among_known(const Label& label) const;
+
+  friend void transfer(Archive& archive, LabelCoder& c) {
+    archive(c.targets_, c.classes_, c.numbers_);
+  }
+
+  bool frozen_ = false;
   Targets targets_ = Targets::numbers;
   std::vector<std::string> classes_;
   std::vector<double> numbers_;  ///< Of each class; NaN for a word.

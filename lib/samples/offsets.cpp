@@ -32,7 +32,8 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
     for (auto& [offset, squares] : candidates) {
       squares += std::pow(spreads * (entry(tile, offset.column) / offset.value - 1), 2);
     }
-    std::erase_if(candidates, [&](const auto& c) { return !(c.second < static_cast<double>(count)); });
+    std::erase_if(candidates,
+                  [&](const auto& c) { return !(c.second < static_cast<double>(count)); });
     if (candidates.empty()) break;
   }
   std::vector<Offset> offsets;
@@ -50,7 +51,8 @@ void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spar
     const std::size_t start = values.size();
     if (!tile.sparse) {
       values.insert(values.end(), tile.values[i], tile.values[i] + tile.width);
-      for (const Offset& offset : offsets) values[start + static_cast<std::size_t>(offset.column)] -= offset.value;
+      for (const Offset& offset : offsets)
+        values[start + static_cast<std::size_t>(offset.column)] -= offset.value;
       continue;
     }
     std::size_t k = 0;

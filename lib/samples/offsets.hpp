@@ -13,6 +13,8 @@ struct Offset {
   double value;
 };
 
+inline void transfer(Archive& archive, Offset& offset) { archive(offset.column, offset.value); }
+
 /// The columns that sit more than `spreads` standard deviations from 0 in the first `count` rows.
 /// Such a column is nearly a copy of the intercept, and at 1e8 no Hessian can tell them apart.
 std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std::uint64_t seed,

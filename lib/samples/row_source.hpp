@@ -2,10 +2,13 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <limits>
+#include <memory>
 #include <string>
 #include <vector>
 
 #include "lib/samples/interrupt.hpp"
+#include "lib/samples/schema.hpp"
 #include "lib/samples/tile.hpp"
 #include "riskmin/detail/samples.hpp"
 
@@ -31,15 +34,29 @@ struct Feature {
   std::string name;
 };
 
+/// What was wrong with the rows and did not stop the run.
+struct Blemishes {
+  std::uint64_t missing_cells = 0;
+  std::uint64_t unlabelled_rows = 0;
+  std::uint64_t bad_rows = 0;
+  std::uint64_t unseen_features = 0;
+
+  [[nodiscard]] std::uint64_t rows_left_out() const { return unlabelled_rows + bad_rows; }
+};
+
+inline void transfer(Archive& archive, Blemishes& b) {
+  archive(b.missing_cells, b.unlabelled_rows, b.bad_rows, b.unseen_features);
+}
+
 /// What only the source knows, for the report at the end.
 struct RowDescription {
   std::vector<Feature> features{};
   std::vector<std::string> classes{};  ///< By their number in a tile.
   std::optional<Halt> cut_short{};     ///< Why a file's rows end before the file does.
-  std::vector<std::string> warnings{};
+  Blemishes blemishes{};
+  Schema schema{};
 
   void amend(Summary& summary) const {
-    summary.warnings.insert(summary.warnings.end(), warnings.begin(), warnings.end());
     if (!cut_short) return;
     summary.status = cut_short->status();
     summary.message = cut_short->what();
@@ -50,12 +67,25 @@ struct RowRequest {
   Targets targets;
   std::size_t memory;
   const Interrupt& interrupt;
+  /// Asked while a stream's first rows are awaited.
+  KeepReading keep = [] { return true; };
+  std::uint64_t most_rows = std::numeric_limits<std::uint64_t>::max();
+  Archive* resume = nullptr;  ///< What a stream's `save` wrote.
+  // For prediction.
+  const Schema* model = nullptr;
+  const std::vector<std::string>* classes = nullptr;
 };
 
 class RowSource : public Samples {
  public:
   /// Begins a run. Returns the targets, chosen from the labels if they were `automatic`.
   virtual Targets open(const RowRequest& request) = 0;
+  /// While `open` waits: a source of its own for the rows so far.
+  [[nodiscard]] virtual std::shared_ptr<RowSource> provisional() const { return nullptr; }
+  /// How many rows can be had right after `open` without waiting, however the bytes arrived.
+  [[nodiscard]] virtual std::uint64_t first_rows() const {
+    return std::numeric_limits<std::uint64_t>::max();
+  }
   [[nodiscard]] virtual RowShape shape() const = 0;
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;

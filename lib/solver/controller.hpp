@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "lib/reduce/estimator.hpp"
+#include "lib/samples/archive.hpp"
 #include "lib/solver/penalty.hpp"
 #include "riskmin/options.hpp"
 
@@ -13,6 +14,9 @@ struct Problem {
   Penalty penalty;
   Span start;
   const Options& options;
+  /// Called between batches, when `transfer` would describe the run, with the first sample that
+  /// is still needed.
+  std::function<void(std::uint64_t)> at_boundary = [](std::uint64_t) {};
 };
 
 /// A method, one iteration at a time.
@@ -29,7 +33,16 @@ class Controller {
   /// holds the reason to stop, which this may correct. `interrupted`: by the clock or a monitor.
   virtual void conclude(Summary& summary, bool interrupted) = 0;
 
-  /// In the estimator's layout.
+  /// The estimates as they stand.
+  virtual void report(Summary& summary) const = 0;
+  /// Saves or restores the state between batches.
+  virtual void transfer(Archive& archive) = 0;
+  /// While a batch is being read: a copy that can finish with the samples so far, if that helps.
+  [[nodiscard]] virtual std::unique_ptr<Controller> fork(const Problem& /*problem*/) const {
+    return nullptr;
+  }
+
+  [[nodiscard]] virtual Layout layout() const = 0;
   [[nodiscard]] virtual Span x() const = 0;
   [[nodiscard]] virtual double l2() const = 0;
 };

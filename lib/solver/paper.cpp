@@ -30,25 +30,29 @@ struct PaperState {
   std::uint64_t samples = 0;
   double weight_seen = 0;
   Welford risk{};
+  std::uint64_t accepted_size = 0;  ///< Of the last batch that was used.
 };
 
 class PaperController final : public Controller {
  public:
   explicit PaperController(const Problem& problem)
       : estimator_(problem.estimator),
+        at_boundary_(problem.at_boundary),
         penalty_(problem.penalty),
         options_(problem.options),
         paper_(options_.paper),
         test_(sample_test_of(options_.method)),
         state_{.layout = estimator_.layout(),
                .x = view_of(problem.start),
-               .previous = state_.x,
+               .previous = view_of(problem.start),
                .size = std::min(paper_.initial_batch, largest()),
                .lipschitz = paper_.lipschitz} {
+    state_.accepted_size = std::min<std::uint64_t>(2, largest());
     state_.weight_seen = estimator_.total_weight();
   }
 
   void advance(Iteration& row) override {
+    if (!estimator_.exhausted()) at_boundary_(state_.samples);
     draw();
     const TestSizes sizes = sizes_along(gradient_, line_);
     row.inner_product_test = sizes.inner_product;
@@ -69,20 +73,31 @@ class PaperController final : public Controller {
     row.gradient_norm = gradient_.norm();
   }
 
-  void conclude(Summary& summary, bool /*interrupted*/) override {
+  void report(Summary& summary) const override {
     summary.samples = state_.samples;
     summary.batch_size = state_.size;
     if (state_.risk.count == 0) return;
     summary.risk = state_.risk.mean;
     summary.risk_error = state_.risk.standard_error();
-    const double penalty = l2() / 2 * weights(state_.x).squaredNorm();
-    summary.objective = summary.risk + penalty;
-    if (const auto population = estimator_.population()) {
-      estimator_.moments({0, *population}, x(), moments_);
-      summary.objective = moments_.value.mean + penalty;
-    }
+    summary.objective = summary.risk + (l2() / 2 * weights(state_.x).squaredNorm());
   }
 
+  void conclude(Summary& summary, bool /*interrupted*/) override {
+    report(summary);
+    if (options_.standard_errors)
+      summary.warnings.emplace_back("standard errors need the pooled method");
+    if (estimator_.population().value_or(0) == 0) return;
+    estimator_.moments({0, *estimator_.population()}, x(), moments_);
+    summary.objective = moments_.value.mean + (l2() / 2 * weights(state_.x).squaredNorm());
+  }
+
+  void transfer(Archive& archive) override {
+    PaperState& s = state_;
+    archive(s.layout, s.x, s.previous, s.size, s.lipschitz, s.steps, s.steps_at_size, s.recent,
+            s.draws, s.samples, s.weight_seen, s.risk, s.accepted_size);
+  }
+
+  [[nodiscard]] Layout layout() const override { return state_.layout; }
   [[nodiscard]] Span x() const override { return span_of(state_.x); }
   [[nodiscard]] double l2() const override { return penalty_.l2_for(state_.weight_seen); }
 
@@ -104,12 +119,15 @@ class PaperController final : public Controller {
 
   /// A new batch of the current size, and its gradient.
   void draw() {
-    const std::uint64_t left = options_.max_samples.value_or(kLargestBatch) - state_.samples;
+    const std::uint64_t left =
+        std::max(options_.max_samples.value_or(kLargestBatch), state_.samples) - state_.samples;
     // A step from a smaller batch than the last would add noise, so what is left goes unused.
-    if (left < accepted_size_) throw Halt(Status::max_samples, "the budget of samples is spent");
+    if (left < state_.accepted_size)
+      throw Halt(Status::max_samples, "the budget of samples is spent");
     const std::uint64_t size = std::min(state_.size, left);
     if (const auto population = estimator_.population()) {
-      kept_ = size == *population ? Batch{0, size} : estimator_.shuffled(0, *population, state_.draws).first(size);
+      kept_ = size == *population ? Batch{0, size}
+                                  : estimator_.shuffled(0, *population, state_.draws).first(size);
       estimator_.moments(kept_, x(), moments_);
       state_.samples += size;
     } else {
@@ -121,7 +139,7 @@ class PaperController final : public Controller {
       throw Halt(Status::non_finite, "the objective or its gradient was NaN or infinite");
     }
     state_.previous = state_.x;
-    accepted_size_ = moments_.value.count;
+    state_.accepted_size = moments_.value.count;
     if (moments_.value.weight > 0) state_.risk = moments_.value;
     gradient_ = view_of(moments_.gradient);
     weights(gradient_) += l2() * weights(state_.x);
@@ -144,7 +162,7 @@ class PaperController final : public Controller {
       state_.samples = kept_.end = fresh.end;
       if (kept_.end == end) return;
       if (const auto& reason = estimator_.exhausted()) {
-        if (moments_.value.count < accepted_size_) throw Halt(*reason);
+        if (moments_.value.count < state_.accepted_size) throw Halt(*reason);
         return;
       }
       kept_.begin += kept_.size() / 2;
@@ -263,12 +281,12 @@ class PaperController final : public Controller {
   }
 
   Estimator& estimator_;
+  std::function<void(std::uint64_t)> at_boundary_;
   Penalty penalty_;
   const Options& options_;
   const PaperOptions& paper_;
   SampleTest test_;
   PaperState state_;
-  std::uint64_t accepted_size_ = std::min<std::uint64_t>(2, largest());
 
   // The current batch.
   Batch kept_;

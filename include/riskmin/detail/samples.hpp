@@ -8,8 +8,11 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
 namespace riskmin::detail {
+
+class Archive;
 
 using SampleIds = std::span<const std::uint64_t>;
 /// Asked between reads and while a stream is silent. False means: return what there is.
@@ -46,6 +49,23 @@ class Samples {
     return {end, Supply::ready};
   }
   virtual void release(std::uint64_t /*begin*/) {}
+  /// When the run has ended, in whatever way.
+  virtual void finish() {}
+  [[nodiscard]] virtual std::vector<std::string> warnings() const { return {}; }
+
+  // For checkpoints of a one-shot source.
+
+  /// False if it ended before it knew its own shape. A checkpoint then holds its input alone.
+  [[nodiscard]] virtual bool settled() const { return true; }
+  /// Notes the moment between two batches that `save` describes.
+  virtual void mark() {}
+  /// Writes the samples from `begin` on, if it can. Returns how much of the input the checkpoint
+  /// then covers.
+  virtual std::uint64_t save(Archive& /*archive*/, std::uint64_t begin, bool /*with_queued*/) {
+    return begin;
+  }
+  /// For a source that saved nothing: its next sample has this index.
+  virtual void resume_at(std::uint64_t /*begin*/) {}
 };
 
 /// A user's objective bound to its samples.

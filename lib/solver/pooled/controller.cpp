@@ -27,13 +27,13 @@ class PooledController final : public Controller {
       : estimator_(problem.estimator),
         penalty_(problem.penalty),
         options_(problem.options),
-        start_(view_of(problem.start)),
+        at_boundary_(problem.at_boundary),
         intake_(estimator_, options_, state_),
         descent_(problem, state_, intake_) {
     state_.layout = estimator_.layout();
     state_.full = fits_full_matrices(state_.layout, options_);
-    state_.x = state_.safe = state_.evidence.anchor = start_;
-    state_.reach = start_.cwiseAbs();
+    state_.x = state_.safe = state_.evidence.anchor = state_.start = view_of(problem.start);
+    state_.reach = state_.start.cwiseAbs();
     state_.window.reset(state_.layout.size());
   }
 
@@ -43,6 +43,12 @@ class PooledController final : public Controller {
       if (phase_ == Phase::drawing) draw(row);
       if (phase_ == Phase::finished) continue;
       if (phase_ == Phase::beginning) begin_window();
+      // Against long evidence one step is enough, and what it leaves is made up for later.
+      if (!state_.full && pooling() && steps_ > 0 && !last_ && settled_window_) {
+        descent_.fold_and_step(false);
+        phase_ = Phase::drawing;
+        continue;
+      }
       descent_.plan();
       describe(row);
       if (const auto length = last_ && !pooling() ? finish_window() : work_on_window()) {
@@ -53,24 +59,65 @@ class PooledController final : public Controller {
   }
 
   void conclude(Summary& summary, bool interrupted) override {
+    const std::size_t earlier = summary.warnings.size();
     report(summary);
-    if (interrupted) use_what_arrived(summary);
+    if (interrupted && !estimator_.one_shot()) use_what_arrived(summary);
+    summary.warnings.resize(earlier);
     report(summary);
     if (!summary.usable() && summary.status != Status::bad_input) return;
-    if (state_.batches == 0 || phase_ == Phase::beginning) return;
+    if (state_.curvature.empty() || phase_ == Phase::beginning) return;
     note_separation(summary);
     if (estimator_.population() && state_.end < estimator_.population()) {
       Moments all;
       estimator_.moments({0, *estimator_.population()}, x(), all);
       const PooledObjective objective(state_, l2(), penalty_.l1);
-      summary.objective = objective.at(state_.x, all).total - (all.smoothing_excess / all.value.weight);
+      summary.objective =
+          objective.at(state_.x, all).total - (all.smoothing_excess / all.value.weight);
     }
     if (options_.standard_errors) add_standard_errors(summary);
   }
 
+  void report(Summary& summary) const override {
+    summary.samples = state_.end;
+    summary.batch_size = pooling() ? state_.batch_size : state_.end - state_.begin;
+    if (state_.shifted_at > 0) {
+      summary.warnings.push_back(fmt::format(
+          "the stream changed at or after row {}: it is sorted or has shifted. The model fits all "
+          "rows alike and its error estimates do not hold; shuffle the rows, or set a half-life",
+          state_.shifted_at));
+    }
+    if (state_.batches == 0) return;
+    const Welford risk = state_.risk.estimate();
+    summary.risk = risk.mean;
+    summary.risk_error = risk.standard_error();
+    const bool within_window = phase_ == Phase::stepping && pooling();
+    const PooledObjective::Value value =
+        within_window ? descent_.value()
+                      : PooledObjective(state_, l2(), penalty_.l1).at(state_.x, state_.window);
+    summary.objective = value.total - state_.smoothing_excess;
+    const double left = state_.window.value.weight > 0 ? state_.decrement / 2 : 0;
+    summary.excess_risk = (statistical_smoothing_ > 0 ? excess_ : excess()) + left;
+    // With few samples for each weight the formula fails. The gap between new and old samples
+    // bounds the excess whatever their number.
+    const double gap = risk.mean + (2 * summary.risk_error) - value.loss;
+    const bool few = state_.worth() < 10 * state_.noise.dimensions;
+    if (few && gap > 0 && !(gap > summary.excess_risk)) summary.excess_risk = gap;
+  }
+
+  void transfer(Archive& archive) override { archive(state_); }
+
+  [[nodiscard]] std::unique_ptr<Controller> fork(const Problem& problem) const override {
+    auto copy = std::make_unique<PooledController>(problem);
+    copy->state_ = state_;
+    copy->brief_ = !fits_full_matrices(estimator_.layout(), options_);
+    return copy;
+  }
+
+  [[nodiscard]] Layout layout() const override { return state_.layout; }
   [[nodiscard]] Span x() const override { return span_of(state_.x); }
   [[nodiscard]] double l2() const override {
-    return penalty_.l2_for(estimator_.population() ? estimator_.total_weight() : state_.weight_seen);
+    return penalty_.l2_for(estimator_.population() ? estimator_.total_weight()
+                                                   : state_.weight_seen);
   }
 
  private:
@@ -92,7 +139,9 @@ class PooledController final : public Controller {
     const double worth = state_.worth();
     double batch = pooling() ? worth / 4 : seen;
     // Without full matrices, every batch is solved by iteration and should be worth it.
-    if (!state_.full) batch = pooling() && !estimator_.one_shot() ? std::max(batch, 8 * dimension()) : 3 * seen;
+    if (!state_.full)
+      batch = pooling() && !estimator_.one_shot() ? std::max(batch, 8 * dimension()) : 3 * seen;
+    if (options_.half_life) batch = std::min(batch, *options_.half_life / 8);
     if (options_.tolerance && state_.batches > 0) {
       const double needed = worth * excess_bound() / *options_.tolerance;
       if (needed > worth) batch = std::min(batch, std::max(1.02 * needed - worth, worth / 16));
@@ -101,10 +150,12 @@ class PooledController final : public Controller {
   }
 
   void draw(Iteration& row) {
-    const std::uint64_t budget = options_.max_samples.value_or(std::numeric_limits<std::uint64_t>::max());
+    const std::uint64_t budget = std::max(
+        state_.end, options_.max_samples.value_or(std::numeric_limits<std::uint64_t>::max()));
     std::uint64_t end = std::min(next_end(), budget);
     // A small remainder is not left for a batch of its own.
     if (!estimator_.population() && budget - end < (end - state_.end) / 4) end = budget;
+    if (!last_ && !intake_.pending() && !estimator_.exhausted()) at_boundary_(state_.begin);
     intake_.request(last_ ? state_.end : end);
     const double before = state_.worth();
     intake_.take_in();
@@ -139,7 +190,8 @@ class PooledController final : public Controller {
   }
 
   std::optional<double> checked_step() {
-    if (steps_ >= kMostStepsOnWindow || descent_.decrement() <= descent_.rounding()) return std::nullopt;
+    if (steps_ >= kMostStepsOnWindow || descent_.decrement() <= descent_.rounding())
+      return std::nullopt;
     const auto length = descent_.step();
     if (length) ++steps_;
     return length;
@@ -148,7 +200,8 @@ class PooledController final : public Controller {
   /// The decrement below which the window has nothing more to say.
   [[nodiscard]] double noise_level(bool retiring) const {
     // With few samples for each weight, a diagonal overstates the noise.
-    if (!retiring && !state_.full) return std::min(descent_.sampling_error(1) / 4, first_decrement_ / 10);
+    if (!retiring && !state_.full)
+      return std::min(descent_.sampling_error(1) / 4, first_decrement_ / 10);
     if (!retiring) return descent_.sampling_error(1.0 / 16) / 4;
     if (!state_.full) return 0.02 * std::min(descent_.sampling_error(0), first_decrement_);
     // A step of the size of the noise is safe unchecked, which makes a long run one pass.
@@ -163,6 +216,7 @@ class PooledController final : public Controller {
     }
     const bool settled = first_decrement_ <= 10 * descent_.sampling_error(1);
     const bool retiring = pooling() || intake_.memory_full() ||
+                          8 * state_.worth() >= options_.half_life.value_or(Interrupt::kNever) ||
                           (!estimator_.population() && !estimator_.one_shot() && settled &&
                            state_.worth() >= schedule::enough_to_pool(dimension(), built_in()));
     const double level = noise_level(retiring);
@@ -170,13 +224,18 @@ class PooledController final : public Controller {
     const bool signal = descent_.decrement() > level;
     // At a kink of the window the gradient never vanishes, but the gains do.
     if (signal && (built_in() || descent_.recent_gain() > level / 10)) {
-      if (const auto length = checked_step()) return length;
+      if (const auto length = checked_step()) {
+        settled_window_ = *length >= 1 && first_decrement_ <= descent_.sampling_error(1) &&
+                          state_.evidence.weight >= 2 * state_.window.value.weight;
+        return length;
+      }
     }
     const double significant = std::max(descent_.sampling_error(1), 1e3 * descent_.rounding());
     if (const auto length = descent_.escape(significant)) return length;
     if (descent_.damped()) descent_.plan_strictly();
     const bool stuck = signal && descent_.decrement() > 100 * significant;
-    if (stuck && state_.end - state_.begin >= kConvincingWindow && !estimator_.one_shot() && !estimator_.population()) {
+    if (stuck && state_.end - state_.begin >= kConvincingWindow && !estimator_.one_shot() &&
+        !estimator_.population()) {
       throw stalled();
     }
     if (!last_ && !signal) last_ = reason_to_converge();
@@ -186,7 +245,6 @@ class PooledController final : public Controller {
     }
     phase_ = last_ ? Phase::finished : Phase::drawing;
     if (!retiring || (stuck && !pooling() && !intake_.memory_full())) return std::nullopt;
-    excess_ = excess();
     descent_.fold_and_step(!signal);
     return state_.full && !signal ? std::optional(1.0) : std::nullopt;
   }
@@ -211,7 +269,8 @@ class PooledController final : public Controller {
     const double statistic = gap * gap / (along.variance() * (1 / count + 1 / worth_before_));
     if (!(statistic > limit)) return;
     contradicted_ = true;
-    if (estimator_.one_shot() && statistic > 3 * limit && state_.shifted_at == 0) {
+    if (estimator_.one_shot() && !options_.half_life && statistic > 3 * limit &&
+        state_.shifted_at == 0) {
       state_.shifted_at = intake_.batch().begin;
     }
     // If the data is to blame, the old samples count as much as ever. If not, their quadratic has
@@ -246,7 +305,8 @@ class PooledController final : public Controller {
     if (estimator_.population() || contradicted_) return std::nullopt;
     // With no noise left, more draws would change nothing. A stream may still hold surprises.
     const double residue = descent_.sampling_error(0) * state_.worth() + descent_.decrement();
-    if (!estimator_.one_shot() && state_.end >= kConvincingWindow && residue <= 16 * descent_.rounding()) {
+    if (!estimator_.one_shot() && state_.end >= kConvincingWindow &&
+        residue <= 16 * descent_.rounding()) {
       return Halt(Status::converged, "x minimizes every sample, as far as rounding shows");
     }
     if (!options_.tolerance || !(excess_bound() <= 2 * *options_.tolerance)) return std::nullopt;
@@ -263,11 +323,14 @@ class PooledController final : public Controller {
     const Welford& first = state_.first_risk;
     if (!initial_risk_) {
       initial_risk_ = first.mean - (4 * first.standard_error());
-      if (!(*initial_risk_ - now > (first.mean - now) / 4) || (built_in() && !start_.isZero(0))) {
+      if (!(*initial_risk_ - now > (first.mean - now) / 4) ||
+          (built_in() && !state_.start.isZero(0))) {
         Moments moments;
-        const Vec start = built_in() ? Vec::Zero(state_.size()) : start_;
+        const Vec start = built_in() ? Vec::Zero(state_.size()) : state_.start;
         estimator_.moments(intake_.window(), span_of(start), moments);
-        initial_risk_ = moments.finite() ? moments.value.mean - (moments.smoothing_excess / moments.value.weight) : now;
+        initial_risk_ = moments.finite()
+                            ? moments.value.mean - (moments.smoothing_excess / moments.value.weight)
+                            : now;
       }
     }
     return std::max(0.0, *initial_risk_ - now);
@@ -275,7 +338,7 @@ class PooledController final : public Controller {
 
   /// The last window holds every sample, and is solved to the tolerance of a finite sum.
   std::optional<double> finish_window() {
-    const bool exact = estimator_.population() || estimator_.one_shot();
+    const bool exact = (estimator_.population() || estimator_.one_shot()) && !brief_;
     const double sampling = descent_.sampling_error(0);
     const bool given = estimator_.population() && options_.tolerance;
     const auto promise = [&] {
@@ -286,7 +349,10 @@ class PooledController final : public Controller {
     const double blur = window.smoothing_excess / window.value.weight;
     // The gap only grows as steps go on, so it is looked at once they have become small.
     const double near = 1e-3 * std::abs(state_.first_risk.mean - descent_.value().total);
-    const double promised = descent_.decrement() > std::max(near, descent_.rounding()) && !given && steps_ < 3 ? 0 : promise();
+    const double promised =
+        descent_.decrement() > std::max(near, descent_.rounding()) && !given && steps_ < 3
+            ? 0
+            : promise();
     const bool blurred = exact && blur > promised / 4;
     // The decrement is only an estimate of what is left, hence the wide margin.
     const double wanted = std::max(promised / 100, blurred ? blur / 10 : 0);
@@ -294,21 +360,26 @@ class PooledController final : public Controller {
       if (descent_.decrement() <= descent_.rounding()) return true;
       if (descent_.decrement() > wanted || descent_.flat()) return false;
       // From a far start the promise is weak, and the samples' own error is the better measure.
-      return given || blurred || separated() || descent_.decrement() <= 1e-3 * sampling || ++extra_steps_ > 10;
+      return given || blurred || separated() || descent_.decrement() <= 1e-3 * sampling ||
+             ++extra_steps_ > 10;
     };
     bool done = reached();
     if (done && descent_.plan_strictly()) done = reached();
     if (!done || (descent_.changes_support() && extra_steps_++ < 10)) {
       do {
         if (const auto length = checked_step()) return length;
-      } while (!done && steps_ < kMostStepsOnWindow && descent_.decrement() > promise() && descent_.look_closer());
+      } while (!done && steps_ < kMostStepsOnWindow && descent_.decrement() > promise() &&
+               descent_.look_closer());
     }
-    if (const auto length = descent_.escape(std::max(promise(), 1e3 * descent_.rounding()))) return length;
-    if (exact && blur > promise() / 4 && blur > descent_.rounding() && steps_ < kMostStepsOnWindow) {
+    if (const auto length = descent_.escape(std::max(promise(), 1e3 * descent_.rounding())))
+      return length;
+    if (exact && blur > promise() / 4 && blur > descent_.rounding() &&
+        steps_ < kMostStepsOnWindow) {
       sharpen();
       return std::nullopt;
     }
-    if (descent_.decrement() > std::max(promise(), 1e3 * descent_.rounding()) && estimator_.population() == state_.end) {
+    if (descent_.decrement() > std::max(promise(), 1e3 * descent_.rounding()) &&
+        estimator_.population() == state_.end) {
       last_ = stalled();
     }
     phase_ = Phase::finished;
@@ -338,7 +409,8 @@ class PooledController final : public Controller {
   [[nodiscard]] bool separated() const {
     const Welford& loss = state_.window.value;
     return built_in() && estimator_.convex()->classifies() && l2() == 0 && penalty_.l1 == 0 &&
-           !pooling() && loss.count > 0 && loss.mean * static_cast<double>(loss.count) < std::numbers::ln2;
+           !pooling() && loss.count > 0 &&
+           loss.mean * static_cast<double>(loss.count) < std::numbers::ln2;
   }
 
   // The report.
@@ -355,11 +427,8 @@ class PooledController final : public Controller {
   }
 
   void use_what_arrived(Summary& summary) {
-    if (!estimator_.one_shot()) {
-      // A source that can be replayed has nothing waiting but what is evaluated already.
-      intake_.cut_short();
-      last_ = Halt(summary.status, summary.message);
-    }
+    intake_.cut_short();
+    last_ = Halt(summary.status, summary.message);
     for (Iteration row; phase_ != Phase::finished;) {
       try {
         advance(row);
@@ -370,32 +439,11 @@ class PooledController final : public Controller {
     }
   }
 
-  void report(Summary& summary) const {
-    summary.samples = state_.end;
-    summary.batch_size = pooling() ? intake_.batch().size() : state_.end - state_.begin;
-    if (state_.batches == 0) return;
-    const Welford risk = state_.risk.estimate();
-    summary.risk = risk.mean;
-    summary.risk_error = risk.standard_error();
-    const Moments& last = state_.window.value.weight > 0 ? state_.window : intake_.moments();
-    summary.objective = descent_.value().total - (last.value.weight > 0 ? last.smoothing_excess / last.value.weight : 0);
-    const double left = state_.window.value.weight > 0 ? descent_.decrement() / 2 : 0;
-    summary.excess_risk = (statistical_smoothing_ > 0 ? excess_ : excess()) + left;
-    // With few samples for each weight the formula fails. The gap between new and old samples
-    // bounds the excess whatever their number.
-    const double gap = risk.mean + (2 * summary.risk_error) - descent_.value().loss;
-    if (gap > 0 && gap < summary.excess_risk) summary.excess_risk = gap;
-  }
-
   void note_separation(Summary& summary) const {
-    if (state_.shifted_at > 0) {
-      summary.warnings.push_back(fmt::format(
-          "the stream changed at or after row {}: it is sorted or has shifted. The model fits all "
-          "rows alike and its error estimates do not hold; shuffle the rows, or set a half-life",
-          state_.shifted_at));
-    }
     if (!separated()) return;
-    const char* text = "the classes are separable, so without a penalty there is no minimizer and the size of the weights means nothing";
+    const char* text =
+        "the classes are separable, so without a penalty there is no minimizer and the size of the "
+        "weights means nothing";
     if (summary.status == Status::converged || summary.status == Status::source_ended) {
       summary.status = Status::separable;
       summary.message = text;
@@ -406,7 +454,8 @@ class PooledController final : public Controller {
 
   void add_standard_errors(Summary& summary) {
     if (!state_.full) {
-      summary.warnings.push_back(fmt::format("no standard errors: they need at most {} weights", schedule::kLargestWithErrors));
+      summary.warnings.push_back(fmt::format("no standard errors: they need at most {} weights",
+                                             schedule::kLargestWithErrors));
       return;
     }
     if (statistical_smoothing_ > 0) set_smoothing(statistical_smoothing_);
@@ -417,7 +466,7 @@ class PooledController final : public Controller {
   Estimator& estimator_;
   Penalty penalty_;
   const Options& options_;
-  Vec start_;
+  std::function<void(std::uint64_t)> at_boundary_;
   PooledState state_;
   Intake intake_;
   Descent descent_;
@@ -428,6 +477,8 @@ class PooledController final : public Controller {
   int steps_ = 0;
   double first_decrement_ = 0;
   bool contradicted_ = false;
+  bool settled_window_ = false;
+  bool brief_ = false;  ///< A snapshot of a large model must not hold up the stream for long.
   double excess_ = kUnknown;
   std::optional<double> initial_risk_;
   int extra_steps_ = 0;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "lib/solver/pooled/factor.hpp"
 #include "lib/solver/pooled/noise.hpp"
@@ -37,8 +38,9 @@ void Descent::rebuild() {
 
 double Descent::rounding() const {
   const Vec& x = state_.x;
-  const double size = curvature_.diagonal().dot(x.cwiseAbs2());
-  return (4 * kEpsilon * std::abs(value_.total)) + (16 * kEpsilon * kEpsilon * size) + std::numeric_limits<double>::min();
+  const double size = state_.curvature.diagonal().dot(x.cwiseAbs2());
+  return (4 * kEpsilon * std::abs(value_.total)) + (16 * kEpsilon * kEpsilon * size) +
+         std::numeric_limits<double>::min();
 }
 
 double Descent::sampling_error(double floor) const {
@@ -48,13 +50,15 @@ double Descent::sampling_error(double floor) const {
 }
 
 Spacing Descent::spacing() const {
-  Spacing spacing{.metric = curvature_, .scales = state_.scales(), .turn = state_.batches};
-  if (curvature_.empty()) return spacing;
+  Spacing spacing{.metric = state_.curvature, .scales = state_.scales(), .turn = state_.batches};
+  if (state_.curvature.empty()) return spacing;
   const double relative = schedule::difference_length(state_.worth());
-  double squared = relative * relative * sampling_error(0) * state_.worth() / state_.noise.dimensions;
+  double squared =
+      relative * relative * sampling_error(0) * state_.worth() / state_.noise.dimensions;
   if (exact_ && last_decrement_ > 0) squared = std::min(squared, last_decrement_);
-  const double resolution = 1e-16 * curvature_.diagonal().dot(state_.x.cwiseAbs2());
-  spacing.length = std::sqrt(std::max({squared, 1e-8 * step_.decrement, resolution, 1e4 * rounding()}));
+  const double resolution = 1e-16 * state_.curvature.diagonal().dot(state_.x.cwiseAbs2());
+  spacing.length = std::sqrt(std::max({squared, 1e-8 * state_.decrement, resolution,
+                                       1e-11 * std::abs(state_.window.value.mean), 1e-300}));
   return spacing;
 }
 
@@ -66,15 +70,17 @@ std::uint64_t Descent::probe_size() const {
   const bool reports = options_.standard_errors || options_.tolerance;
   if (model != nullptr ? model->has_kink() : reports) rows *= 4;
   // A full matrix is averaged over batches. Products have this probe alone.
-  rows = state_.full ? rows * static_cast<double>(state_.end - state_.begin) / n : std::max(rows, 16 * p);
+  rows = state_.full ? rows * static_cast<double>(state_.end - state_.begin) / n
+                     : std::max(rows, 16 * p);
   return schedule::whole(std::max(2.0, rows) * probe_boost_);
 }
 
 void Descent::measure_curvature() {
   const bool built_in = estimator_.convex() != nullptr;
   const bool all = probe_size() >= state_.end - state_.begin;
-  probe_ = std::make_shared<Probe>(estimator_, all ? intake_.window() : intake_.shuffled_window().first(probe_size()),
-                                   state_.x, built_in ? Spacing{} : spacing());
+  probe_ = std::make_shared<Probe>(
+      estimator_, all ? intake_.window() : intake_.shuffled_window().first(probe_size()), state_.x,
+      built_in ? Spacing{} : spacing());
   if (all) probe_->know_gradient(view_of(state_.window.gradient));
   state_.hessian = probe_->matrix(state_.full);
   steps_on_curvature_ = 0;
@@ -91,16 +97,22 @@ void Descent::measure_curvature() {
 }
 
 void Descent::assemble() {
-  curvature_ = objective_.rest();
-  curvature_.entries += objective_.window_share() * state_.hessian.entries;
+  state_.smoothing_excess = state_.window.smoothing_excess / state_.window.value.weight;
+  state_.near_kink = state_.window.near_kink / state_.window.value.weight;
+  state_.curvature = objective_.rest();
+  state_.curvature.entries += objective_.window_share() * state_.hessian.entries;
   // Where nothing bends, the step is to be about as long as the entry has been large.
-  const Vec diagonal = curvature_.diagonal();
-  const Vec pull = (state_.noise.covariance.diagonal() + value_.gradient.cwiseAbs2()).cwiseSqrt().cwiseQuotient(state_.scales());
+  const Vec diagonal = state_.curvature.diagonal();
+  const Vec pull = (state_.noise.covariance.diagonal() + value_.gradient.cwiseAbs2())
+                       .cwiseSqrt()
+                       .cwiseQuotient(state_.scales());
   const auto lacking = (diagonal.array() <= 1e-30 * pull.array()).eval();
-  flat_ = (lacking && pull.array() > 0).any();
-  curvature_.add_diagonal(lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
+  state_.flat = (lacking && pull.array() > 0).any();
+  state_.curvature.add_diagonal(
+      lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
   // The exact trace costs several factorizations, which only a small matrix has to spare.
-  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, curvature_)) measure_noise();
+  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, state_.curvature))
+    measure_noise();
 }
 
 Vec Descent::free_entries() const {
@@ -114,11 +126,12 @@ Vec Descent::free_entries() const {
 void Descent::measure_noise() {
   Noise& noise = state_.noise;
   const Vec free = free_entries();
-  detail::measure_noise(noise, curvature_, free);
+  detail::measure_noise(noise, state_.curvature, free);
   noise.measured_at = state_.end;
   Vec decided = (noise.covariance.diagonal().array() > 0).select(free, 0.0);
   const Index weights = state_.size() - static_cast<Index>(state_.layout.offset());
-  decided.tail(weights).array() *= 1 - objective_.l2() / curvature_.diagonal().tail(weights).array();
+  decided.tail(weights).array() *=
+      1 - objective_.l2() / state_.curvature.diagonal().tail(weights).array();
   noise.dimensions = std::max(1.0, decided.sum());
 }
 
@@ -132,7 +145,7 @@ void Descent::renew_noise() {
 }
 
 void Descent::solve(bool strict) {
-  Symmetric metric = curvature_;
+  Symmetric metric = state_.curvature;
   if (!state_.full && estimator_.convex() != nullptr) {
     // Scaling by the whole diagonal would spread the many eigenvalues that sit at the penalty
     // (Hsia, Chiang and Lin 2018).
@@ -146,7 +159,10 @@ void Descent::solve(bool strict) {
     out = objective_.rest().entries.col(0).cwiseProduct(v);
     probe_->add_product(v, objective_.window_share(), out);
   };
-  step_ = minimize({state_.x, value_.gradient, metric, product, penalty_.l1, static_cast<Index>(state_.layout.offset()), strict ? std::min(0.03, accuracy_) : accuracy_});
+  step_ = minimize({state_.x, value_.gradient, metric, product, penalty_.l1,
+                    static_cast<Index>(state_.layout.offset()),
+                    strict ? std::min(0.03, accuracy_) : accuracy_});
+  state_.decrement = step_.decrement;
   if (!state_.full) downhill_ = step_.downhill;
   if (!step_.target.allFinite() || !std::isfinite(step_.decrement)) {
     throw Halt(Status::non_finite, "the step overflowed: the objective may have no minimum");
@@ -160,7 +176,7 @@ void Descent::plan() {
     assemble();
   }
   // A feature that the probe missed has a gradient and nothing to hold it back.
-  while (flat_ && built_in && !probed_all()) {
+  while (state_.flat && built_in && !probed_all()) {
     probe_boost_ *= 4;
     measure_curvature();
     assemble();
@@ -168,10 +184,15 @@ void Descent::plan() {
   solve();
   const bool slow = step_.decrement > 0.03 * last_decrement_ && last_decrement_ > 0;
   if (!slow || step_.decrement <= (exact_ ? rounding() : sampling_error(0) / 4)) return;
-  if ((built_in || exact_) && steps_on_curvature_ <= 1 && !probed_all()) probe_boost_ *= state_.full ? 2 : 1.3;
+  if ((built_in || exact_) && steps_on_curvature_ <= 1 && !probed_all())
+    probe_boost_ *= state_.full ? 2 : 1.3;
   // Secant updates are free, so differences are due only once the steps have cost as much.
-  const double passes = static_cast<double>(probe_size()) * static_cast<double>(state_.size()) / static_cast<double>(state_.end - state_.begin);
-  if (steps_on_curvature_ == 0 || (!built_in && steps_on_curvature_ < std::min(passes, 2.0 * static_cast<double>(state_.size())))) return;
+  const double passes = static_cast<double>(probe_size()) * static_cast<double>(state_.size()) /
+                        static_cast<double>(state_.end - state_.begin);
+  if (steps_on_curvature_ == 0 ||
+      (!built_in &&
+       steps_on_curvature_ < std::min(passes, 2.0 * static_cast<double>(state_.size()))))
+    return;
   measure_curvature();
   assemble();
   solve();
@@ -223,7 +244,8 @@ std::optional<double> Descent::step() {
   if (penalty_.l1 > 0) limits.longest = 1;
   // A user's function is not sent to absurd points on the word of a poor Hessian.
   if (estimator_.convex() == nullptr) {
-    limits.first = std::min(1.0, 30 / move.cwiseQuotient(state_.scales()).lpNorm<Eigen::Infinity>());
+    limits.first =
+        std::min(1.0, 30 / move.cwiseQuotient(state_.scales()).lpNorm<Eigen::Infinity>());
   }
   const auto length = search_line({value_.total, -step_.decrement}, limits, evaluate, keep);
   if (!length) return std::nullopt;
@@ -245,7 +267,8 @@ void Descent::learn_from_step(const Vec& move, const Vec& gradient_change, doubl
   accuracy_ = length >= 1 ? std::max(accuracy_ / 1.5, 0.05) : 0.5;
   if (!state_.full) return;
   // Levenberg and Marquardt: damp so that the next step is about as long as this one came out.
-  const double spread = move.dot(state_.noise.covariance.times(move)) + std::pow(move.dot(value_.gradient), 2);
+  const double spread =
+      move.dot(state_.noise.covariance.times(move)) + std::pow(move.dot(value_.gradient), 2);
   if (length < 0.2) {
     damping_ += (0.5 / length - 1) * step_.decrement / spread;
   } else if (length >= 1) {
@@ -305,12 +328,11 @@ void Descent::fold_and_step(bool trusted) {
   fold(state_, value_, static_cast<double>(probe_->size()));
   if (state_.full && trusted) move_to(step_.target);
   state_.evidence.move_to(state_.x);
-  objective_ = PooledObjective(state_, objective_.l2(), objective_.l1());
-  value_ = objective_.at(state_.x, state_.window);
 }
 
 Vec Descent::standard_errors() {
   if (state_.evidence.weight == 0) {
+    rebuild();
     // All samples are at hand, so both matrices can be taken at the final x.
     estimator_.moments(intake_.window(), span_of(state_.x), trial_, Form::full);
     state_.noise.covariance = covariance_of(trial_, true);
@@ -319,7 +341,8 @@ Vec Descent::standard_errors() {
     measure_curvature();
     assemble();
   }
-  return sandwich_errors(state_.noise.covariance.entries, curvature_.entries, free_entries(), state_.worth());
+  return sandwich_errors(state_.noise.covariance.entries, state_.curvature.entries, free_entries(),
+                         state_.worth());
 }
 
 }  // namespace riskmin::detail

@@ -15,7 +15,11 @@ namespace riskmin::detail {
 class Descent {
  public:
   Descent(const Problem& problem, PooledState& state, const Intake& intake)
-      : estimator_(problem.estimator), penalty_(problem.penalty), options_(problem.options), state_(state), intake_(intake) {}
+      : estimator_(problem.estimator),
+        penalty_(problem.penalty),
+        options_(problem.options),
+        state_(state),
+        intake_(intake) {}
 
   /// For a changed window or loss. If `exact`, it is the last window and is solved to the end.
   void begin(bool exact);
@@ -53,8 +57,10 @@ class Descent {
   /// is assumed to have shrunk with the window's since, but to no less than `floor` of it.
   [[nodiscard]] double sampling_error(double floor) const;
   /// Whether some entry has gradients but no curvature, so that no estimate of excess risk holds.
-  [[nodiscard]] bool flat() const { return flat_; }
-  [[nodiscard]] bool probed_all() const { return probe_ && probe_->size() == state_.end - state_.begin; }
+  [[nodiscard]] bool flat() const { return state_.flat; }
+  [[nodiscard]] bool probed_all() const {
+    return probe_ && probe_->size() == state_.end - state_.begin;
+  }
 
  private:
   [[nodiscard]] Spacing spacing() const;
@@ -82,8 +88,6 @@ class Descent {
   double damping_ = 0;
   std::array<double, 2> gains_{};  ///< Of the last step and the one before.
   int steps_on_curvature_ = 0;
-  Symmetric curvature_;  ///< Of the objective, positive, without damping.
-  bool flat_ = false;
   std::optional<Vec> downhill_;
   NewtonStep step_;
   double last_decrement_ = 0;

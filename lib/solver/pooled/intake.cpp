@@ -9,7 +9,8 @@
 namespace riskmin::detail {
 
 bool fits_full_matrices(const Layout& layout, const Options& options) {
-  return layout.size() <= (options.standard_errors ? schedule::kLargestWithErrors : schedule::kLargestFull);
+  return layout.size() <=
+         (options.standard_errors ? schedule::kLargestWithErrors : schedule::kLargestFull);
 }
 
 // Files and pipes may be sorted, generators never are. Short runs keep reading sequential.
@@ -19,7 +20,8 @@ Batch Intake::ordered(std::uint64_t begin, std::uint64_t end) const {
     return estimator_.shuffled(0, *population, 0, run).part(begin, end);
   }
   if (!estimator_.one_shot()) return {begin, end};
-  return estimator_.shuffled(begin, end, state_.batches, std::clamp<std::uint64_t>((end - begin) / 4096, 1, 64));
+  return estimator_.shuffled(begin, end, state_.batches,
+                             std::clamp<std::uint64_t>((end - begin) / 4096, 1, 64));
 }
 
 Batch Intake::shuffled_window() const { return ordered(state_.begin, state_.end); }
@@ -35,6 +37,8 @@ void Intake::request(std::uint64_t end) {
   arrived_ = estimator_.acquire(end);
   source_over_ = arrived_ < end && estimator_.exhausted();
   memory_full_ = arrived_ < end && !source_over_;
+  if (arrived_ < state_.end)
+    throw InputError("the stream ended before the samples that the checkpoint needs again");
   end = arrived_;
   // A stream that ends within its first batch is split like a file, for an honest risk.
   if (source_over_ && state_.end == 0 && end >= 10) {
@@ -54,10 +58,10 @@ void Intake::follow_layout() {
   const Layout layout = estimator_.layout();
   if (layout == s.layout) return;
   s.full = fits_full_matrices(layout, options_);
-  for (Vec* v : {&s.x, &s.safe, &s.reach, &s.evidence.anchor, &s.evidence.gradient}) {
+  for (Vec* v : {&s.start, &s.x, &s.safe, &s.reach, &s.evidence.anchor, &s.evidence.gradient}) {
     grow(*v, s.layout, layout);
   }
-  for (Symmetric* m : {&s.hessian, &s.evidence.curvature, &s.noise.covariance}) {
+  for (Symmetric* m : {&s.hessian, &s.curvature, &s.evidence.curvature, &s.noise.covariance}) {
     m->grow(s.layout, layout, s.full);
   }
   grow(s.window.gradient, s.layout, layout);
@@ -69,13 +73,15 @@ void Intake::follow_layout() {
 // Feedback on the share of samples near the kink needs no scale and ignores outliers.
 void Intake::resmooth() {
   ConvexModel* model = estimator_.convex();
-  if (model == nullptr || !model->has_kink() || fresh_.value.weight == 0) return;
-  const double wanted = schedule::share_near_kink(static_cast<double>(batch_.end), state_.noise.dimensions);
-  const Moments& last = state_.window.value.weight > 0 ? state_.window : fresh_;
-  const double share = last.near_kink / last.value.weight;
+  if (model == nullptr || !model->has_kink()) return;
+  model->smooth(state_.smoothing);
+  if (state_.smoothing == 0 || batch_.size() == 0) return;
+  const double wanted =
+      schedule::share_near_kink(static_cast<double>(batch_.end), state_.noise.dimensions);
   // Ties at the kink would otherwise shrink the width for ever.
-  const double floor = std::min(state_.smoothing, 1e-6 * wanted * last.value.mean);
-  state_.smoothing = std::max(floor, state_.smoothing * std::clamp(wanted / share, 0.05, 4.0));
+  const double floor = std::min(state_.smoothing, 1e-6 * wanted * state_.risk.estimate().mean);
+  state_.smoothing =
+      std::max(floor, state_.smoothing * std::clamp(wanted / state_.near_kink, 0.05, 4.0));
   model->smooth(state_.smoothing);
   window_stale_ = true;
 }
@@ -93,7 +99,8 @@ void Intake::evaluate() {
   const auto n = static_cast<double>(batch_.end);
   const double share = schedule::matrix_rows(n, static_cast<double>(state_.size())) / n;
   // Noise only sets thresholds, and half the rows that curvature gets will do.
-  const Batch probe = batch_.first(std::max<std::uint64_t>(1024, schedule::whole(share / 2 * static_cast<double>(batch_.size()))));
+  const Batch probe = batch_.first(std::max<std::uint64_t>(
+      1024, schedule::whole(share / 2 * static_cast<double>(batch_.size()))));
   // In pieces, so that a stop in the middle loses little.
   const std::uint64_t piece = std::max<std::uint64_t>(batch_.size() / 8, 1U << 19U);
   while (done_ < batch_.end) {
@@ -110,7 +117,8 @@ void Intake::evaluate() {
 bool Intake::misleading_start() {
   if (estimator_.convex() == nullptr || state_.evidence.weight > 0 || retreated_) return false;
   if (state_.x.isZero(0)) return false;
-  if (state_.batches > 0) return fresh_.value.mean > state_.first_risk.mean + 2 * std::abs(state_.first_risk.mean);
+  if (state_.batches > 0)
+    return fresh_.value.mean > state_.first_risk.mean + 2 * std::abs(state_.first_risk.mean);
   estimator_.moments(batch_, span_of(Vec::Zero(state_.size())), part_);
   return part_.value.mean < fresh_.value.mean;
 }
@@ -162,14 +170,29 @@ void Intake::take_in() {
   if (fresh_.value.weight == 0) return;
 
   s.safe = s.x;
+  s.batch_size = batch_.size();
+  if (options_.half_life) {
+    const double kept = std::exp2(-static_cast<double>(batch_.size()) / *options_.half_life);
+    s.evidence.weight *= kept;
+    s.evidence.weight_squares *= kept * kept;
+  }
   s.weight_seen += fresh_.value.weight;
   Welford loss = fresh_.value;
   loss.mean -= fresh_.smoothing_excess / loss.weight;
   if (s.batches++ == 0) s.first_risk = loss;
   // The first batch saw no model at all, so it is not averaged with later ones.
   if (s.batches == 2) s.risk = {};
+  // No learning makes the risk jump up. This sees shifts also where there is no full curvature.
+  const Welford before = s.risk.estimate();
+  const double error = std::hypot(before.standard_error(), loss.standard_error());
+  const bool enough = std::min(before.count, loss.count) >= 500 && s.batches > 3;
+  if (enough && estimator_.one_shot() && !options_.half_life && s.shifted_at == 0 &&
+      loss.mean - before.mean > std::max(10 * error, std::abs(before.mean) / 2)) {
+    s.shifted_at = batch_.begin;
+  }
   s.risk.add(loss, s.worth());
-  add_noise(s.noise, covariance_of(probe_, s.full), static_cast<double>(probe_.value.count), loss.weight / s.weight());
+  add_noise(s.noise, covariance_of(probe_, s.full), static_cast<double>(probe_.value.count),
+            loss.weight / s.weight());
   s.noise.variance = fresh_.gradient_variance();
 }
 

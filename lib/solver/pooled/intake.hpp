@@ -29,10 +29,10 @@ class Intake {
   [[nodiscard]] const Batch& batch() const { return batch_; }
   [[nodiscard]] const Moments& moments() const { return fresh_; }
 
+  [[nodiscard]] bool pending() const { return pending_; }
   [[nodiscard]] bool memory_full() const { return memory_full_; }
   /// Whether the source gave less than was asked because it has no more.
   [[nodiscard]] bool source_over() const { return source_over_; }
-  [[nodiscard]] std::uint64_t arrived() const { return arrived_; }
   /// Whether x had to move back for this batch.
   [[nodiscard]] bool retreated() const { return retreated_; }
 

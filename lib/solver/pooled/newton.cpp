@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <vector>
+#include <utility>
 
 #include "lib/solver/pooled/factor.hpp"
 
@@ -12,7 +13,8 @@ namespace {
 /// Solves H p = rhs in the entries where `free` is 1. The others stay 0.
 class FaceSolver {
  public:
-  FaceSolver(const Quadratic& model, std::optional<Vec>& downhill) : model_(model), downhill_(downhill) {}
+  FaceSolver(const Quadratic& model, std::optional<Vec>& downhill)
+      : model_(model), downhill_(downhill) {}
 
   [[nodiscard]] Vec times(const Vec& v) const {
     if (model_.curvature.full) return model_.curvature.times(v);
@@ -67,7 +69,11 @@ class FaceSolver {
 class OrthantSearch {
  public:
   OrthantSearch(const Quadratic& model, FaceSolver& solver)
-      : model_(model), solver_(solver), z_(model.x), slope_(model.gradient), penalty_(Vec::Constant(z_.size(), model.l1)) {
+      : model_(model),
+        solver_(solver),
+        z_(model.x),
+        slope_(model.gradient),
+        penalty_(Vec::Constant(z_.size(), model.l1)) {
     penalty_.head(model.unpenalized).setZero();
   }
 
@@ -95,7 +101,8 @@ class OrthantSearch {
       if (free[j] == 0 && violation[j] > 0) waiting.push_back(j);
     }
     const auto room = std::min(std::ssize(waiting), 50 + (static_cast<Index>(free.sum()) / 2));
-    std::ranges::nth_element(waiting, waiting.begin() + room, std::greater(), [&](Index j) { return gains[j]; });
+    std::ranges::nth_element(waiting, waiting.begin() + room, std::greater(),
+                             [&](Index j) { return gains[j]; });
     for (const Index j : std::span(waiting).first(static_cast<std::size_t>(room))) free[j] = 1;
   }
 
@@ -104,7 +111,9 @@ class OrthantSearch {
     Vec free = (z_.array() != 0 || penalty_.array() == 0).cast<double>();
     admit(slope_.cwiseAbs() - penalty_, free);
     const Vec downhill = -slope_ - penalty_.cwiseProduct(sign);
-    const auto leaves = [&](const Vec& v) { return (penalty_.array() > 0 && v.array() * sign.array() < 0).eval(); };
+    const auto leaves = [&](const Vec& v) {
+      return (penalty_.array() > 0 && v.array() * sign.array() < 0).eval();
+    };
 
     Vec p = solver_.solve(downhill, free);
     for (int retries = model_.curvature.full ? 50 : 1; retries > 0; --retries) {
@@ -114,7 +123,8 @@ class OrthantSearch {
       p = solver_.solve(downhill, free);
     }
     // Up to the first entry that reaches zero the model falls for sure. Longer steps come first.
-    const double sure = (leaves(p) && z_.array() != 0).select(-z_.cwiseQuotient(p), 1).minCoeff() * (1 + 1e-14);
+    const double sure =
+        (leaves(p) && z_.array() != 0).select(-z_.cwiseQuotient(p), 1).minCoeff() * (1 + 1e-14);
     for (double t = 1;; t = t < 1e-3 ? sure : std::max(t / 3, sure)) {
       Vec next = z_ + t * p;
       next = leaves(next).select(0, next);
@@ -149,7 +159,8 @@ NewtonStep minimize(const Quadratic& model) {
   } else {
     OrthantSearch search(model, solver);
     step.target = search.run();
-    step.decrement = -model.gradient.dot(step.target - model.x) - search.l1_change(model.x, step.target);
+    step.decrement =
+        -model.gradient.dot(step.target - model.x) - search.l1_change(model.x, step.target);
   }
   return step;
 }

@@ -18,7 +18,7 @@ struct Quadratic {
   const Product& product;
   double l1;
   Index unpenalized;  ///< Leading entries that `l1` spares.
-  double accuracy;  ///< Conjugate gradients stop when as many steps again would gain this share.
+  double accuracy;    ///< Conjugate gradients stop when as many steps again would gain this share.
 };
 
 struct NewtonStep {

@@ -24,7 +24,8 @@ PooledObjective::PooledObjective(const PooledState& state, double l2, double l1)
       const auto rows = static_cast<double>(state.window.value.count);
       lent = 1 / (1 + std::pow(2 * static_cast<double>(state.size()) / rows, 3));
       // Features that the window happens to lack keep their own curvature.
-      bend_.entries = ((1 - lent) * bend_.entries).cwiseMax(bend_.entries - 2 * lent * state.hessian.entries);
+      bend_.entries =
+          ((1 - lent) * bend_.entries).cwiseMax(bend_.entries - 2 * lent * state.hessian.entries);
     }
     window_share_ = 1 - old_share + (old_share * lent);
     constant_ = old_share * (evidence.value - (lent * state.window.value.mean));
@@ -60,7 +61,10 @@ void fold(PooledState& state, const PooledObjective::Value& value, double probed
   const Welford& window = state.window.value;
   double share = window.weight / state.weight();
   if (state.full && state.shifted_at == 0) {
-    evidence.curvature_rows = std::min(evidence.curvature_rows, schedule::curvature_memory(static_cast<double>(state.size()))) + probed;
+    evidence.curvature_rows =
+        std::min(evidence.curvature_rows,
+                 schedule::curvature_memory(static_cast<double>(state.size()))) +
+        probed;
     share = std::max(share, probed / evidence.curvature_rows);
   }
   evidence.curvature.blend(state.hessian, share);

@@ -10,7 +10,10 @@
 namespace riskmin::detail {
 
 Probe::Probe(Estimator& estimator, const Batch& rows, Vec x, Spacing spacing)
-    : estimator_(estimator), x_(std::move(x)), spacing_(std::move(spacing)), line_{span_of(x_), {}, rows} {}
+    : estimator_(estimator),
+      x_(std::move(x)),
+      spacing_(std::move(spacing)),
+      line_{span_of(x_), {}, rows} {}
 
 Symmetric Probe::matrix(bool full) {
   if (estimator_.convex() != nullptr) {
@@ -59,7 +62,8 @@ Mat Probe::full_by_differences() {
   Mat bent(x_.size(), x_.size());
   for (Index j = 0; j < x_.size(); ++j) {
     const bool forward = (spacing_.turn + static_cast<std::uint64_t>(j)) % 2 == 0;
-    bent.col(j) = difference(white.row(j).transpose(), forward ? spacing_.length : -spacing_.length);
+    bent.col(j) =
+        difference(white.row(j).transpose(), forward ? spacing_.length : -spacing_.length);
   }
   const Mat whitened = white * bent;
   const Mat root = factor.root();
@@ -80,8 +84,8 @@ Vec Probe::diagonal_by_differences() {
     for (int k = 0; k < kProducts; ++k) {
       const Vec signs = root.unaryExpr([&](double r) { return (rng() % 2 == 0 ? 1 : -1) / r; });
       Vec bent = Vec::Zero(x_.size());
- add_product(signs, 1, bent);
- squares += bent.cwiseAbs2();
+      add_product(signs, 1, bent);
+      squares += bent.cwiseAbs2();
     }
     lengths = root.cwiseProduct((squares / kProducts).cwiseSqrt());
     diagonal = (lengths.array() > 0).select(lengths, diagonal);

@@ -28,9 +28,10 @@ inline std::optional<double> search_line(const LinePoint& start, const SearchLim
   LinePoint point = evaluate(t);
   const auto enough = [&] {
     // Where rounding hides the values, a slope that has flattened is the better witness.
-    const bool flattened = point.value <= start.value + limits.rounding &&
-                           std::abs(point.slope) < -start.slope / 2;
-    return point.value < start.value + std::min(1e-4 * t * start.slope, -limits.rounding) || flattened;
+    const bool flattened =
+        point.value <= start.value + limits.rounding && std::abs(point.slope) < -start.slope / 2;
+    return point.value < start.value + std::min(1e-4 * t * start.slope, -limits.rounding) ||
+           flattened;
   };
   double too_long = std::numeric_limits<double>::infinity();
   double deepest_cut = 0.1;
@@ -59,7 +60,8 @@ inline std::optional<double> search_line(const LinePoint& start, const SearchLim
     }
     keep();
     t = longer;
-    if (point.value - further.value < 0.1 * (start.value - further.value) || further.slope >= 0) break;
+    if (point.value - further.value < 0.1 * (start.value - further.value) || further.slope >= 0)
+      break;
     point = {further.value, cut ? further.slope : start.slope};
   }
   return t;

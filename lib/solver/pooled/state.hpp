@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <utility>
 
 #include "lib/solver/pooled/symmetric.hpp"
 
@@ -30,12 +31,12 @@ struct Evidence {
 /// The scatter S of single gradients, and its size in the metric of the curvature H.
 struct Noise {
   Symmetric covariance;
-  double rows = 0;        ///< How many samples `covariance` is worth.
-  double variance = 0;    ///< The trace of S in the last new batch, to follow S as x moves.
-  double trace = 0;       ///< tr(H^-1 S): the minimizer over n samples is trace / 2n above F*.
+  double rows = 0;            ///< How many samples `covariance` is worth.
+  double variance = 0;        ///< The trace of S in the last new batch, to follow S as x moves.
+  double trace = 0;           ///< tr(H^-1 S): the minimizer over n samples is trace / 2n above F*.
   double diagonal_trace = 0;  ///< The same from diagonals alone, to follow H cheaply.
-  double degrees = 1;     ///< Of the chi-square variable that this excess resembles.
-  double dimensions = 1;  ///< Entries of x that the data, and not the penalty, decides.
+  double degrees = 1;         ///< Of the chi-square variable that this excess resembles.
+  double dimensions = 1;      ///< Entries of x that the data, and not the penalty, decides.
   std::uint64_t measured_at = 0;
 };
 
@@ -60,6 +61,7 @@ struct RecentRisk {
 struct PooledState {
   Layout layout;
   bool full = true;  ///< Whether matrices are full, or diagonal.
+  Vec start;
   Vec x;
   Vec safe;   ///< Where the last new batch was finite.
   Vec reach;  ///< The largest size each entry of x has had: its only known scale.
@@ -70,12 +72,20 @@ struct PooledState {
   Moments window;
   Symmetric hessian;  ///< Of the window's mean loss, from a probe.
 
+  Symmetric curvature;   ///< Of the whole objective, positive, without damping.
+  bool flat = false;     ///< Whether some entry has gradients but no curvature of its own.
+  double decrement = 0;  ///< Of the last step planned.
+
   Evidence evidence;
   Noise noise;
   RecentRisk risk;
   Welford first_risk;  ///< At the start.
   double weight_seen = 0;
   double smoothing = 0;
+  // Means over the last window; see `Moments`.
+  double smoothing_excess = 0;
+  double near_kink = 0;
+  std::uint64_t batch_size = 0;
   std::uint64_t batches = 0;
   std::uint64_t shifted_at = 0;  ///< Where the stream first contradicted its past, if it did.
 
@@ -89,5 +99,17 @@ struct PooledState {
   }
   [[nodiscard]] Vec scales() const { return (reach.array() > 0).select(reach, 1.0); }
 };
+
+inline void transfer(Archive& archive, PooledState& s) {
+  archive(s.layout, s.full, s.start, s.x, s.safe, s.reach, s.begin, s.end, s.window, s.hessian,
+          s.curvature, s.flat, s.decrement);
+  Evidence& e = s.evidence;
+  archive(e.weight, e.weight_squares, e.value, e.anchor, e.gradient, e.curvature, e.curvature_rows);
+  Noise& n = s.noise;
+  archive(n.covariance, n.rows, n.variance, n.trace, n.diagonal_trace, n.degrees, n.dimensions,
+          n.measured_at);
+  archive(s.risk.older, s.risk.newer, s.first_risk, s.weight_seen, s.smoothing, s.smoothing_excess,
+          s.near_kink, s.batch_size, s.batches, s.shifted_at);
+}
 
 }  // namespace riskmin::detail

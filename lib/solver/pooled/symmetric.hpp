@@ -54,7 +54,9 @@ struct Symmetric {
     if (empty()) return;
     if (full && !stay_full) *this = {false, diagonal()};
     const auto size = static_cast<Index>(to.size());
-    const auto place = [&](Index i) { return static_cast<Index>(from.position_in(to, static_cast<std::size_t>(i))); };
+    const auto place = [&](Index i) {
+      return static_cast<Index>(from.position_in(to, static_cast<std::size_t>(i)));
+    };
     Mat grown = Mat::Zero(size, full ? size : 1);
     for (Index j = 0; j < entries.cols(); ++j) {
       for (Index i = 0; i < entries.rows(); ++i) grown(place(i), place(j)) = entries(i, j);
@@ -62,5 +64,7 @@ struct Symmetric {
     entries = std::move(grown);
   }
 };
+
+inline void transfer(Archive& archive, Symmetric& m) { archive(m.full, m.entries); }
 
 }  // namespace riskmin::detail

@@ -1,4 +1,4 @@
-#include "streams/format.hpp"
+#include "streams/formats/parser.hpp"
 
 #include <fmt/format.h>
 
@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "lib/samples/labels.hpp"
+#include "streams/bytes/decode.hpp"
 
 namespace riskmin::detail {
 
@@ -16,6 +17,8 @@ void Parsed::clear() {
   words.clear();
   letters.clear();
   bad_rows.clear();
+  missing_cells.clear();
+  unlabelled_rows.clear();
 }
 
 void Parsed::add_word(std::uint32_t entry, std::string_view text) {
@@ -25,25 +28,30 @@ void Parsed::add_word(std::uint32_t entry, std::string_view text) {
 }
 
 void Parsed::end_row(std::string_view label, std::uint32_t line) {
-  const Label parsed = Label::parse(label);
+  const Label parsed = label.empty() ? Label{.number = kUnknown} : Label::parse(label);
   if (!parsed.word.empty()) add_word(kLabel, parsed.word);
   page.end_row(parsed.number);
   lines.push_back(line);
 }
 
-void Parsed::reject_row(std::uint32_t line, std::string cause) {
+void Parsed::drop_row() {
   page.drop_open_row();
   while (!words.empty() && words.back().row == next_row()) words.pop_back();
+  while (!missing_cells.empty() && missing_cells.back() == next_row()) missing_cells.pop_back();
+}
+
+void Parsed::reject_row(std::uint32_t line, std::string cause) {
+  drop_row();
   bad_rows.push_back({next_row(), line, std::move(cause)});
 }
 
-std::size_t Format::whole_records(std::string_view text, std::size_t fresh) const {
+std::size_t Parser::whole_records(std::string_view text, std::size_t fresh) const {
   const std::size_t old = text.size() - fresh;
   const std::size_t last = text.substr(old).rfind('\n');
   return last == std::string_view::npos ? 0 : old + last + 1;
 }
 
-void LineFormat::parse(std::string_view text, Parsed& out) const {
+void LineParser::parse(std::string_view text, Parsed& out) const {
   for (; !text.empty(); ++out.line_count) {
     const std::string_view line = text.substr(0, text.find('\n'));
     text.remove_prefix(std::min(text.size(), line.size() + 1));
@@ -62,20 +70,35 @@ std::string record_too_long() {
 
 std::string excerpt(std::string_view text) {
   constexpr std::size_t kLongest = 40;
-  std::string shown(text.substr(0, kLongest));
+  std::size_t size = std::min(text.size(), kLongest);
+  while (size > kLongest - 3 && size < text.size() &&
+         (static_cast<unsigned char>(text[size]) & 0xC0U) == 0x80)
+    --size;
+  std::string shown(text.substr(0, size));
   std::ranges::replace_if(shown, [](unsigned char c) { return c < ' ' || c == 0x7F; }, '?');
+  if (!is_utf8(shown)) shown = from_legacy(shown);
   return text.size() > kLongest ? shown + "..." : shown;
 }
 
-std::int32_t sort_entries(Page& page, std::size_t first, std::size_t end) {
-  std::vector<std::pair<std::int32_t, double>> entries;
-  entries.reserve(end - first);
-  for (std::size_t k = first; k < end; ++k) entries.emplace_back(page.indices[k], page.values[k]);
+std::int32_t tidy_open_row(Page& page) {
+  const std::size_t first = page.starts.back();
+  const auto indices = std::span(page.indices).subspan(first);
+  if (std::ranges::adjacent_find(indices, std::greater_equal()) == indices.end()) return -1;
+  thread_local std::vector<std::pair<std::int32_t, double>> entries;
+  entries.clear();
+  for (std::size_t k = 0; k < indices.size(); ++k)
+    entries.emplace_back(indices[k], page.values[first + k]);
   std::ranges::sort(entries);
+  page.drop_open_row();
   std::int32_t repeated = -1;
-  for (std::size_t k = first; k < end; ++k) {
-    std::tie(page.indices[k], page.values[k]) = entries[k - first];
-    if (k > first && page.indices[k] == page.indices[k - 1]) repeated = page.indices[k];
+  for (const auto& [index, value] : entries) {
+    if (page.indices.size() > first && page.indices.back() == index) {
+      page.values.back() += value;
+      repeated = index;
+    } else {
+      page.indices.push_back(index);
+      page.values.push_back(value);
+    }
   }
   return repeated;
 }

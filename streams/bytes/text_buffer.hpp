@@ -12,6 +12,7 @@ namespace riskmin::detail {
 class TextBuffer {
  public:
   [[nodiscard]] std::string_view text() const { return {storage_.data(), size_}; }
+  std::span<char> span() { return {storage_.data(), size_}; }
   [[nodiscard]] std::size_t size() const { return size_; }
 
   /// Room after the text; `resize` then says how much of it was used.

@@ -8,12 +8,13 @@
 #include <string_view>
 #include <vector>
 
+#include "lib/samples/schema.hpp"
 #include "streams/page.hpp"
 
 namespace riskmin::detail {
 
 inline constexpr std::size_t kLongestRecord = std::size_t{64} << 20U;
-inline constexpr std::size_t kMostColumns = std::size_t{1} << 25U;
+inline constexpr std::size_t kMostNamedColumns = 1'000'000;
 
 /// A stretch of records, parsed with no knowledge of the rest, so that stretches parse in
 /// parallel. What needs that knowledge is listed for the `Encoder`.
@@ -40,6 +41,8 @@ struct Parsed {
   std::vector<Word> words;
   std::string letters;
   std::vector<BadRow> bad_rows;
+  std::vector<std::uint32_t> missing_cells;    ///< The row of each.
+  std::vector<std::uint32_t> unlabelled_rows;  ///< Left out, each before this row.
 
   void clear();
   [[nodiscard]] std::uint32_t next_row() const { return static_cast<std::uint32_t>(page.rows()); }
@@ -48,28 +51,31 @@ struct Parsed {
   }
 
   void add_word(std::uint32_t entry, std::string_view text);
-  /// Ends the open row with this label, a number or a word.
+  /// Ends the open row with this label: a number, a word, or nothing.
   void end_row(std::string_view label, std::uint32_t line);
-  /// Drops the open row.
+  void drop_row();
+  /// Drops the open row as bad.
   void reject_row(std::uint32_t line, std::string cause);
 };
 
-class Format {
+class Parser {
  public:
-  Format() = default;
-  Format(const Format&) = delete;
-  Format& operator=(const Format&) = delete;
-  virtual ~Format() = default;
+  Parser() = default;
+  Parser(const Parser&) = delete;
+  Parser& operator=(const Parser&) = delete;
+  virtual ~Parser() = default;
 
   /// How much of `text`, which starts with a record, is whole records. Its last `fresh` bytes have
   /// not been shown before.
   [[nodiscard]] virtual std::size_t whole_records(std::string_view text, std::size_t fresh) const;
   /// Runs on several threads. Only the input's last record can be incomplete.
   virtual void parse(std::string_view text, Parsed& out) const = 0;
+  /// 0 if rows are sparse.
+  [[nodiscard]] virtual std::size_t dense_width() const { return 0; }
 };
 
 /// A format with one record on each line.
-class LineFormat : public Format {
+class LineParser : public Parser {
  public:
   void parse(std::string_view text, Parsed& out) const final;
 
@@ -81,9 +87,7 @@ class LineFormat : public Format {
 std::string record_too_long();
 /// Users' text for a message: short, and with no control characters.
 std::string excerpt(std::string_view text);
-/// Sorts a stretch of entries by column. Returns a column that occurs twice, or -1.
-std::int32_t sort_entries(Page& page, std::size_t first, std::size_t end);
-
-std::unique_ptr<Format> libsvm_format();
+/// Sorts the open row by column and adds up repeats. Returns a column that had one, or -1.
+std::int32_t tidy_open_row(Page& page);
 
 }  // namespace riskmin::detail

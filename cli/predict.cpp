@@ -1,0 +1,90 @@
+#include "riskmin/predict.hpp"
+
+#include <fmt/format.h>
+
+#include <charconv>
+#include <cmath>
+#include <iterator>
+#include <nlohmann/json.hpp>
+#include <stdexcept>
+
+#include "cli/commands.hpp"
+#include "cli/output.hpp"
+
+namespace riskmin::cli {
+namespace {
+
+/// A label as a CSV field that a spreadsheet will not run as a formula.
+std::string csv_field(std::string text) {
+  double number = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
+  const bool numeric = error == std::errc() && end == text.data() + text.size();
+  if (!numeric && text.find_first_of("=+-@\t\r") == 0) text.insert(text.begin(), '\'');
+  if (text.find_first_of(",;\"\n\r\t") == std::string::npos) return text;
+  std::string quoted = "\"";
+  for (const char c : text) quoted.append(c == '"' ? 2 : 1, c);
+  return quoted + '"';
+}
+
+std::string score_json(const Score& s) {
+  const nlohmann::ordered_json json{{"rows", s.rows},
+                                    {"labelled_rows", s.labelled_rows},
+                                    {"loss", s.loss},
+                                    {"accuracy", s.accuracy},
+                                    {"unknown_labels", s.unknown_labels},
+                                    {"unseen_features", s.unseen_features},
+                                    {"missing_cells", s.missing_cells},
+                                    {"skipped_rows", s.skipped_rows},
+                                    {"warnings", s.warnings}};
+  return json.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace) + "\n";
+}
+
+void print_score(const Score& score) {
+  for (const std::string& warning : score.warnings) fmt::print(stderr, "warning: {}\n", warning);
+  std::string line = fmt::format("{} rows", score.rows);
+  if (!std::isnan(score.loss)) line += fmt::format(", loss {:.6g}", score.loss);
+  if (!std::isnan(score.accuracy)) line += fmt::format(", accuracy {:.4f}", score.accuracy);
+  if (score.labelled_rows < score.rows && !std::isnan(score.loss))
+    line += fmt::format(" on the {} with a label", score.labelled_rows);
+  if (score.unseen_features > 0) line += fmt::format(", {} unseen features", score.unseen_features);
+  if (score.missing_cells > 0) line += fmt::format(", {} missing cells", score.missing_cells);
+  if (score.skipped_rows > 0) line += fmt::format(", {} skipped", score.skipped_rows);
+  fmt::print(stderr, "{}\n", line);
+}
+
+}  // namespace
+
+int run(const PredictCommand& command) {
+  const Fit model = load(command.model_path);
+  if (command.probabilities && model.labels.empty()) {
+    throw std::invalid_argument(
+        fmt::format("--probabilities needs a classifier, and the model's loss is {}",
+                    to_string(model.model.loss)));
+  }
+  std::vector<std::string> labels;
+  labels.reserve(model.labels.size());
+  for (const std::string& label : model.labels) labels.push_back(csv_field(label));
+  const Output output;
+  std::string text;
+  const Score score = predict(
+      model, open_data(command.data, command.read), [&](std::span<const Prediction> predictions) {
+        if (command.json) return;
+        text.clear();
+        for (const Prediction& prediction : predictions) {
+          if (!std::isnan(prediction.value)) {
+            text += labels.empty() ? fmt::to_string(prediction.value)
+                                   : labels[static_cast<std::size_t>(prediction.value)];
+            if (command.probabilities)
+              fmt::format_to(std::back_inserter(text), ",{}",
+                             fmt::join(prediction.probabilities, ","));
+          }
+          text += '\n';
+        }
+        output.write(text);
+      });
+  if (command.json) output.write(score_json(score));
+  if (!command.json && !command.quiet) print_score(score);
+  return kUsable;
+}
+
+}  // namespace riskmin::cli

@@ -1,0 +1,110 @@
+#include "cli/progress.hpp"
+
+#include <fmt/format.h>
+#include <sys/ioctl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+#include <utility>
+
+namespace riskmin::cli {
+namespace {
+
+std::string brief(double count) {
+  std::string_view units = " kMGT";
+  for (; count >= 999.5 && units.size() > 1; units.remove_prefix(1)) count /= 1000;
+  return fmt::format("{:.3g}{}", count, units.front() == ' ' ? "" : units.substr(0, 1));
+}
+
+std::string duration(double seconds) {
+  if (seconds < 90) return fmt::format("{:.0f} s", seconds);
+  return seconds < 5400 ? fmt::format("{:.0f} min", seconds / 60)
+                        : fmt::format("{:.1f} h", seconds / 3600);
+}
+
+void put(const std::string& text) { std::fputs(text.c_str(), stderr); }
+
+}  // namespace
+
+Progress::Progress(bool quiet, const Options& options)
+    : quiet_(quiet), terminal_(::isatty(STDERR_FILENO) != 0), options_(options) {}
+
+std::string Progress::bar(const Iteration& row) const {
+  double done = 0;
+  if (options_.max_samples)
+    done = static_cast<double>(row.samples) / static_cast<double>(*options_.max_samples);
+  if (options_.max_seconds) done = std::max(done, row.seconds / *options_.max_seconds);
+  if (options_.max_iterations)
+    done = std::max(
+        done, static_cast<double>(row.iteration) / static_cast<double>(*options_.max_iterations));
+  if (done == 0) return {};
+  done = std::min(done, 1.0);
+  return fmt::format("  [{:-<10}] {} left", std::string(static_cast<std::size_t>(10 * done), '#'),
+                     duration(row.seconds * (1 - done) / done));
+}
+
+void Progress::show(const Iteration& row) {
+  if (quiet_) return;
+  const bool milestone = row.samples >= next_samples_;
+  if (!milestone && row.seconds < next_seconds_) return;
+  const auto samples = static_cast<double>(row.samples);
+  std::string line =
+      fmt::format("{:>5} rows {:>6}/s  batch {:>5}  risk {:.5g} ± {:.2g}", brief(samples),
+                  brief(samples / row.seconds), brief(static_cast<double>(row.batch_size)),
+                  row.risk, row.risk_error);
+  const std::scoped_lock lock(mutex_);
+  clear();
+  if (milestone) next_samples_ = 4 * row.samples;
+  next_seconds_ = terminal_ ? row.seconds + 0.1 : std::max(2.0, 1.5 * row.seconds);
+  if (milestone || !terminal_) {
+    put(line + '\n');
+    return;
+  }
+  winsize size{};
+  line += bar(row);
+  // A line that wraps cannot be erased.
+  if (::ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0)
+    line.resize(std::min<std::size_t>(line.size(), size.ws_col - 1U));
+  put(line);
+  live_ = true;
+}
+
+void Progress::clear() {
+  if (std::exchange(live_, false)) put("\r\033[K");
+}
+
+void Progress::say(std::string_view text) {
+  if (quiet_ || text.empty()) return;
+  const std::scoped_lock lock(mutex_);
+  clear();
+  put(std::string(text) + '\n');
+}
+
+void Progress::finish() {
+  const std::scoped_lock lock(mutex_);
+  clear();
+}
+
+std::string_view advice(const Summary& summary) {
+  switch (summary.status) {
+    case Status::max_samples:
+    case Status::max_iterations:
+    case Status::max_epochs:
+    case Status::max_seconds:
+      return "A budget ended the run, not the tolerance. If the excess risk is too large for you, "
+             "raise the budget.";
+    case Status::stalled:
+      return "The tolerance was not reached. A larger --l2 or --tolerance makes the problem "
+             "easier.";
+    case Status::separable:
+      return "For weights that mean something, give a positive --l2.";
+    case Status::non_finite:
+      return "Look for extreme values in the data; with --step, take a shorter one.";
+    default:
+      return {};
+  }
+}
+
+}  // namespace riskmin::cli

@@ -1,0 +1,223 @@
+// A fit as JSON. Later releases must go on reading what this writes.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <nlohmann/json.hpp>
+
+#include "lib/run/files.hpp"
+#include "lib/samples/schema.hpp"
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin {
+namespace {
+
+using Json = nlohmann::ordered_json;
+using detail::Schema;
+
+constexpr int kVersion = 1;
+constexpr std::string_view kKind = "riskmin model";
+constexpr std::array kFormats{"automatic", "libsvm", "csv", "jsonl", "npy", "float64", "float32"};
+constexpr std::array kRoles{"number", "text", "either", "label", "weight", "ignored"};
+
+void require(bool holds, std::string_view cause) {
+  if (!holds) throw InputError(std::string(cause));
+}
+
+template <class Enum, class Name>
+Enum named(const Json& json, std::size_t count, const Name& name_of) {
+  const auto name = json.get<std::string>();
+  for (std::size_t k = 0; k < count; ++k) {
+    if (name_of(static_cast<Enum>(k)) == name) return static_cast<Enum>(k);
+  }
+  throw InputError(fmt::format("'{:.40}' is not a name that this release knows", name));
+}
+
+/// Softmax has a list for each class.
+Json by_class(const std::vector<double>& values, const Fit& fit) {
+  if (fit.model.loss != Loss::softmax) return values;
+  Json lists = Json::array();
+  const std::size_t size = values.size() / std::max<std::size_t>(1, fit.intercept.size());
+  for (std::size_t k = 0; k < fit.intercept.size(); ++k)
+    lists.push_back(std::vector(values.data() + (k * size), values.data() + ((k + 1) * size)));
+  return lists;
+}
+
+double number_of(const Json& json) { return json.is_null() ? kUnknown : json.get<double>(); }
+
+std::vector<double> flattened(const Json& json) {
+  if (json.is_number()) return {json.get<double>()};
+  require(json.is_array(), "numbers are missing");
+  std::vector<double> values;
+  for (const Json& item : json) {
+    if (!item.is_array()) values.push_back(number_of(item));
+    for (std::size_t k = 0; item.is_array() && k < item.size(); ++k)
+      values.push_back(number_of(item[k]));
+  }
+  return values;
+}
+
+Json schema_json(const Schema& schema) {
+  Json json{{"format", kFormats.at(static_cast<std::size_t>(schema.format))},
+            {"hash_bits", schema.hash_bits}};
+  if (schema.format == Format::libsvm) {
+    json["first_index"] = schema.first_index;
+    return json;
+  }
+  json["delimiter"] = std::string(1, schema.delimiter);
+  json["decimal"] = std::string(schema.decimal == 0 ? 0 : 1, schema.decimal);
+  Json columns = Json::array();
+  for (const detail::Column& column : schema.columns) {
+    columns.push_back({{"name", column.name},
+                       {"role", kRoles.at(static_cast<std::size_t>(column.role))},
+                       {"fill", column.fill}});
+  }
+  Json keys = Json::array();
+  for (const std::string& key : schema.keys) {
+    const std::size_t cut = key.find('\0');
+    keys.push_back(cut == std::string::npos
+                       ? Json::array({key})
+                       : Json::array({key.substr(0, cut), key.substr(cut + 1)}));
+  }
+  json["columns"] = std::move(columns);
+  json["keys"] = std::move(keys);
+  return json;
+}
+
+Schema schema_from(const Json& json, std::size_t features) {
+  Schema schema;
+  schema.format = named<Format>(json.at("format"), kFormats.size(),
+                                [](Format f) { return kFormats.at(static_cast<std::size_t>(f)); });
+  const auto bits = json.at("hash_bits").get<double>();
+  require(bits >= 0 && bits <= 24, "hash_bits is out of range");
+  schema.hash_bits = static_cast<int>(bits);
+  if (schema.format == Format::libsvm) {
+    require(json.at("first_index") == 0 || json.at("first_index") == 1,
+            "first_index is not 0 or 1");
+    schema.first_index = json.at("first_index").get<std::size_t>();
+    return schema;
+  }
+  schema.delimiter = *json.at("delimiter").get<std::string>().c_str();
+  schema.decimal = *json.at("decimal").get<std::string>().c_str();
+  for (const Json& column : json.at("columns")) {
+    const auto role = named<detail::Role>(column.at("role"), kRoles.size(), [](detail::Role r) {
+      return kRoles.at(static_cast<std::size_t>(r));
+    });
+    schema.columns.push_back(
+        {column.at("name").get<std::string>(), role, column.at("fill").get<double>()});
+  }
+  for (const Json& key : json.at("keys")) {
+    std::string& text = schema.keys.emplace_back(key.at(0).get<std::string>());
+    if (key.size() > 1) text.append(1, '\0').append(key[1].get<std::string>());
+  }
+  require(schema.hash_bits > 0 || schema.keys.size() == features,
+          "features and keys differ in number");
+  return schema;
+}
+
+/// Calls `visit(name, field)` for the plain fields.
+template <class F, class Visit>
+void for_fields(F& fit, const Visit& visit) {
+  visit("objective", fit.objective);
+  visit("risk", fit.risk);
+  visit("risk_error", fit.risk_error);
+  visit("excess_risk", fit.excess_risk);
+  visit("samples", fit.samples);
+  visit("evaluations", fit.evaluations);
+  visit("iterations", fit.iterations);
+  visit("batch_size", fit.batch_size);
+  visit("seconds", fit.seconds);
+  visit("missing_cells", fit.missing_cells);
+  visit("skipped_rows", fit.skipped_rows);
+  visit("warnings", fit.warnings);
+  visit("l1", fit.model.l1);
+  visit("fits_intercept", fit.model.intercept);
+  visit("huber_delta", fit.model.huber_delta);
+  visit("quantile", fit.model.quantile);
+  visit("labels", fit.labels);
+  visit("features", fit.features);
+}
+
+Fit fit_from(const Json& json) {
+  require(json.is_object() && json.contains("kind") && json["kind"] == kKind,
+          "this is not a riskmin model");
+  const auto version = json.at("version").get<double>();
+  require(version <= kVersion,
+          fmt::format("the model has version {}, from a newer riskmin; this one reads up to {}",
+                      version, kVersion));
+  Fit fit;
+  fit.status = named<Status>(json.at("status"), static_cast<std::size_t>(Status::running) + 1,
+                             [](Status s) { return to_string(s); });
+  fit.message = json.at("message").get<std::string>();
+  fit.model.loss = named<Loss>(json.at("loss"), static_cast<std::size_t>(Loss::quantile) + 1,
+                               [](Loss l) { return to_string(l); });
+  fit.model.l2 = json.at("l2").get<double>();
+  for_fields(fit, [&]<class T>(const char* name, T& field) {
+    if constexpr (std::is_same_v<T, double>) {
+      field = number_of(json.at(name));
+    } else {
+      require(!std::is_same_v<T, std::uint64_t> || json.at(name).is_number_unsigned(),
+              fmt::format("{} is not a count", name));
+      json.at(name).get_to(field);
+    }
+  });
+  fit.weights = flattened(json.at("weights"));
+  fit.intercept = flattened(json.at("intercept"));
+  if (json.contains("standard_errors")) fit.standard_errors = flattened(json["standard_errors"]);
+  const bool softmax = fit.model.loss == Loss::softmax;
+  const std::size_t outputs = softmax ? fit.labels.size() : 1;
+  require(fit.model.loss != Loss::automatic, "the model names no loss");
+  require(softmax ? outputs >= 2 : fit.labels.size() == (fit.model.loss == Loss::logistic ? 2 : 0),
+          "the labels do not fit the loss");
+  require(fit.intercept.size() == outputs && fit.weights.size() == outputs * fit.features.size(),
+          "features, weights and labels differ in number");
+  const auto finite = [](double value) { return std::isfinite(value); };
+  require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
+          "a weight is not a number");
+  fit.schema = std::make_shared<Schema>(schema_from(json.at("input"), fit.features.size()));
+  return fit;
+}
+
+}  // namespace
+
+std::string Fit::json() const {
+  Json json{{"kind", kKind},      {"version", kVersion},           {"status", to_string(status)},
+            {"message", message}, {"loss", to_string(model.loss)}, {"l2", model.l2.value_or(0)}};
+  if (checkpointed) json["checkpointed"] = *checkpointed;
+  for_fields(*this, [&](const char* name, const auto& field) { json[name] = field; });
+  json["weights"] = by_class(weights, *this);
+  json["intercept"] = intercept.size() == 1 ? Json(intercept.front()) : Json(intercept);
+  if (!standard_errors.empty()) json["standard_errors"] = by_class(standard_errors, *this);
+  json["input"] = schema_json(schema ? *schema : Schema());
+  return json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+}
+
+void save(const Fit& fit, const std::filesystem::path& path) {
+  detail::replace_file(path, [&](const detail::Archive::Sink& sink) { sink(fit.json()); });
+}
+
+Fit load(const std::filesystem::path& path) {
+  const std::string text = detail::read_file(path);
+  std::string cause;
+  try {
+    // Comparing or copying JSON values recurses, so depth is bounded while parsing.
+    return fit_from(Json::parse(text, [](int depth, Json::parse_event_t, Json&) {
+      require(depth < 16, "this is not a riskmin model");
+      return true;
+    }));
+  } catch (const Json::parse_error& error) {
+    cause = error.byte > text.size()
+                ? "the model is truncated"
+                : fmt::format("this is not a riskmin model: no valid JSON at byte {}", error.byte);
+  } catch (const Json::exception& error) {
+    const std::string_view what = error.what();
+    cause = fmt::format("the model is damaged:{}", what.substr(what.find(']') + 1));
+  } catch (const InputError& error) {
+    cause = error.what();
+  }
+  throw InputError(fmt::format("{}: {}", path.string(), cause));
+}
+
+}  // namespace riskmin

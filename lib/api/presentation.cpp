@@ -1,0 +1,130 @@
+#include "lib/api/presentation.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <numeric>
+#include <stdexcept>
+#include <utility>
+
+#include "lib/samples/labels.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// Moves the intercept into the shifted columns' terms, or with a `sign` of -1 back.
+void shift_intercept(std::vector<double>& x, const Layout& layout,
+                     const std::vector<Offset>& offsets, double sign) {
+  for (const auto& [column, value] : offsets) {
+    for (std::size_t k = 0; k < layout.outputs; ++k) {
+      x[k] += sign * value * x[(static_cast<std::size_t>(column + 1) * layout.outputs) + k];
+    }
+  }
+}
+
+/// Softmax cannot tell a shift that all classes share. This takes it out wherever no l1 penalty
+/// has already chosen one.
+void centre_classes(std::vector<double>& x, const Layout& layout, double l1) {
+  if (layout.outputs == 1) return;
+  for (std::size_t i = 0; i < (l1 > 0 ? layout.offset() : x.size()); i += layout.outputs) {
+    const auto classes = std::span(x).subspan(i, layout.outputs);
+    const double mean =
+        std::reduce(classes.begin(), classes.end()) / static_cast<double>(layout.outputs);
+    for (double& entry : classes) entry -= mean;
+  }
+}
+
+/// Data in memory is not scanned beforehand, since that would cost a pass. This finds the culprit.
+void blame_input(const RowSource& source, Fit& fit) {
+  Tile tile;
+  for (std::uint64_t id = 0; id < source.population().value_or(0); ++id) {
+    source.load({&id, 1}, 0, tile);
+    for (std::size_t k = 0; k < tile.size(0); ++k) {
+      if (std::isfinite(tile.values[0][k])) continue;
+      fit.status = Status::bad_input;
+      fit.message =
+          fmt::format("row {}: feature {} is {}", id, tile.column(0, k), tile.values[0][k]);
+      return;
+    }
+  }
+}
+
+/// Gives a lone 0, 1 or -1 its usual partner, since the model is then still well defined.
+void complete_classes(std::vector<std::string>& classes, Fit& fit) {
+  if (classes.size() != 1) return;
+  const std::string only = classes.front();
+  if (only == "0" || only == "1" || only == "-1") {
+    classes.emplace_back(only == "1" ? "0" : "1");
+    fit.warnings.push_back(fmt::format("every row has the label {}", only));
+  } else if (fit.usable()) {
+    fit.status = Status::bad_input;
+    fit.message = fmt::format("every row has the label '{}': a classifier needs two", only);
+  }
+}
+
+/// From the solver's layout to the user's: sorted classes, the features that exist.
+void lay_out(const std::vector<double>& x, const Layout& layout, RowDescription description,
+             Fit& fit) {
+  std::vector<std::string>& classes = description.classes;
+  complete_classes(classes, fit);
+  std::vector<std::size_t> order(std::max(classes.size(), layout.outputs));
+  std::iota(order.begin(), order.end(), 0);
+  if (classes.size() == order.size()) {
+    std::ranges::sort(order, label_before, [&](std::size_t k) { return classes[k]; });
+  }
+  for (std::size_t k = 0; k < classes.size(); ++k) fit.labels.push_back(classes[order[k]]);
+  // A stream may show its second label late. The logistic loss is symmetric, so a sign mends it.
+  const bool single = layout.outputs == 1;
+  const double sign = single && order.front() == 1 ? -1 : 1;
+  const std::vector<double> errors = std::exchange(fit.standard_errors, {});
+
+  for (std::size_t k = 0; k < layout.outputs; ++k) {
+    const std::size_t output = single ? 0 : order[k];
+    fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
+    for (const Feature& feature : description.features) {
+      const std::size_t at = layout.offset() + (feature.column * layout.outputs) + output;
+      if (!errors.empty()) fit.standard_errors.push_back(errors[at]);
+      fit.weights.push_back((sign * x[at]) + 0.0);  // Adding zero turns -0 into 0.
+    }
+  }
+  for (Feature& feature : description.features) {
+    fit.features.push_back(std::move(feature.name));
+  }
+}
+
+}  // namespace
+
+std::vector<double> start_of(const Recipe& recipe, const Layout& layout, const RowSource& source) {
+  const LinearModel& model = *recipe.model;
+  std::vector<double> x(layout.size());
+  if (model.start.empty()) return x;
+  const std::vector<Feature> features = source.describe().features;
+  if (model.start.size() != features.size() * layout.outputs) {
+    throw std::invalid_argument(fmt::format("start has {} weights, but the model has {}",
+                                            model.start.size(), features.size() * layout.outputs));
+  }
+  for (std::size_t i = 0; i < model.start.size(); ++i) {
+    const std::size_t column = features[i % features.size()].column;
+    x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
+  }
+  shift_intercept(x, layout, recipe.offsets, 1);
+  return x;
+}
+
+Fit present(Outcome outcome, const Recipe& recipe, const Layout& layout, const RowSource& source) {
+  Fit fit{std::move(outcome.summary)};
+  fit.model = *recipe.model;
+  fit.model.l2 = outcome.l2;
+  if (fit.status == Status::non_finite) blame_input(source, fit);
+  RowDescription description = source.describe();
+  description.amend(fit);
+  fit.missing_cells = description.blemishes.missing_cells;
+  fit.skipped_rows = description.blemishes.rows_left_out();
+  fit.schema = std::make_shared<Schema>(std::move(description.schema));
+  centre_classes(outcome.x, layout, fit.model.l1);
+  shift_intercept(outcome.x, layout, recipe.offsets, -1);
+  lay_out(outcome.x, layout, std::move(description), fit);
+  return fit;
+}
+
+}  // namespace riskmin::detail

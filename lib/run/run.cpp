@@ -1,0 +1,247 @@
+#include "lib/run/run.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <system_error>
+#include <utility>
+
+#include "lib/run/files.hpp"
+#include "lib/solver/controller.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// Fills in the defaults that depend on the source.
+Options settle(const Options& given, const Samples& samples) {
+  Options options = given;
+  if (samples.population()) {
+    if (options.half_life)
+      throw std::invalid_argument("half_life needs a stream: pipe the rows in");
+    if (options.method != Method::pooled && !options.max_epochs) options.max_epochs = 100;
+    return options;
+  }
+  if (options.max_epochs)
+    throw std::invalid_argument("max_epochs needs a finite sum: a stream has no epochs");
+  const bool can_end = samples.one_shot() || options.tolerance || options.max_samples ||
+                       options.max_iterations || options.max_seconds || options.callback ||
+                       options.monitor != nullptr;
+  if (!can_end) options.max_samples = 1'000'000;
+  return options;
+}
+
+class Run final : private Errands {
+ public:
+  Run(const Task& task, Watch& watch)
+      : task_(task),
+        watch_(watch),
+        interrupt_(watch.interrupt()),
+        samples_(task.model.samples()),
+        options_(settle(task.recipe.options, samples_)),
+        estimator_(task.model, interrupt_,
+                   {options_.seed, options_.memory, options_.max_epochs, this}) {
+    const Problem problem{estimator_, task.penalty, task.start, options_,
+                          [this](std::uint64_t begin) { at_boundary(begin); }};
+    controller_ = options_.method == Method::pooled ? make_pooled_controller(problem)
+                                                    : make_paper_controller(problem);
+    if (task.resume != nullptr) {
+      Archive archive(task.resume->controller);
+      controller_->transfer(archive);
+      iterations_ = task.resume->iterations;
+      estimator_.set_evaluations(task.resume->evaluations);
+      boundary_ = *task.resume;
+      samples_.mark();
+    }
+    if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.be_patient();
+    watch_.set_direct([this] { return look(*controller_); });
+  }
+  Run(const Run&) = delete;
+  Run& operator=(const Run&) = delete;
+  ~Run() { watch_.set_direct(nullptr); }
+
+  Fit to_the_end() {
+    const Halt halt =
+        estimator_.population() == 0 ? Halt(Status::no_data, "there are no samples") : iterate();
+    Summary summary{.status = halt.status(),
+                    .message = halt.what(),
+                    .evaluations = estimator_.evaluations(),
+                    .iterations = iterations_};
+    const bool interrupted = interrupt_.raised() && halt.status() == interrupt_.reason().status();
+    if (interrupt_.raised()) interrupt_.grant();
+    estimator_.close();
+    estimator_.stop_counting();
+    try {
+      controller_->conclude(summary, interrupted);
+    } catch (const Halt&) {
+      summary.warnings.emplace_back(
+          "time ran out in the last pass, so the objective is an estimate");
+    }
+    if (summary.status == Status::source_ended && std::isnan(summary.objective)) {
+      summary.status = Status::no_data;
+      summary.message = summary.samples == 0 ? "there are no samples"
+                                             : "the stream ended before there was a batch to use";
+    }
+    // Rows that were read but not yet used would be lost with a pipe, unless a budget left them.
+    if (checkpointing()) summary.checkpointed = save(interrupted);
+    if (!checkpoint_trouble_.empty()) summary.warnings.push_back(checkpoint_trouble_);
+    if (!task_.recipe.model) watch_.publish(controller_->x());
+    Fit fit = present(*controller_, std::move(summary));
+    watch_.finish(fit);
+    return fit;
+  }
+
+ private:
+  Halt iterate() {
+    const bool shows_x = !task_.recipe.model;
+    while (true) {
+      if (shows_x) watch_.publish(controller_->x());
+      if (options_.max_iterations && iterations_ >= *options_.max_iterations) {
+        return {Status::max_iterations, "the budget of iterations is spent"};
+      }
+      Iteration row;
+      try {
+        controller_->advance(row);
+      } catch (const Halt& halt) {
+        return halt;
+      }
+      row.iteration = ++iterations_;
+      // A stream is looked at when it runs dry, so that nothing that has arrived is left out.
+      if (!samples_.one_shot() && watch_.snapshot_wanted()) {
+        watch_.take_requests();
+        watch_.answer([&] { return look(*controller_); });
+      }
+      log_warnings();
+      if (!options_.callback) continue;
+      row.evaluations = estimator_.evaluations();
+      row.seconds = interrupt_.seconds();
+      if (shows_x) row.x = controller_->x();
+      if (!options_.callback(row)) return {Status::stopped, "the callback asked to stop"};
+    }
+  }
+
+  void log_warnings() {
+    if (!options_.log || interrupt_.seconds() < next_log_) return;
+    next_log_ = interrupt_.seconds() + 1;
+    Summary summary{.warnings = samples_.warnings()};
+    controller_->report(summary);
+    for (const std::string& warning : summary.warnings) watch_.log("warning: " + warning);
+  }
+
+  Fit present(const Controller& controller, Summary summary) {
+    const std::vector<std::string> warnings = samples_.warnings();
+    summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
+    summary.seconds = interrupt_.seconds();
+    const Span x = controller.x();
+    Outcome outcome{std::move(summary), {x.begin(), x.end()}, controller.l2()};
+    task_.model.refresh();
+    grow(outcome.x, controller.layout(), task_.model.layout());
+    if (!outcome.summary.standard_errors.empty()) grow(outcome.summary.standard_errors, controller.layout(), task_.model.layout());
+    return task_.present(std::move(outcome));
+  }
+
+  std::optional<Fit> look(const Controller& controller) {
+    Summary summary{.status = Status::running,
+                    .message = "a snapshot of a run that goes on",
+                    .evaluations = estimator_.evaluations(),
+                    .iterations = iterations_};
+    controller.report(summary);
+    if (std::isnan(summary.objective)) return std::nullopt;
+    return present(controller, std::move(summary));
+  }
+
+  std::optional<Fit> look_with_unfinished_batch() {
+    Estimator aside(task_.model, interrupt_,
+                    {.seed = options_.seed, .memory = options_.memory, .onlooker = true});
+    const auto fork = controller_->fork({aside, task_.penalty, task_.start, options_});
+    if (!fork) return look(*controller_);
+    try {
+      for (Iteration row;;) fork->advance(row);
+    } catch (const Halt&) {
+      return look(*fork);
+    }
+  }
+
+  [[nodiscard]] bool checkpointing() const { return !options_.checkpoint.empty(); }
+  [[nodiscard]] bool checkpoint_due() const {
+    return checkpointing() && interrupt_.seconds() >= next_checkpoint_;
+  }
+
+  bool pending() override { return watch_.snapshot_wanted() || checkpoint_due(); }
+  void begin() override { watch_.take_requests(); }
+  void run(std::uint64_t arrived) override {
+    watch_.answer([&] { return look_with_unfinished_batch(); });
+    if (!checkpoint_due()) return;
+    if (std::exchange(arrived_at_save_, arrived) == arrived) {
+      next_checkpoint_ = interrupt_.seconds() + options_.checkpoint_seconds;
+    } else {
+      save(false);
+    }
+  }
+
+  void at_boundary(std::uint64_t begin) {
+    samples_.mark();
+    if (!checkpointing()) return;
+    boundary_.begin = begin;
+    boundary_.iterations = iterations_;
+    boundary_.evaluations = estimator_.evaluations();
+    boundary_.controller.clear();
+    Archive archive([&](std::string_view bytes) { boundary_.controller += bytes; });
+    controller_->transfer(archive);
+    if (checkpoint_due()) save(false);
+  }
+
+  /// A full disk must not end a run of weeks, so a failure is a warning and is tried again.
+  std::optional<std::uint64_t> save(bool with_queued) {
+    const double start = interrupt_.seconds();
+    std::optional<std::uint64_t> covered;
+    try {
+      if (boundary_.controller.empty()) samples_.mark();
+      Recipe recipe = task_.recipe;
+      if (recipe.model && !samples_.settled()) recipe.model->loss = recipe.asked_loss;
+      covered = write_checkpoint(recipe, boundary_, &samples_, with_queued);
+      checkpoint_trouble_.clear();
+    } catch (const std::system_error& error) {
+      checkpoint_trouble_ = std::string(error.what()) + "; the previous checkpoint stands";
+      watch_.log("warning: " + checkpoint_trouble_);
+      arrived_at_save_.reset();
+    }
+    // Writing takes at most a tenth of the time.
+    const double now = interrupt_.seconds();
+    next_checkpoint_ = now + std::max(options_.checkpoint_seconds, 10 * (now - start));
+    return covered;
+  }
+
+  const Task& task_;
+  Watch& watch_;
+  Interrupt& interrupt_;
+  Samples& samples_;
+  Options options_;
+  Estimator estimator_;
+  std::unique_ptr<Controller> controller_;
+  std::uint64_t iterations_ = 0;
+  double next_log_ = 0;
+  Boundary boundary_;
+  double next_checkpoint_ = options_.checkpoint_seconds;
+  std::optional<std::uint64_t> arrived_at_save_;
+  std::string checkpoint_trouble_;
+};
+
+}  // namespace
+
+void begin_checkpoints(const Recipe& recipe) {
+  const Options& options = recipe.options;
+  if (options.checkpoint.empty()) return;
+  std::error_code ignored;
+  if (std::filesystem::equivalent(options.resume, options.checkpoint, ignored)) return;
+  if (!options.resume.empty()) {
+    replace_file(options.checkpoint,
+                 [&](const Archive::Sink& sink) { sink(read_file(options.resume)); });
+  } else if (!std::filesystem::exists(options.checkpoint, ignored)) {
+    // One that exists may hold weeks of work, and stays until this run has something to save.
+    write_checkpoint(recipe, {}, nullptr, false);
+  }
+}
+
+Fit run(const Task& task, Watch& watch) { return Run(task, watch).to_the_end(); }
+
+}  // namespace riskmin::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+#include "lib/models/model.hpp"
+#include "lib/run/checkpoint.hpp"
+#include "lib/run/watch.hpp"
+#include "lib/solver/penalty.hpp"
+
+namespace riskmin::detail {
+
+struct Outcome {
+  Summary summary;
+  std::vector<double> x;  ///< In the model's present layout.
+  double l2 = 0;
+};
+
+struct Task {
+  Model& model;
+  Penalty penalty;
+  Span start;
+  const Recipe& recipe;
+  const Boundary* resume;
+  /// Puts an outcome in the user's terms, for snapshots and for the end.
+  std::function<Fit(Outcome)> present;
+};
+
+/// Iterates the chosen method until something stops it.
+Fit run(const Task& task, Watch& watch);
+
+/// Fails early if checkpoints cannot be written, and leaves one from the first moment on.
+void begin_checkpoints(const Recipe& recipe);
+
+/// Tells the source that the run is over, however it ends.
+class Finisher {
+ public:
+  explicit Finisher(Samples& samples) : samples_(samples) {}
+  Finisher(const Finisher&) = delete;
+  Finisher& operator=(const Finisher&) = delete;
+  ~Finisher() { samples_.finish(); }
+
+ private:
+  Samples& samples_;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,83 @@
+#include "lib/run/watch.hpp"
+
+#include <stdexcept>
+
+namespace riskmin {
+
+std::optional<Fit> Monitor::snapshot() {
+  std::unique_lock lock(mutex_);
+  if (runner_ == std::this_thread::get_id() && in_callback_) {
+    lock.unlock();
+    return in_callback_();
+  }
+  if (runner_ != std::this_thread::get_id()) {
+    const std::uint64_t ticket = ++asked_;
+    answer_.wait(lock, [&] { return answered_ >= ticket || runner_ == std::thread::id(); });
+  }
+  return latest_;
+}
+
+std::vector<double> Monitor::x() const {
+  const std::scoped_lock lock(mutex_);
+  return x_;
+}
+
+namespace detail {
+
+Watch::Watch(const Options& options)
+    : monitor_(options.monitor),
+      interrupt_(options.max_seconds.value_or(Interrupt::kNever),
+                 monitored() ? &monitor_->stop_ : nullptr),
+      log_(options.log) {
+  if (!monitored()) return;
+  const std::scoped_lock lock(monitor_->mutex_);
+  if (monitor_->runner_ != std::thread::id())
+    throw std::invalid_argument("a monitor serves one run at a time");
+  monitor_->runner_ = std::this_thread::get_id();
+  monitor_->latest_.reset();
+  answered_ = taken_ = monitor_->asked_;
+}
+
+Watch::~Watch() {
+  if (!monitored()) return;
+  const std::scoped_lock lock(monitor_->mutex_);
+  monitor_->runner_ = {};
+  monitor_->in_callback_ = nullptr;
+  monitor_->answered_ = monitor_->asked_;
+  monitor_->answer_.notify_all();
+}
+
+void Watch::answer(const Look& look) {
+  if (taken_ == answered_) return;
+  std::optional<Fit> fit = look();
+  const std::scoped_lock lock(monitor_->mutex_);
+  monitor_->latest_ = std::move(fit);
+  monitor_->answered_ = answered_ = taken_;
+  monitor_->answer_.notify_all();
+}
+
+void Watch::set_direct(Look look) {
+  if (!monitored()) return;
+  const std::scoped_lock lock(monitor_->mutex_);
+  monitor_->in_callback_ = std::move(look);
+}
+
+void Watch::publish(std::span<const double> x) {
+  if (!monitored()) return;
+  const std::scoped_lock lock(monitor_->mutex_);
+  monitor_->x_.assign(x.begin(), x.end());
+}
+
+void Watch::finish(const Fit& fit) {
+  for (const std::string& warning : fit.warnings) log("warning: " + warning);
+  if (!monitored()) return;
+  const std::scoped_lock lock(monitor_->mutex_);
+  if (fit.samples > 0) monitor_->latest_ = fit;
+}
+
+void Watch::log(const std::string& text) {
+  if (log_ && logged_.insert(text).second) log_(text);
+}
+
+}  // namespace detail
+}  // namespace riskmin

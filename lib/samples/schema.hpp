@@ -1,0 +1,71 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "lib/samples/archive.hpp"
+#include "riskmin/read.hpp"
+
+namespace riskmin::detail {
+
+inline constexpr std::size_t kMostColumns = std::size_t{1} << 25U;
+
+enum class Role : std::uint8_t {
+  number,
+  text,
+  either,  ///< Was empty at first: each cell counts as what it looks like.
+  label,
+  weight,
+  ignored,
+};
+
+struct Column {
+  std::string name;
+  Role role = Role::number;
+  double fill = 0;  ///< Stands in for a missing number.
+};
+
+/// How an input's records become features. A model keeps it, so that nothing is guessed twice.
+struct Schema {
+  Format format = Format::libsvm;
+  char delimiter = ',';
+  char decimal = '.';  ///< Or 0 if the first lines had no fractions, and either will do.
+  int hash_bits = 0;
+  std::vector<Column> columns{};
+  /// One for each named feature: a column's name, or `level_key`. Hashed features follow these.
+  std::vector<std::string> keys{};
+  std::size_t first_index = 0;  ///< LIBSVM: the index of the first feature.
+  std::size_t features = 0;     ///< For prediction: how many the model has.
+
+  [[nodiscard]] bool has(Role role) const {
+    for (const Column& column : columns) {
+      if (column.role == role) return true;
+    }
+    return false;
+  }
+};
+
+/// The indicator of one value of a column. The empty value is a missing cell.
+inline void level_key(std::string_view column, std::string_view value, std::string& key) {
+  key.assign(column).append(1, '\0').append(value);
+}
+
+inline std::string feature_name(std::string key) {
+  const std::size_t cut = key.find('\0');
+  if (cut == std::string::npos) return key;
+  key[cut] = '=';
+  return cut + 1 == key.size() ? key + "(missing)" : key;
+}
+
+inline void transfer(Archive& archive, Column& column) {
+  archive(column.name, column.role, column.fill);
+}
+
+inline void transfer(Archive& archive, Schema& s) {
+  archive(s.format, s.delimiter, s.decimal, s.hash_bits, s.columns, s.keys, s.first_index);
+}
+
+}  // namespace riskmin::detail

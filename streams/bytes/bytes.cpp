@@ -1,0 +1,110 @@
+#include "streams/bytes/bytes.hpp"
+
+#include <fcntl.h>
+#include <poll.h>
+
+#include <array>
+#include <utility>
+
+#include "lib/samples/descriptor.hpp"
+#include "riskmin/rows.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+class DescriptorBytes final : public Bytes {
+ public:
+  explicit DescriptorBytes(int descriptor) : descriptor_(descriptor) {
+#ifdef F_SETPIPE_SZ
+    // A roomier pipe lets the writer run on while we learn. On anything else this fails harmlessly.
+    ::fcntl(descriptor, F_SETPIPE_SZ, 1 << 20);
+#endif
+  }
+
+  std::optional<std::size_t> read(std::span<char> out, bool patient) override {
+    constexpr int kWaitMilliseconds = 20;
+    pollfd request{.fd = descriptor_, .events = POLLIN, .revents = 0};
+    if (::poll(&request, 1, patient ? kWaitMilliseconds : 0) <= 0) return 0;
+    const ssize_t size = ::read(descriptor_, out.data(), out.size());
+    if (size > 0) return size;
+    if (size == 0) return std::nullopt;
+    if (errno == EINTR || errno == EAGAIN) return 0;
+    throw InputError("cannot read: " + last_system_error());
+  }
+
+ private:
+  int descriptor_;
+};
+
+class JoinedBytes final : public Bytes {
+ public:
+  JoinedBytes(std::string first, std::unique_ptr<Bytes> rest)
+      : first_(std::move(first)), rest_(std::move(rest)) {}
+
+  std::optional<std::size_t> read(std::span<char> out, bool patient) override {
+    if (used_ == first_.size()) return rest_ ? rest_->read(out, patient) : std::nullopt;
+    const std::size_t size = first_.copy(out.data(), out.size(), used_);
+    used_ += size;
+    return size;
+  }
+
+ private:
+  std::string first_;
+  std::size_t used_ = 0;
+  std::unique_ptr<Bytes> rest_;
+};
+
+}  // namespace
+
+std::unique_ptr<Bytes> joined(std::string first, std::unique_ptr<Bytes> rest) {
+  return std::make_unique<JoinedBytes>(std::move(first), std::move(rest));
+}
+
+std::string peek(std::unique_ptr<Bytes>& bytes,
+                 const std::function<bool(std::string_view)>& undecided, const KeepReading& keep) {
+  std::string start;
+  while (bytes && undecided(start)) {
+    std::array<char, 256> piece{};
+    const auto size = bytes->read(piece, true);
+    start.append(piece.data(), size.value_or(0));
+    if (!size) bytes.reset();  // A terminal would wait again after its end.
+    if (size == 0 && !keep()) break;
+  }
+  bytes = joined(start, std::move(bytes));
+  return start;
+}
+
+std::optional<std::size_t> Transformed::read(std::span<char> out, bool patient) {
+  constexpr std::size_t kPiece = 65536;
+  if (failure_) std::rethrow_exception(failure_);
+  const std::size_t room = out.size();
+  // An error waits until the good bytes before it are out.
+  try {
+    // Bounded, so that input that yields nothing cannot hide a request to stop.
+    for (int reads = 0; reads < 64;) {
+      std::span<char> in = buffer_.span().subspan(used_);
+      const std::size_t before = in.size();
+      transform(in, out);
+      used_ += before - in.size();
+      if (out.size() < room) break;
+      if (in.size() < before) continue;
+      buffer_.drop_front(std::exchange(used_, 0));
+      const auto size = inner_->read(buffer_.room(kPiece), reads++ == 0 && patient);
+      if (!size) {
+        finish(buffer_.size());
+        return std::nullopt;
+      }
+      if (*size == 0) break;
+      buffer_.resize(buffer_.size() + *size);
+    }
+  } catch (const InputError&) {
+    failure_ = std::current_exception();
+  }
+  return room - out.size();
+}
+
+std::unique_ptr<Bytes> descriptor_bytes(int descriptor) {
+  return std::make_unique<DescriptorBytes>(descriptor);
+}
+
+}  // namespace riskmin::detail

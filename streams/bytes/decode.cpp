@@ -1,0 +1,172 @@
+#include "streams/bytes/decode.hpp"
+
+#include <fmt/format.h>
+#include <iconv.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cerrno>
+#include <cstring>
+#include <utility>
+
+#include "riskmin/rows.hpp"
+#include "streams/bytes/bytes.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+class Converter {
+ public:
+  explicit Converter(const std::string& from) : handle_(::iconv_open("UTF-8", from.c_str())) {}
+  Converter(const Converter&) = delete;
+  Converter& operator=(const Converter&) = delete;
+  ~Converter() {
+    if (valid()) ::iconv_close(handle_);
+  }
+
+  [[nodiscard]] bool valid() const { return reinterpret_cast<std::intptr_t>(handle_) != -1; }
+
+  /// False at bytes that the encoding does not have.
+  bool convert(std::span<char>& in, std::span<char>& out) {
+    if (in.empty()) return true;
+    char* from = in.data();
+    char* to = out.data();
+    std::size_t from_left = in.size();
+    std::size_t to_left = out.size();
+    const bool stopped = !valid() || ::iconv(handle_, &from, &from_left, &to, &to_left) ==
+                                         static_cast<std::size_t>(-1);
+    in = in.last(from_left);
+    out = out.last(to_left);
+    return valid() && (!stopped || errno != EILSEQ);
+  }
+
+ private:
+  iconv_t handle_;
+};
+
+class Recoded final : public Transformed {
+ public:
+  Recoded(std::unique_ptr<Bytes> inner, const std::string& encoding)
+      : Transformed(std::move(inner)), encoding_(encoding), converter_(encoding) {}
+
+ private:
+  void transform(std::span<char>& in, std::span<char>& out) override {
+    if (!converter_.convert(in, out))
+      throw InputError(fmt::format("this is not {} text", encoding_));
+  }
+  void finish(std::size_t left) override {
+    if (left > 0) throw InputError(fmt::format("the {} text ends inside a character", encoding_));
+  }
+
+  std::string encoding_;
+  Converter converter_;
+};
+
+/// Works in place, and costs one scan when there is no carriage return.
+class LineEnds final : public Bytes {
+ public:
+  explicit LineEnds(std::unique_ptr<Bytes> inner) : inner_(std::move(inner)) {}
+
+  std::optional<std::size_t> read(std::span<char> out, bool patient) override {
+    const auto size = inner_->read(out, patient);
+    if (size.value_or(0) == 0) return size;
+    std::string_view rest(out.data(), *size);
+    char* to = out.data();
+    while (!rest.empty()) {
+      if (std::exchange(after_return_, false) && rest.front() == '\n') rest.remove_prefix(1);
+      const std::size_t plain = std::min(rest.find('\r'), rest.size());
+      if (to != rest.data()) std::memmove(to, rest.data(), plain);
+      to += plain;
+      rest.remove_prefix(plain);
+      if (rest.empty()) break;
+      *to++ = '\n';
+      rest.remove_prefix(1);
+      after_return_ = true;
+    }
+    return to - out.data();
+  }
+
+ private:
+  std::unique_ptr<Bytes> inner_;
+  bool after_return_ = false;
+};
+
+std::string wide_encoding(std::string_view start) {
+  using namespace std::string_view_literals;
+  if (start.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
+  if (start.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
+  if (start.size() < 2) return {};
+  if (start.starts_with("\xFF\xFE") || (start[0] != 0 && start[1] == 0)) return "UTF-16LE";
+  if (start.starts_with("\xFE\xFF") || (start[0] == 0 && start[1] != 0)) return "UTF-16BE";
+  return {};
+}
+
+}  // namespace
+
+std::unique_ptr<Bytes> decoded(std::unique_ptr<Bytes> bytes, std::string encoding,
+                               const KeepReading& keep) {
+  if (encoding.empty()) {
+    encoding = wide_encoding(peek(
+        bytes,
+        [](std::string_view seen) {
+          return seen.size() < 2 || (seen.size() < 4 && (seen[0] == '\xFF' || seen[0] == 0));
+        },
+        keep));
+  }
+  if (!encoding.empty()) bytes = std::make_unique<Recoded>(std::move(bytes), encoding);
+  constexpr std::string_view kMark = "\xEF\xBB\xBF";
+  if (peek(
+          bytes, [&](std::string_view seen) { return may_become(seen, kMark); }, keep)
+          .starts_with(kMark)) {
+    std::array<char, kMark.size()> mark{};
+    bytes->read(mark, false);
+  }
+  return std::make_unique<LineEnds>(std::move(bytes));
+}
+
+bool is_utf8(std::string_view text) {
+  for (std::size_t i = 0; i < text.size();) {
+    const auto lead = static_cast<unsigned char>(text[i++]);
+    if (lead < 0x80) continue;
+    const int more = std::countl_one(lead) - 1;
+    if (more < 1 || more > 3) return false;
+    std::uint32_t code = lead & (0x3FU >> static_cast<unsigned>(more));
+    for (int k = 0; k < more; ++k, ++i) {
+      if (i == text.size() || (static_cast<unsigned char>(text[i]) & 0xC0U) != 0x80) return false;
+      code = (code << 6U) | (static_cast<unsigned char>(text[i]) & 0x3FU);
+    }
+    constexpr std::array<std::uint32_t, 4> kLeast{0, 0x80, 0x800, 0x10000};
+    if (code < kLeast[static_cast<std::size_t>(more)] || code > 0x10FFFF ||
+        (code >= 0xD800 && code < 0xE000))
+      return false;
+  }
+  return true;
+}
+
+std::string from_legacy(std::string_view text) {
+  static const std::array<std::string, 256> table = [] {
+    std::array<std::string, 256> characters;
+    Converter converter("CP1252");
+    for (unsigned code = 0; code < 256; ++code) {
+      char byte = static_cast<char>(code);
+      std::array<char, 4> utf8{};
+      std::span<char> in(&byte, 1);
+      std::span<char> out(utf8);
+      // The five bytes that the code page leaves out keep their number, so names stay distinct.
+      const std::string same{static_cast<char>(0xC0U | (code >> 6U)),
+                             static_cast<char>(0x80U | (code & 0x3FU))};
+      characters[code] = converter.convert(in, out) ? std::string(utf8.data(), out.data())
+                         : code < 0x80              ? std::string(1, byte)
+                                                    : same;
+    }
+    return characters;
+  }();
+  std::string converted;
+  for (const char byte : text) converted += table[static_cast<unsigned char>(byte)];
+  return converted;
+}
+
+bool known_encoding(const std::string& name) { return Converter(name).valid(); }
+
+}  // namespace riskmin::detail

@@ -1,0 +1,179 @@
+// NumPy's .npy files and raw rows. Records count as lines in messages.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cmath>
+#include <cstring>
+#include <stdexcept>
+
+#include "riskmin/summary.hpp"
+#include "streams/formats/roles.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+using Widen = void (*)(const char* bytes, std::size_t count, double* out);
+
+template <class T>
+void widen(const char* bytes, std::size_t count, double* out) {
+  for (std::size_t k = 0; k < count; ++k) {
+    T value;
+    std::memcpy(&value, bytes + (k * sizeof(T)), sizeof(T));
+    out[k] = static_cast<double>(value);
+  }
+}
+
+Widen widener_of(std::string_view element) {
+  const std::pair<std::string_view, Widen> known[] = {
+      {"<f8", widen<double>},        {"<f4", widen<float>},         {"<i8", widen<std::int64_t>},
+      {"<i4", widen<std::int32_t>},  {"<i2", widen<std::int16_t>},  {"|i1", widen<std::int8_t>},
+      {"<u8", widen<std::uint64_t>}, {"<u4", widen<std::uint32_t>}, {"<u2", widen<std::uint16_t>},
+      {"|u1", widen<std::uint8_t>},  {"|b1", widen<std::uint8_t>}};
+  for (const auto& [name, function] : known) {
+    if (name == element) return function;
+  }
+  throw InputError(fmt::format("the array's type '{}' is not read; save it as float64 or float32",
+                               excerpt(element)));
+}
+
+class Binary final : public Parser {
+ public:
+  explicit Binary(const Survey& survey)
+      : columns_(survey.schema.columns),
+        widen_(widener_of(survey.element)),
+        row_bytes_(survey.row_bytes()),
+        width_(
+            static_cast<std::size_t>(std::ranges::count(columns_, Role::number, &Column::role))) {
+    for (std::size_t j = 0; j < columns_.size(); ++j) {
+      if (columns_[j].role != Role::number) others_.push_back(j);
+    }
+    if (width_ == 0) throw InputError("the rows have no features beside the label");
+  }
+
+  [[nodiscard]] std::size_t whole_records(std::string_view text,
+                                          std::size_t /*fresh*/) const override {
+    return text.size() / row_bytes_ * row_bytes_;
+  }
+  [[nodiscard]] std::size_t dense_width() const override { return width_; }
+
+  void parse(std::string_view text, Parsed& out) const override {
+    std::vector<double> row(columns_.size());
+    for (; text.size() >= row_bytes_; text.remove_prefix(row_bytes_), ++out.line_count) {
+      widen_(text.data(), row.size(), row.data());
+      try {
+        add_row(row, out);
+      } catch (const InputError& error) {
+        out.reject_row(out.line_count, error.what());
+      }
+    }
+    if (!text.empty()) {
+      out.reject_row(out.line_count++,
+                     fmt::format("the data is truncated: the last row has {} of its {} bytes",
+                                 text.size(), row_bytes_));
+    }
+  }
+
+ private:
+  void add_row(std::vector<double>& row, Parsed& out) const {
+    double label = kUnknown;
+    std::optional<double> weight;
+    const double* from = row.data();
+    for (const std::size_t j : others_) {
+      out.page.values.insert(out.page.values.end(), from, static_cast<const double*>(&row[j]));
+      from = &row[j] + 1;
+      if (columns_[j].role == Role::label) label = row[j] + 0.0;
+      if (columns_[j].role == Role::weight) weight = row[j];
+      if (columns_[j].role == Role::ignored) row[j] = 0;
+    }
+    out.page.values.insert(out.page.values.end(), from,
+                           static_cast<const double*>(row.data() + row.size()));
+    const auto bad =
+        std::ranges::find_if_not(row, [](double value) { return std::isfinite(value); });
+    if (bad != row.end())
+      throw InputError(fmt::format("column {} is {}", bad - row.begin() + 1, *bad));
+    if (weight.value_or(0) < 0) throw InputError("the weight is negative");
+    if (weight) out.page.weights.push_back(*weight);
+    out.page.end_row(label);
+    out.lines.push_back(out.line_count);
+  }
+
+  std::vector<Column> columns_;
+  Widen widen_;
+  std::size_t row_bytes_;
+  std::size_t width_;
+  std::vector<std::size_t> others_;  ///< Columns that are not features.
+};
+
+/// What follows `'key':` in the header, a Python dictionary.
+std::string_view entry(std::string_view header, std::string_view key) {
+  const std::size_t colon = header.find(':', header.find(key));
+  const std::size_t start =
+      colon == std::string_view::npos ? colon : header.find_first_not_of(' ', colon + 1);
+  if (start == std::string_view::npos)
+    throw InputError(fmt::format("the .npy header has no {}", key));
+  return header.substr(start);
+}
+
+/// Returns the number of columns.
+std::size_t read_npy_header(std::string_view start, Survey& survey) {
+  survey.preamble = npy_header_size(start);
+  if (!start.starts_with(kNpyMagic)) throw InputError("this is not a .npy file");
+  if (survey.preamble > start.size()) throw InputError("the .npy header is truncated or too long");
+  const std::string_view header = start.substr(0, survey.preamble);
+  const std::string_view element = entry(header, "descr").substr(1);
+  survey.element = element.substr(0, element.find_first_of("'\""));
+  widener_of(survey.element);
+  if (!entry(header, "fortran_order").starts_with("False")) {
+    throw InputError("the array is stored column by column; save numpy.ascontiguousarray of it");
+  }
+  std::string_view shape = entry(header, "shape");
+  shape = shape.substr(0, shape.find(')'));
+  std::vector<std::uint64_t> sizes;
+  for (const char* p = shape.data(); p != shape.data() + shape.size();) {
+    std::uint64_t size = 0;
+    const auto [next, error] = std::from_chars(p, shape.data() + shape.size(), size);
+    if (error == std::errc()) sizes.push_back(size);
+    p = std::max(next, p + 1);
+  }
+  if (sizes.size() != 2)
+    throw InputError("the array must have two dimensions: rows, and columns with the label");
+  survey.rows = sizes[0];
+  return sizes[1];
+}
+
+}  // namespace
+
+std::size_t npy_header_size(std::string_view start) {
+  constexpr std::size_t kLongestHeader = 1U << 16U;
+  const std::size_t fixed = start.size() > 6 && start[6] == 1 ? 10 : 12;
+  if (start.size() < fixed) return fixed;
+  std::uint32_t size = 0;
+  std::memcpy(&size, &start[8], fixed - 8);
+  return fixed + std::min<std::size_t>(size, kLongestHeader);
+}
+
+Survey survey_binary(std::string_view start, const ReadOptions& options) {
+  Survey survey{.schema = {.format = options.format},
+                .element = options.format == Format::float32 ? "<f4" : "<f8"};
+  const std::size_t columns =
+      options.format == Format::npy ? read_npy_header(start, survey) : options.columns;
+  if (columns == 0 || columns > kMostNamedColumns) {
+    throw InputError(
+        fmt::format("{} columns; the limit is from 1 to {}", columns, kMostNamedColumns));
+  }
+  if (!options.categorical.empty() || options.hash_bits > 0) {
+    throw std::invalid_argument("binary rows are numbers: they cannot be categorical or hashed");
+  }
+  std::vector<ColumnSample> samples;
+  for (std::size_t j = 1; j <= columns; ++j) samples.push_back({std::to_string(j), {"0"}});
+  assign_roles(samples, options, survey);
+  return survey;
+}
+
+std::unique_ptr<Parser> binary_parser(const Survey& survey) {
+  return std::make_unique<Binary>(survey);
+}
+
+}  // namespace riskmin::detail

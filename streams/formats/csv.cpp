@@ -1,0 +1,83 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "streams/formats/cells.hpp"
+#include "streams/formats/csv_records.hpp"
+#include "streams/formats/fields.hpp"
+#include "streams/formats/formats.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+class Csv final : public Parser {
+ public:
+  Csv(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {}
+
+  [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
+    const std::size_t lines = Parser::whole_records(text, fresh);
+    if (lines == 0 || text.find('"') == std::string_view::npos) return lines;
+    CsvRecords records(text.substr(0, lines), index_.schema.delimiter);
+    std::size_t whole = 0;
+    while (records.next() && !records.open()) whole = records.end();
+    return whole;
+  }
+
+  void parse(std::string_view text, Parsed& out) const override {
+    CsvRecords records(text, index_.schema.delimiter);
+    RowBuilder row(index_, predicting_, out);
+    while (records.next()) {
+      if (records.blank() || repeats_header(records.fields())) continue;
+      try {
+        parse_record(records, row);
+      } catch (const InputError& error) {
+        const bool comment = !records.fields().empty() &&
+                             records.fields().front().starts_with('#') &&
+                             records.fields().size() != index_.schema.columns.size();
+        if (comment) continue;
+        out.reject_row(records.line(), error.what());
+      }
+    }
+    out.line_count = records.next_line();
+  }
+
+ private:
+  /// As where files were joined. Names that are numbers prove nothing.
+  [[nodiscard]] bool repeats_header(const std::vector<std::string_view>& fields) const {
+    const std::vector<Column>& columns = index_.schema.columns;
+    if (fields.size() != columns.size()) return false;
+    bool named = false;
+    for (std::size_t j = 0; j < fields.size(); ++j) {
+      if (columns[j].role == Role::ignored) continue;
+      if (fields[j] != columns[j].name) return false;
+      named = named || !number_in(fields[j], '.');
+    }
+    return named;
+  }
+
+  void parse_record(const CsvRecords& records, RowBuilder& row) const {
+    if (!records.fault().empty()) throw InputError(records.fault());
+    const std::vector<Column>& columns = index_.schema.columns;
+    std::span<const std::string_view> fields = records.fields();
+    while (fields.size() > columns.size() && fields.back().empty())
+      fields = fields.first(fields.size() - 1);
+    if (fields.size() != columns.size()) {
+      throw InputError(
+          fmt::format("{} fields where the table has {}", fields.size(), columns.size()));
+    }
+    row.begin();
+    for (std::size_t j = 0; j < fields.size(); ++j) row.add_cell(j, fields[j]);
+    row.end(records.line());
+  }
+
+  FieldIndex index_;
+  bool predicting_;
+};
+
+}  // namespace
+
+std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting) {
+  return std::make_unique<Csv>(schema, predicting);
+}
+
+}  // namespace riskmin::detail

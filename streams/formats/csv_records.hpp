@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstdint>
+#include <deque>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace riskmin::detail {
+
+/// Splits CSV text into records. A space as the delimiter stands for any run of blanks. A quote
+/// counts only at the start of a field.
+class CsvRecords {
+ public:
+  CsvRecords(std::string_view text, char delimiter) : text_(text), delimiter_(delimiter) {}
+
+  /// False at the end of the text.
+  bool next();
+
+  /// Trimmed and unquoted. Valid until `next`.
+  [[nodiscard]] const std::vector<std::string_view>& fields() const { return fields_; }
+  /// What is wrong with this record, if anything.
+  [[nodiscard]] const std::string& fault() const { return fault_; }
+  /// Whether more text could still belong to this record.
+  [[nodiscard]] bool open() const { return open_; }
+  [[nodiscard]] bool blank() const;
+  [[nodiscard]] std::uint32_t line() const { return line_; }
+  [[nodiscard]] std::uint32_t next_line() const { return next_line_; }
+  [[nodiscard]] std::size_t end() const { return at_; }
+
+ private:
+  [[nodiscard]] bool separates(char c) const {
+    return c == delimiter_ || (delimiter_ == ' ' && c == '\t');
+  }
+  void skip_padding();
+  void skip_to_line_end();
+  /// False if the quote is not closed.
+  bool read_quoted();
+
+  std::string_view text_;
+  char delimiter_;
+  std::size_t at_ = 0;
+  std::uint32_t line_ = 0;
+  std::uint32_t next_line_ = 0;
+  std::vector<std::string_view> fields_;
+  std::deque<std::string> unescaped_;
+  std::string fault_;
+  bool open_ = false;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,149 @@
+// Makes out a table's delimiter, title, header and decimal mark from its first lines.
+
+#include <fmt/format.h>
+
+#include <algorithm>
+
+#include "streams/bytes/decode.hpp"
+#include "streams/formats/csv_head.hpp"
+#include "streams/formats/roles.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// Excel's way to say so.
+std::optional<char> declared_delimiter(std::string_view head) {
+  if (head.starts_with('"')) head.remove_prefix(1);
+  return head.size() > 5 && head.starts_with("sep=") ? std::optional(head[4]) : std::nullopt;
+}
+
+Split best_split(std::string_view head, const ReadOptions& options) {
+  if (const auto given = options.delimiter ? options.delimiter : declared_delimiter(head))
+    return split(head, *given);
+  Split best = split(head, ',');
+  for (const char delimiter : kDelimiters) {
+    if (delimiter == ',' || head.find(delimiter) == std::string_view::npos) continue;
+    Split other = split(head, delimiter);
+    if (other.score > best.score) best = std::move(other);
+  }
+  return best;
+}
+
+/// Drops what stands above the table: short lines of text, perhaps padded with delimiters.
+void drop_title(Split& table) {
+  const auto title = [&](const Record& record) {
+    if (record.fields.empty() || record.fields.front().starts_with("sep=")) return true;
+    const bool fits = record.fields.size() + 1 >= table.width && record.filled() <= table.width;
+    if (record.fields.front().starts_with('#') && record.fields.size() != table.width) return true;
+    if (2 * record.numbers() > record.filled() && record.fields.size() > 1) return false;
+    return !fits || 2 * record.filled() < table.width ||
+           (record.filled() == 1 && !record.fields.front().empty() && table.width > 1);
+  };
+  std::vector<Record>& records = table.records;
+  const auto first = std::ranges::find_if_not(records, title);
+  if (first == records.end()) return;
+  records.erase(records.begin(), first);
+  // A title may happen to have as many commas as the table. The header below it gives it away.
+  const auto wordy = [&](std::size_t i) {
+    return records[i].numbers() == 0 && records[i].filled() + 1 >= table.width;
+  };
+  while (records.size() > 2 && wordy(0) && wordy(1) && records[0].filled() < records[1].filled() &&
+         records.back().numbers() > 0) {
+    records.erase(records.begin());
+  }
+}
+
+bool has_header(const Split& table, const ReadOptions& options) {
+  if (options.header) return *options.header;
+  const std::vector<std::string>& first = table.records.front().fields;
+  if (!options.label.empty() && !numeric(options.label) &&
+      std::ranges::count(first, options.label) > 0)
+    return true;
+  if (table.records.size() == 1) return table.records.front().numbers() == 0;
+  if (first.size() + 1 == table.width) return table.records.front().numbers() == 0;
+  std::size_t named = 0;
+  std::size_t unnamed = 0;
+  std::size_t novel = 0;
+  std::size_t recurring = 0;
+  bool counts_up = first.size() > 2;
+  for (std::size_t j = 0; j < first.size(); ++j) {
+    std::size_t numbers = 0;
+    std::size_t words = 0;
+    bool recurs = false;
+    for (const Record& record : std::span(table.records).subspan(1)) {
+      if (j >= record.fields.size() || is_missing(record.fields[j]) || record.fields == first)
+        continue;
+      ++(numeric(record.fields[j]) ? numbers : words);
+      recurs = recurs || record.fields[j] == first[j];
+    }
+    counts_up = counts_up && first[j] == std::to_string(j);
+    if (is_missing(first[j])) continue;
+    if (numbers > words) {
+      ++(numeric(first[j]) ? unnamed : named);
+    } else {
+      ++(recurs ? recurring : novel);
+    }
+  }
+  if (counts_up) return true;  // The names that pandas gives.
+  if (named + unnamed == 0) return novel > recurring;
+  if (named == 0 || named > unnamed) return named > 0;
+  throw InputError(fmt::format(
+      "line {} has both words and numbers above columns of numbers: say whether it is a header",
+      table.records.front().line + 1));
+}
+
+/// Without the columns at the end that a trailing delimiter makes.
+std::size_t used_width(const Split& table) {
+  std::size_t width = table.width;
+  const auto empty_at = [&](const Record& record) {
+    return record.fields.size() < width || record.fields[width - 1].empty();
+  };
+  while (width > 1 && std::ranges::all_of(table.records, empty_at)) --width;
+  return width;
+}
+
+}  // namespace
+
+Survey survey_csv(std::string_view head, const ReadOptions& options) {
+  Split table = best_split(head, options);
+  Survey survey{.schema = {.format = Format::csv,
+                           .delimiter = table.delimiter,
+                           .hash_bits = options.hash_bits}};
+  if (table.records.empty()) return survey;
+  drop_title(table);
+  const Record& first = table.records.front();
+  const bool header = has_header(table, options);
+  survey.preamble = header ? first.end : first.begin;
+  const auto rows = std::span(table.records).subspan(header ? 1 : 0);
+  survey.schema.decimal = options.decimal ? *options.decimal : decimal_of(rows, table.delimiter);
+  if (!is_utf8(head))
+    survey.warnings.emplace_back(
+        "the text is not UTF-8 and is read as Windows-1252; if names come out wrong, give the "
+        "encoding");
+
+  std::size_t width = used_width(table);
+  std::vector<std::string> names = header ? names_in(first) : std::vector<std::string>();
+  while (!names.empty() && names.back().empty()) names.pop_back();
+  if (header && first.fields.size() + 1 == width)
+    names.insert(names.begin(), "");  // R's row names.
+  width = std::max(width, names.size());
+  if (width < 2)
+    throw InputError(
+        "only one column was found; a table needs a label and features, and a delimiter between "
+        "them");
+  std::vector<ColumnSample> samples;
+  for (std::size_t j = 0; j < width; ++j) {
+    const bool named = j < names.size() && !names[j].empty();
+    ColumnSample& sample = samples.emplace_back(ColumnSample{
+        .name = named ? names[j] : std::to_string(j + 1), .unnamed = header && !named});
+    for (const Record& record : rows) {
+      if (record.fields.size() >= width && record.filled() <= width &&
+          !(header && record.fields == first.fields))
+        sample.cells.push_back(record.fields[j]);
+    }
+  }
+  assign_roles(samples, options, survey);
+  return survey;
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,187 @@
+// JSON Lines. Nested values are flattened to names such as user.age and tags[0].
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <functional>
+#include <nlohmann/json.hpp>
+
+#include "streams/bytes/decode.hpp"
+#include "streams/formats/cells.hpp"
+#include "streams/formats/fields.hpp"
+#include "streams/formats/roles.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+constexpr std::size_t kDeepestNesting = 16;
+constexpr std::size_t kLongestName = 1024;
+
+using Visit = std::function<void(std::string_view name, std::string_view cell, bool is_number)>;
+
+/// Receives nlohmann's parsing events, so that no tree is built.
+class Flattener {
+ public:
+  explicit Flattener(const Visit& visit) : visit_(visit) {}
+
+  bool null() { return leaf("", false); }
+  bool boolean(bool value) { return leaf(value ? "1" : "0", true); }
+  bool number_integer(std::int64_t value) { return leaf(fmt::format_int(value).c_str(), true); }
+  bool number_unsigned(std::uint64_t value) { return leaf(fmt::format_int(value).c_str(), true); }
+  bool number_float(double /*value*/, std::string text) {
+    std::ranges::replace(text, ',', '.');  // The library respells it for the program's locale.
+    return leaf(text, true);
+  }
+  bool string(std::string& value) { return leaf(trimmed(value), false); }
+  static bool binary(nlohmann::json::binary_t& /*value*/) { return false; }
+  bool start_object(std::size_t /*size*/) { return open(false); }
+  bool start_array(std::size_t /*size*/) { return open(true); }
+  bool end_object() { return close(); }
+  bool end_array() { return close(); }
+
+  bool key(std::string& key) {
+    name_.resize(levels_.back().name_size);
+    if (levels_.size() > 1) name_ += '.';
+    name_ += name_in(key);
+    if (name_.size() > kLongestName)
+      throw InputError(fmt::format("a name is longer than the limit of {} bytes", kLongestName));
+    return true;
+  }
+
+  static bool parse_error(std::size_t position, const std::string& /*token*/,
+                          const std::exception& /*error*/) {
+    throw InputError(fmt::format("not valid JSON at byte {} of the line", position));
+  }
+
+ private:
+  struct Level {
+    std::size_t name_size;
+    bool array;
+    std::size_t items = 0;
+  };
+
+  void name_item() {
+    if (levels_.empty() || !levels_.back().array) return;
+    Level& level = levels_.back();
+    name_.resize(level.name_size);
+    // A record that is an array is a table's row, whose columns count from 1.
+    name_ +=
+        levels_.size() == 1 ? std::to_string(level.items + 1) : fmt::format("[{}]", level.items);
+    ++level.items;
+  }
+
+  bool open(bool array) {
+    if (levels_.size() == kDeepestNesting)
+      throw InputError(fmt::format("nested deeper than the limit of {}", kDeepestNesting));
+    name_item();
+    levels_.push_back({name_.size(), array});
+    return true;
+  }
+
+  bool close() {
+    levels_.pop_back();
+    return true;
+  }
+
+  bool leaf(std::string_view cell, bool is_number) {
+    if (levels_.empty()) throw InputError("a record must be a JSON object or array");
+    if (++leaves_ > kMostNamedColumns)
+      throw InputError(fmt::format("more than the limit of {} columns", kMostNamedColumns));
+    name_item();
+    visit_(name_, cell, is_number);
+    return true;
+  }
+
+  const Visit& visit_;
+  std::string name_;
+  std::vector<Level> levels_;
+  std::size_t leaves_ = 0;
+};
+
+/// Python writes NaN, which JSON does not have, for a missing number.
+std::string without_nan(std::string_view line) {
+  std::string text;
+  bool quoted = false;
+  for (std::size_t k = 0; k < line.size(); ++k) {
+    if (!quoted && line.substr(k).starts_with("NaN")) {
+      text += "null";
+      k += 2;
+      continue;
+    }
+    text += line[k];
+    if (quoted && line[k] == '\\' && k + 1 < line.size()) {
+      text += line[++k];
+    } else if (line[k] == '"') {
+      quoted = !quoted;
+    }
+  }
+  return text;
+}
+
+void flatten(std::string_view line, const Visit& visit) {
+  std::string mended;
+  if (!is_utf8(line)) line = mended = from_legacy(line);
+  if (line.find("NaN") != std::string_view::npos) line = mended = without_nan(line);
+  Flattener flattener(visit);
+  nlohmann::json::sax_parse(line, &flattener);
+}
+
+class JsonLines final : public LineParser {
+ public:
+  JsonLines(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {}
+
+ private:
+  void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
+    line = trimmed(line);
+    if (line.empty()) return;
+    RowBuilder row(index_, predicting_, out);
+    flatten(line, [&](std::string_view name, std::string_view cell, bool is_number) {
+      row.add_cell(name, cell, is_number);
+    });
+    row.end(number);
+  }
+
+  FieldIndex index_;
+  bool predicting_;
+};
+
+}  // namespace
+
+Survey survey_jsonl(std::string_view head, const ReadOptions& given) {
+  Vocabulary names;
+  std::vector<ColumnSample> samples;
+  std::string last_of_first;
+  const Visit note = [&](std::string_view name, std::string_view cell, bool) {
+    const auto j = static_cast<std::size_t>(names.add(name));
+    if (j == samples.size()) samples.push_back({std::string(name)});
+    samples[j].cells.emplace_back(cell);
+  };
+  std::string first_fault;
+  for (std::size_t number = 1; !head.empty(); ++number) {
+    const std::string_view line = head.substr(0, head.find('\n'));
+    head.remove_prefix(std::min(head.size(), line.size() + 1));
+    try {
+      if (!trimmed(line).empty()) flatten(trimmed(line), note);
+      if (last_of_first.empty() && !samples.empty()) last_of_first = samples.back().name;
+    } catch (const InputError& error) {
+      if (first_fault.empty()) first_fault = fmt::format("line {}: {}", number, error.what());
+    }
+  }
+  if (last_of_first.empty() && !first_fault.empty()) {
+    throw InputError(first_fault + "; JSON Lines has one whole record on each line");
+  }
+  // Keys have no fixed order, so a telling name beats a position.
+  ReadOptions options = given;
+  for (const std::string& name : {std::string("label"), std::string("target"), last_of_first}) {
+    if (options.label.empty() && names.find(name) >= 0) options.label = name;
+  }
+  Survey survey{.schema = {.format = Format::jsonl, .hash_bits = options.hash_bits}};
+  assign_roles(samples, options, survey);
+  return survey;
+}
+
+std::unique_ptr<Parser> jsonl_parser(const Schema& schema, bool predicting) {
+  return std::make_unique<JsonLines>(schema, predicting);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,152 @@
+#include <fast_float/fast_float.h>
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "lib/samples/labels.hpp"
+#include "streams/bytes/decode.hpp"
+#include "streams/formats/cells.hpp"
+#include "streams/formats/formats.hpp"
+#include "streams/formats/vocabulary.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+bool blank(char c) { return c == ' ' || c == '\t' || c == '\r'; }
+
+std::string_view token_at(const char* p, const char* end) {
+  return {p, static_cast<std::size_t>(std::find_if(p, end, blank) - p)};
+}
+
+[[noreturn]] void refuse(const char* p, const char* end, std::string_view cause) {
+  throw InputError(fmt::format("'{}' {}", excerpt(token_at(p, end)), cause));
+}
+
+class Libsvm final : public LineParser {
+ public:
+  Libsvm(int hash_bits, bool predicting) : hash_bits_(hash_bits), predicting_(predicting) {}
+
+ private:
+  void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
+    line = trimmed(line.substr(0, line.find('#')));
+    if (line.empty()) return;
+    const char* p = line.data();
+    const char* end = p + line.size();
+    std::string_view label = token_at(p, end);
+    if (label.find(':') != std::string_view::npos) {
+      if (!predicting_) refuse(p, end, "stands where a label should be");
+      label = {};
+    }
+    p += label.size();
+
+    Page& page = out.page;
+    bool sorted = true;
+    std::int32_t previous = -1;
+    while ((p = std::find_if_not(p, end, blank)) != end) {
+      if (*p == 'q' && token_at(p, end).starts_with("qid:")) {
+        p += token_at(p, end).size();
+        continue;
+      }
+      p = hash_bits_ > 0 ? parse_hashed(p, end, page) : parse_entry(p, end, page);
+      sorted = sorted && page.indices.back() > previous;
+      previous = page.indices.back();
+    }
+    if (const std::int32_t repeated = sorted ? -1 : tidy_open_row(page);
+        repeated >= 0 && hash_bits_ == 0) {
+      throw InputError(fmt::format("index {} occurs twice", repeated));
+    }
+    if (is_missing(label) && !predicting_) {
+      out.drop_row();
+      out.unlabelled_rows.push_back(out.next_row());
+      return;
+    }
+    out.end_row(is_missing(label) ? ""
+                : is_utf8(label)  ? label
+                                  : std::string_view(name_in(label)),
+                number);
+  }
+
+  /// Any word will do for an index.
+  const char* parse_hashed(const char* start, const char* end, Page& page) const {
+    const std::string_view token = token_at(start, end);
+    const std::size_t colon = token.rfind(':');
+    if (colon == std::string_view::npos || colon == 0) refuse(start, end, "is not index:value");
+    page.indices.push_back(bucket_of(token.substr(0, colon), hash_bits_));
+    return parse_value(start, start + colon + 1, end, page);
+  }
+
+  static const char* parse_entry(const char* token, const char* end, Page& page) {
+    const char* p = token;
+    std::uint64_t index = 0;
+    for (; p != end && *p >= '0' && *p <= '9' && index < kMostColumns; ++p) {
+      index = (10 * index) + static_cast<std::uint64_t>(*p - '0');
+    }
+    if (index >= kMostColumns) {
+      refuse(token, end,
+             fmt::format("has an index above the limit of {}; hash the indices", kMostColumns - 1));
+    }
+    if (p == token || p == end || *p != ':') refuse(token, end, "is not index:value");
+    page.indices.push_back(static_cast<std::int32_t>(index));
+    return parse_value(token, p + 1, end, page);
+  }
+
+  static const char* parse_value(const char* token, const char* p, const char* end, Page& page) {
+    if (end - p > 1 && *p == '+' && p[1] != '-') ++p;
+    double value = 0;
+    const auto [rest, error] = fast_float::from_chars(p, end, value);
+    if (error != std::errc() || (rest != end && !blank(*rest)) || !std::isfinite(value)) {
+      refuse(token, end, "has a value that is not a finite number");
+    }
+    page.values.push_back(value);
+    return rest;
+  }
+
+  int hash_bits_;
+  bool predicting_;
+};
+
+}  // namespace
+
+bool looks_like_libsvm(std::string_view head, bool any_index) {
+  std::size_t with_entries = 0;
+  std::size_t others = 0;
+  std::size_t lone_words = 0;
+  while (!head.empty()) {
+    std::string_view line = head.substr(0, head.find('\n'));
+    head.remove_prefix(std::min(head.size(), line.size() + 1));
+    line = trimmed(line.substr(0, line.find('#')));
+    const char* end = line.data() + line.size();
+    std::size_t tokens = 0;
+    std::size_t pairs = 0;
+    bool separators = false;
+    for (const char* p = line.data(); (p = std::find_if_not(p, end, blank)) != end && tokens < 8;
+         ++tokens) {
+      const std::string_view token = token_at(p, end);
+      const std::size_t colon = token.find(':');
+      const bool indexed =
+          any_index || token.starts_with("qid:") || token.find_first_not_of("-0123456789") == colon;
+      const bool pair =
+          colon != std::string_view::npos && indexed && (any_index || colon == token.rfind(':'));
+      if (pair) ++pairs;
+      if (tokens == 0 || (tokens == 1 && !any_index && p + token.size() == end)) {
+        separators = separators || token.find_first_of(",;|") != std::string_view::npos;
+      }
+      p += token.size();
+    }
+    if (separators || pairs + 1 < tokens) {
+      ++others;
+    } else if (pairs > 0) {
+      ++with_entries;
+    } else if (tokens == 1 && !parse_number(line)) {
+      ++lone_words;
+    }
+  }
+  return with_entries > 0 ? with_entries >= others : others + lone_words == 0;
+}
+
+std::unique_ptr<Parser> libsvm_parser(const Schema& schema, bool predicting) {
+  return std::make_unique<Libsvm>(schema.hash_bits, predicting);
+}
+
+}  // namespace riskmin::detail

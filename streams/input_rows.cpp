@@ -1,0 +1,324 @@
+// Rows from a file or a pipe, in any format.
+
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <stdexcept>
+
+#include "lib/samples/descriptor.hpp"
+#include "streams/encoder.hpp"
+#include "streams/input.hpp"
+#include "streams/stored_rows.hpp"
+
+namespace riskmin {
+namespace detail {
+namespace {
+
+/// This much of an input's beginning tells a second reading of it from its continuation.
+constexpr std::size_t kFingerprint = 16384;
+
+struct Origin {
+  std::string name;
+  ReadOptions options;
+  bool finite;
+  std::function<std::unique_ptr<Bytes>()> bytes;
+};
+
+/// Numbers in the order of their columns, then indicators sorted, whatever the order of the rows.
+std::vector<Feature> features_of(const Schema& schema, std::size_t columns) {
+  if (schema.format == Format::libsvm && schema.hash_bits == 0)
+    return numbered_features(schema.first_index, columns);
+  std::vector<Feature> features;
+  for (std::size_t j = 0; j < columns; ++j) {
+    features.push_back(
+        {j, j < schema.keys.size() ? schema.keys[j] : fmt::format("#{}", j - schema.keys.size())});
+  }
+  if (schema.hash_bits > 0) return features;
+  std::ranges::sort(features, {}, [](const Feature& f) {
+    const bool level = f.name.find('\0') != std::string::npos;
+    return std::pair(level ? std::string_view(f.name) : std::string_view(), f.column);
+  });
+  return features;
+}
+
+class InputRows final : public StoredRows {
+ public:
+  explicit InputRows(Origin origin) : origin_(std::move(origin)) {}
+
+  [[nodiscard]] std::optional<std::uint64_t> population() const override {
+    return finite_ ? std::optional(store_.tally().rows) : std::nullopt;
+  }
+  [[nodiscard]] double total_weight() const override { return finite_ ? store_.tally().weight : 0; }
+  [[nodiscard]] bool one_shot() const override { return !finite_; }
+
+  Targets open(const RowRequest& request) override {
+    if (!origin_.finite && input_)
+      throw std::logic_error(origin_.name + " is a stream and was read before");
+    finite_ = origin_.finite && request.model == nullptr && request.resume == nullptr;
+    cut_short_.reset();
+    input_.reset();
+    whole_head_.reset();
+    try {
+      input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
+      if (request.resume == nullptr || !resume(request)) begin(request);
+    } catch (const InputError& error) {
+      // With no rows there is nothing to keep, but the run still ends like any other.
+      survey_ = {};
+      start(LabelCoder(request.targets, {}), request);
+      store_ = RowStore();
+      cut_short_ = Halt(Status::bad_input, fmt::format("{}: {}", origin_.name, error.what()));
+      refused_ = true;
+    }
+    if (finite_ && !refused_) load_all(request);
+    return labels().targets();
+  }
+
+  [[nodiscard]] std::shared_ptr<RowSource> provisional() const override {
+    if (origin_.finite || !input_) return nullptr;
+    ReadOptions options = input_->options();
+    options.encoding = "UTF-8";
+    return std::make_shared<InputRows>(Origin{
+        origin_.name, options, true, [text = input_->head()] { return joined(text, nullptr); }});
+  }
+
+  void mark() override {
+    StoredRows::mark();
+    encoder_->settle(store_.tally().rows);
+  }
+
+  [[nodiscard]] bool settled() const override { return finite_ || !whole_head_; }
+
+  std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
+    if (finite_) return begin;
+    bool surveyed = settled();
+    archive(surveyed, fingerprint_, preamble_);
+    if (!surveyed) {
+      archive(*whole_head_);
+      return first_rows_ + encoder_->blemishes(first_rows_).rows_left_out();
+    }
+    const std::uint64_t end = store_.save(archive, begin, with_queued);
+    Schema schema = survey_.schema;
+    schema.keys = encoder_->keys();
+    LabelCoder coder = labels();
+    Blemishes counts = encoder_->blemishes(end);
+    archive(schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
+    return end + counts.rows_left_out();
+  }
+
+  [[nodiscard]] std::vector<std::string> warnings() const override {
+    std::vector<std::string> all = survey_.warnings;
+    all.insert(all.end(), encoder_->warnings().begin(), encoder_->warnings().end());
+    if (predicting_) return all;
+    for (std::string& warning : StoredRows::warnings()) all.push_back(std::move(warning));
+    return all;
+  }
+
+  [[nodiscard]] RowDescription describe() const override {
+    Schema schema = survey_.schema;
+    schema.keys = encoder_->keys();
+    if (!predicting_)
+      schema.first_index = store_.tally().uses_first_column || schema.hash_bits > 0 ? 0 : 1;
+    const std::uint64_t rows = store_.tally().rows;
+    RowDescription description{
+        .classes = classes(),
+        .cut_short = cut_short_,
+        .blemishes = encoder_->blemishes(over() && rows == store_.pushed() ? rows + 1 : rows)};
+    if (!predicting_) description.features = features_of(schema, shape().columns);
+    if (schema.hash_bits == 0 && !schema.keys.empty()) schema.keys.clear();
+    for (Feature& feature : description.features) {
+      if (schema.hash_bits == 0 && schema.format != Format::libsvm)
+        schema.keys.push_back(feature.name);
+      feature.name = feature_name(std::move(feature.name));
+    }
+    description.schema = std::move(schema);
+    return description;
+  }
+
+ private:
+  [[nodiscard]] const LabelCoder& labels() const override { return encoder_->labels(); }
+  [[nodiscard]] std::string error() const override {
+    return refused_ ? cut_short_->what() : encoder_->error();
+  }
+  [[nodiscard]] bool over() const override {
+    return refused_ || input_->reader().done() || !encoder_->error().empty();
+  }
+
+  void pump(const std::function<bool(Page)>& take) override {
+    parse_on([&](Parsed& parsed) { return take(encoder_->encode(parsed)); });
+  }
+
+  void parse_on(const std::function<bool(Parsed&)>& take, bool may_read = true) {
+    RecordReader& reader = input_->reader();
+    reader.pump(
+        *parser_,
+        [&](Parsed& parsed) {
+          records_ += parsed.line_count;
+          return take(parsed) && encoder_->error().empty();
+        },
+        may_read);
+    if (!reader.done()) return;
+    if (!reader.error().empty()) encoder_->fail(reader.error());
+    if (survey_.rows && records_ < *survey_.rows) {
+      encoder_->fail(
+          fmt::format("the data is truncated: its header promises {} rows", *survey_.rows));
+    }
+  }
+
+  /// Once the survey is known.
+  void start(LabelCoder labels, const RowRequest& request) {
+    predicting_ = request.model != nullptr;
+    parser_ = make_parser(survey_, predicting_);
+    const bool binary = parser_->dense_width() > 0;
+    const auto lines = static_cast<std::uint64_t>(binary ? 0 : std::ranges::count(preamble_, '\n'));
+    encoder_ = std::make_unique<Encoder>(
+        EncoderOptions{origin_.name, binary ? "row" : "line", lines, origin_.options.skip_bad_rows,
+                       predicting_, parser_->dense_width(), survey_.schema.has(Role::weight)},
+        std::move(labels), survey_.schema.keys);
+    records_ = 0;
+    refused_ = false;
+  }
+
+  void begin(const RowRequest& request) {
+    survey_ = request.model != nullptr
+                  ? input_->match(*request.model, origin_.finite, request.keep)
+                  : input_->survey(finite_ ? kHeadLines
+                                           : std::min<std::uint64_t>(kHeadLines, request.most_rows),
+                                   request.keep);
+    const std::string_view head = input_->surveyed();
+    preamble_ = head.substr(0, survey_.preamble);
+    fingerprint_ = head.substr(0, preamble_.size() + kFingerprint);
+    if (!input_->complete()) {
+      whole_head_ = input_->binary() ? input_->head() : std::string(head);
+      if (input_->binary())
+        whole_head_->resize(whole_head_->size() -
+                            ((whole_head_->size() - preamble_.size()) % survey_.row_bytes()));
+      if (!input_->binary() && !head.empty() && !head.ends_with('\n')) *whole_head_ += '\n';
+    }
+    LabelCensus census;
+    Parsed parsed;
+    if (request.model == nullptr)
+      make_parser(survey_, false)->parse(head.substr(preamble_.size()), parsed);
+    count_labels(parsed, census);
+    start(request.model != nullptr ? LabelCoder::frozen(request.targets, *request.classes)
+                                   : LabelCoder(request.targets, census),
+          request);
+    first_classes_ = labels().classes().size();
+    store_ = RowStore(parser_->dense_width(), survey_.schema.has(Role::weight),
+                      survey_.schema.keys.size());
+    input_->reader().drop(survey_.preamble);
+    if (finite_) return;
+    // What was read for the survey has arrived, and must count even if the run stops now.
+    parse_on(
+        [&](Parsed& rows) {
+          store_.push(encoder_->encode(rows));
+          return true;
+        },
+        false);
+    first_rows_ = std::min<std::uint64_t>(parsed.page.rows(), store_.pushed());
+  }
+
+  /// False if the earlier run had not got past the survey, which then starts over.
+  bool resume(const RowRequest& request) {
+    Archive& archive = *request.resume;
+    bool surveyed = false;
+    archive(surveyed, fingerprint_, preamble_);
+    const bool replayed = !fingerprint_.empty() && input_->starts_with(fingerprint_, request.keep);
+    if (!replayed && !fingerprint_.empty()) input_->skip_preamble(preamble_, request.keep);
+    if (!surveyed) {
+      std::string head;
+      archive(head);
+      if (!replayed) input_->prepend(std::move(head));
+      return false;
+    }
+    if (replayed) input_->skip_preamble(preamble_, request.keep);
+    store_.restore(archive);
+    LabelCoder coder;
+    Blemishes counts;
+    survey_ = {};
+    archive(survey_.schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
+    start(std::move(coder), request);
+    encoder_->resume(store_.pushed(), counts, replayed);
+    if (replayed)
+      survey_.warnings.push_back(
+          fmt::format("the input starts as the checkpoint's did, so its first {} rows are skipped",
+                      store_.pushed()));
+    return true;
+  }
+
+  void load_all(const RowRequest& request) {
+    const bool choosing = request.targets == Targets::automatic;
+    const Interrupt& interrupt = request.interrupt;
+    LabelCensus census;
+    const auto take = [&](Parsed& parsed) {
+      if (choosing) count_labels(parsed, census);
+      store_.keep(encoder_->encode(parsed), request.memory);
+      encoder_->settle(store_.tally().rows);
+      return !interrupt.raised();
+    };
+    // The file's first stretch is taken whatever the clock says, so that there is a model.
+    do {
+      parse_on(take);
+    } while (!over() && !interrupt.raised());
+    // The first lines may have suggested the wrong loss. All labels decide, in any order.
+    while (choosing && encoder_->label_refused() && !input_->reader().done() &&
+           !interrupt.raised()) {
+      input_->reader().pump(*parser_, take, true);
+    }
+    const bool stray = origin_.options.skip_bad_rows && census.two_but_for_strays();
+    if (choosing && !stray && census.suggestion() != labels().targets()) {
+      RowRequest again = request;
+      again.targets = census.suggestion();
+      open(again);
+    } else if (!encoder_->error().empty()) {
+      cut_short_ = Halt(Status::bad_input, encoder_->error());
+    } else if (!input_->reader().done()) {
+      cut_short_ = interrupt.reason();
+    }
+  }
+
+  Origin origin_;
+  bool finite_ = false;
+  bool predicting_ = false;
+  bool refused_ = false;
+  std::unique_ptr<Input> input_;
+  Survey survey_;
+  std::string preamble_;
+  std::string fingerprint_;
+  std::optional<std::string> whole_head_;  ///< If the input stopped before the survey had enough.
+  std::unique_ptr<Parser> parser_;
+  std::unique_ptr<Encoder> encoder_;
+  std::uint64_t records_ = 0;
+  std::optional<Halt> cut_short_;
+};
+
+}  // namespace
+}  // namespace detail
+
+Rows read(const std::filesystem::path& path, const ReadOptions& options) {
+  options.validate();
+  // Opening a named pipe would otherwise block, deaf to any stop, until it has a writer.
+  const auto file =
+      std::make_shared<detail::Descriptor>(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+  struct stat status{};
+  if (!file->valid() || ::fstat(file->get(), &status) != 0) {
+    const std::string cause = detail::last_system_error();
+    throw InputError(fmt::format("cannot open {}: {}", path.string(), cause));
+  }
+  if (S_ISDIR(status.st_mode)) throw InputError(path.string() + " is a directory");
+  const bool finite = S_ISREG(status.st_mode);
+  return Rows(std::make_shared<detail::InputRows>(
+      detail::Origin{path.string(), options, finite, [file, finite] {
+                       if (finite) ::lseek(file->get(), 0, SEEK_SET);
+                       return detail::descriptor_bytes(file->get());
+                     }}));
+}
+
+Rows read(int descriptor, const std::string& name, const ReadOptions& options) {
+  options.validate();
+  return Rows(std::make_shared<detail::InputRows>(detail::Origin{
+      name, options, false, [descriptor] { return detail::descriptor_bytes(descriptor); }}));
+}
+
+}  // namespace riskmin

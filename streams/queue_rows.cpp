@@ -1,0 +1,165 @@
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+#include <utility>
+
+#include "riskmin/queue.hpp"
+#include "streams/formats/parser.hpp"
+#include "streams/stored_rows.hpp"
+
+namespace riskmin {
+namespace detail {
+namespace {
+
+/// The labels of this many rows choose the loss.
+constexpr std::size_t kFirstRows = 256;
+
+class QueueRows final : public StoredRows {
+ public:
+  explicit QueueRows(const RowQueue::Shape& shape) : shape_(shape), channel_(shape.capacity) {}
+
+  bool push(const Row& row) {
+    check(row);
+    return channel_.push([&](Page& page) {
+      page.values.insert(page.values.end(), row.values.begin(), row.values.end());
+      if (shape_.dense_features == 0) {
+        page.indices.insert(page.indices.end(), row.indices.begin(), row.indices.end());
+        tidy_open_row(page);
+      }
+      if (shape_.weighted) page.weights.push_back(row.weight);
+      page.end_row(row.label + 0.0);
+    });
+  }
+
+  void finish() override { channel_.close(); }
+
+  Targets open(const RowRequest& request) override {
+    if (std::exchange(opened_, true)) throw std::logic_error("a queue serves one run only");
+    if (request.resume != nullptr && resume(*request.resume)) return coder_.targets();
+    const std::size_t wanted =
+        request.model != nullptr ? 0 : std::min<std::uint64_t>(kFirstRows, request.most_rows);
+    while (first_.rows() < wanted && !ended_ && request.keep()) {
+      const Page page = take();
+      first_.append(page, 0, page.rows());
+    }
+    settled_ = first_.rows() >= wanted;
+    first_rows_ = std::min(first_.rows(), wanted);
+    LabelCensus census;
+    for (const double label : std::span(first_.labels).first(first_rows_))
+      census.add({.number = label});
+    coder_ = request.model != nullptr ? LabelCoder::frozen(request.targets, *request.classes)
+                                      : LabelCoder(request.targets, census);
+    first_classes_ = coder_.classes().size();
+    store_ = RowStore(shape_.dense_features, shape_.weighted, 0);
+    store_.push(coded(settled_ ? std::exchange(first_, {}) : first_));
+    first_rows_ = std::min(first_rows_, store_.pushed());
+    return coder_.targets();
+  }
+
+  [[nodiscard]] std::shared_ptr<RowSource> provisional() const override {
+    auto copy = std::make_shared<QueueRows>(shape_);
+    copy->first_ = first_;
+    copy->ended_ = true;
+    return copy;
+  }
+
+  [[nodiscard]] bool settled() const override { return settled_; }
+
+  std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
+    archive(settled_, first_);
+    if (!settled_) return first_.rows();
+    const std::uint64_t end = store_.save(archive, begin, with_queued);
+    archive(coder_, first_classes_);
+    return end;
+  }
+
+  [[nodiscard]] RowDescription describe() const override {
+    return {numbered_features(0, shape().columns), classes()};
+  }
+
+ private:
+  void check(const Row& row) const {
+    const bool dense = shape_.dense_features > 0;
+    if (dense ? row.values.size() != shape_.dense_features || !row.indices.empty()
+              : row.values.size() != row.indices.size()) {
+      throw InputError(fmt::format("a row has {} values and {} indices, but the queue takes {}",
+                                   row.values.size(), row.indices.size(),
+                                   dense ? fmt::format("{} values alone", shape_.dense_features)
+                                         : "an index for each value"));
+    }
+    const auto finite = [](double value) { return std::isfinite(value); };
+    if (!std::ranges::all_of(row.values, finite) || !finite(row.label))
+      throw InputError("a row has a value or label that is not finite");
+    if (!finite(row.weight) || row.weight < 0)
+      throw InputError("a row's weight is negative or not finite");
+    if (row.weight != 1 && !shape_.weighted)
+      throw InputError("a row has a weight, but the queue is not weighted");
+    if (std::ranges::any_of(row.indices, [](std::int32_t index) {
+          return static_cast<std::size_t>(index) >= kMostColumns;
+        })) {
+      throw InputError(fmt::format("a row has an index outside 0 to {}", kMostColumns - 1));
+    }
+  }
+
+  bool resume(Archive& archive) {
+    archive(settled_, first_);
+    if (!settled_) return false;
+    store_.restore(archive);
+    archive(coder_, first_classes_);
+    if (store_.dense_width() != shape_.dense_features ||
+        store_.shape(0).weighted != shape_.weighted) {
+      throw InputError("the checkpoint is from a queue of another shape");
+    }
+    return true;
+  }
+
+  Page take() {
+    Page page;
+    ended_ = !channel_.take(page);
+    return page;
+  }
+
+  /// Up to the first label that the loss does not take. The copy has no spare capacity.
+  Page coded(const Page& page) {
+    Page out = page;
+    std::size_t row = 0;
+    try {
+      for (; row < page.rows(); ++row) out.labels[row] = coder_.code({.number = page.labels[row]});
+    } catch (const InputError& error) {
+      error_ = fmt::format("row {}: {}", store_.pushed() + row, error.what());
+      Page before;
+      before.append(out, 0, row);
+      return before;
+    }
+    return out;
+  }
+
+  void pump(const std::function<bool(Page)>& give) override { give(coded(take())); }
+  [[nodiscard]] bool over() const override { return ended_ || !error_.empty(); }
+  [[nodiscard]] std::string error() const override { return error_; }
+  [[nodiscard]] const LabelCoder& labels() const override { return coder_; }
+
+  RowQueue::Shape shape_;
+  Channel<Page> channel_;
+  Page first_;  ///< Until there are enough rows to begin.
+  bool opened_ = false;
+  bool settled_ = false;
+  bool ended_ = false;
+  LabelCoder coder_;
+  std::string error_;
+};
+
+}  // namespace
+}  // namespace detail
+
+RowQueue::RowQueue(const Shape& shape) : rows_(std::make_shared<detail::QueueRows>(shape)) {}
+
+bool RowQueue::push(const Row& row) {
+  return static_cast<detail::QueueRows&>(rows_.source()).push(row);
+}
+
+void RowQueue::close() { rows_.source().finish(); }
+
+}  // namespace riskmin

@@ -1,0 +1,41 @@
+#include "streams/stored_rows.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace riskmin::detail {
+
+Filled StoredRows::fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) {
+  Supply supply = store_.admit(end, budget);
+  for (bool reading = true; supply == Supply::ended && !over();) {
+    if (!reading || !keep()) return {store_.tally().rows, Supply::interrupted};
+    pump([&](Page page) {
+      store_.push(std::move(page));
+      supply = store_.admit(end, budget);
+      reading = reading && keep();
+      return supply == Supply::ended && reading;
+    });
+  }
+  return {store_.tally().rows, supply, error()};
+}
+
+std::size_t StoredRows::class_count() const {
+  const std::size_t known = labels().classes().size();
+  const double largest = std::min(store_.tally().largest_label, static_cast<double>(known));
+  return std::min(known, std::max(first_classes_, static_cast<std::size_t>(largest) + 1));
+}
+
+std::vector<std::string> StoredRows::classes() const {
+  std::vector<std::string> names = labels().classes();
+  names.resize(class_count());
+  return names;
+}
+
+std::vector<std::string> StoredRows::warnings() const {
+  if (!one_shot() || !store_.tally().sorted()) return {};
+  return {
+      "the stream is sorted by label, or its labels change slowly. Error estimates do not hold, "
+      "and beyond the memory budget the model suffers: shuffle the rows, or give them as a file"};
+}
+
+}  // namespace riskmin::detail
