@@ -7,8 +7,8 @@
 #include <csignal>
 #include <iterator>
 #include <limits>
-#include <vector>
 #include <utility>
+#include <vector>
 
 #include "cli/commands.hpp"
 #include "cli/output.hpp"

@@ -138,7 +138,16 @@ void add_model_options(CLI::App& app, LinearModel& model) {
               {"huber", Loss::huber},
               {"quantile", Loss::quantile}},
              "Default: chosen from the labels");
-  add_number(app, "--l2", model.l2, "Penalty X/2 |w|^2. Default: 1/rows");
+  const auto set_l2 = [&model](const std::string& text) {
+    double value = 0;
+    model.choose_l2 = text == "auto";
+    if (!model.choose_l2 && !CLI::detail::lexical_cast(text, value))
+      throw CLI::ValidationError("--l2", "needs a number or auto");
+    model.l2 = model.choose_l2 ? std::nullopt : std::optional(value);
+  };
+  app.add_option_function<std::string>(
+         "--l2", set_l2, "Penalty X/2 |w|^2; auto chooses on held-out rows. Default: 1/rows")
+      ->type_name("X|auto");
   add_number(app, "--l1", model.l1, "Penalty X |w|_1, which gives exact zeros. Default: 0");
   add_number(app, "--huber-delta", model.huber_delta, "Where that loss turns linear. Default: 1");
   add_number(app, "--quantile", model.quantile, "The level of that loss. Default: 0.5");

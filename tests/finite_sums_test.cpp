@@ -140,6 +140,20 @@ TEST_CASE("a short pipe gives as good a model as the same rows in a file, even s
         1e-6);
 }
 
+TEST_CASE("a chosen l2 finds the prior that the weights were drawn from") {
+  // With weights of variance v and noise of variance 1, the best penalty is 1 / (v rows).
+  const double variance = GENERATE(1.0 / 256, 1.0 / 8);
+  Table table(Loss::squared, 1000, 400);
+  table.labels =
+      table.features.lazyProduct(std::sqrt(variance) * testing::normal_matrix(400, 1, 7).col(0)) +
+      testing::normal_matrix(1000, 1, 8).col(0);
+  const Fit fit = riskmin::fit({.choose_l2 = true}, table.rows());
+  CHECK(std::abs(std::log2(fit.model.l2.value_or(0) * 1000 * variance)) <=
+        3);  // The grid is in fours.
+  CHECK(riskmin::fit({.choose_l2 = true}, testing::Pipe(table.text()).rows()).model.l2 ==
+        fit.model.l2);
+}
+
 TEST_CASE("separable classes are reported as such, with finite weights") {
   Table table(Loss::logistic, 500, 3);
   table.labels = (table.features.col(0).array() > 0.2).cast<double>();

@@ -71,13 +71,16 @@ TEST_CASE("all of a file's labels choose its loss") {
 }
 
 TEST_CASE("rows with no features at all, with and without an intercept") {
-  const riskmin::Options options{.method = GENERATE(riskmin::Method::pooled, riskmin::Method::norm)};
+  const riskmin::Options options{.method =
+                                     GENERATE(riskmin::Method::pooled, riskmin::Method::norm)};
   const bool intercept = GENERATE(true, false);
   const std::string text = "3\n5\n3\n5\n";
   const riskmin::LinearModel model{.loss = Loss::squared, .intercept = intercept};
   const auto result = riskmin::fit(model, riskmin::read(testing::TempFile(text).path()), options);
   CHECK(std::abs(result.objective - (intercept ? 0.5 : 8.5)) < 1e-6);
-  CHECK(riskmin::fit(model, testing::Pipe(text + "4 2:1\n1 1:1\n").rows(), options).weights.size() == 2);
+  CHECK(
+      riskmin::fit(model, testing::Pipe(text + "4 2:1\n1 1:1\n").rows(), options).weights.size() ==
+      2);
 }
 
 TEST_CASE("missing, empty and silent input") {

@@ -17,18 +17,22 @@ using testing::Table;
 void push_rows(riskmin::RowQueue& queue, const Table& table, Eigen::Index first, Eigen::Index end) {
   for (Eigen::Index i = first; i < end; ++i) {
     const Eigen::VectorXd row = table.features.row(i);
-    if (!queue.push({.values = {row.data(), static_cast<std::size_t>(row.size())}, .label = table.labels[i]})) return;
+    if (!queue.push({.values = {row.data(), static_cast<std::size_t>(row.size())},
+                     .label = table.labels[i]}))
+      return;
   }
 }
 
 /// With one TBB thread, whose own hand-overs ThreadSanitizer could not see.
-Fit fit_queue(const riskmin::LinearModel& model, const riskmin::RowQueue& queue, const riskmin::Options& options) {
+Fit fit_queue(const riskmin::LinearModel& model, const riskmin::RowQueue& queue,
+              const riskmin::Options& options) {
   Fit fit;
   testing::with_threads(1, [&] { fit = riskmin::fit(model, queue.rows(), options); });
   return fit;
 }
 
-Fit fit_part(const riskmin::LinearModel& model, const Table& table, Eigen::Index first, Eigen::Index end, const riskmin::Options& options) {
+Fit fit_part(const riskmin::LinearModel& model, const Table& table, Eigen::Index first,
+             Eigen::Index end, const riskmin::Options& options) {
   riskmin::RowQueue queue({.dense_features = static_cast<std::size_t>(table.features.cols())});
   const std::jthread producer([&] {
     push_rows(queue, table, first, end);
@@ -69,7 +73,8 @@ TEST_CASE("a snapshot has every row sent so far, and does not change the run", "
     const auto rows = static_cast<Eigen::Index>(snapshot.samples);
     CHECK(snapshot.weights == fit_part({.loss = loss}, table, 0, rows, {.memory = 50'000}).weights);
   }
-  CHECK((snapshots[0].samples == 100 && snapshots[2].samples == 1111 && snapshots[3].samples == 5000));
+  CHECK((snapshots[0].samples == 100 && snapshots[2].samples == 1111 &&
+         snapshots[3].samples == 5000));
 }
 
 TEST_CASE("many producers and onlookers lose no row and see only whole models", "[threads]") {
@@ -98,17 +103,22 @@ TEST_CASE("many producers and onlookers lose no row and see only whole models", 
   const Fit fit = fit_queue({}, queue, {.memory = 100'000, .monitor = &monitor});
   threads.clear();
   CHECK((fit.samples == 40'000 && seen > 0 && torn == 0));
-  CHECK(table.objective(fit) - riskmin::fit({}, table.rows(), {.max_samples = 40'000}).objective < 1e-5);
+  CHECK(table.objective(fit) - riskmin::fit({}, table.rows(), {.max_samples = 40'000}).objective <
+        1e-5);
 }
 
-TEST_CASE("a queue of any sample type pushes back, and its run's end frees the producers", "[threads]") {
+TEST_CASE("a queue of any sample type pushes back, and its run's end frees the producers",
+          "[threads]") {
   riskmin::Queue<double> queue(8);
   std::atomic<int> pushed = 0;
   std::jthread producer([&] {
     while (queue.push(pushed % 5)) ++pushed;
   });
   riskmin::Result result;
-  testing::with_threads(1, [&] { result = riskmin::minimize(squared_distance, queue, riskmin::Vector::Zero(1), {.max_samples = 5000}); });
+  testing::with_threads(1, [&] {
+    result =
+        riskmin::minimize(squared_distance, queue, riskmin::Vector::Zero(1), {.max_samples = 5000});
+  });
   producer.join();
   CHECK(std::abs(result.x[0] - 2) < 1e-3);
   CHECK((pushed >= 5000 && pushed <= 5000 + (2 * 8)));
@@ -140,7 +150,9 @@ TEST_CASE("a queue refuses a malformed row and goes on") {
 }
 
 TEST_CASE("a stream resumed from any row gives the uninterrupted run's bits") {
-  const auto [loss, method] = GENERATE(table<Loss, Method>({{Loss::softmax, Method::pooled}, {Loss::huber, Method::pooled}, {Loss::logistic, Method::norm}}));
+  const auto [loss, method] = GENERATE(table<Loss, Method>({{Loss::softmax, Method::pooled},
+                                                            {Loss::huber, Method::pooled},
+                                                            {Loss::logistic, Method::norm}}));
   const Eigen::Index cut = GENERATE(0, 9, 256, 1000, 4321);
   Table table(loss, 5000, 3);
   table.features.col(2).array() += 1e6;
@@ -150,17 +162,20 @@ TEST_CASE("a stream resumed from any row gives the uninterrupted run's bits") {
   riskmin::Options options{.method = method, .memory = 30'000};
   const Fit whole = fit_part(model, table, 0, 5000, options);
   options.checkpoint = file.path();
-  const auto covered = static_cast<Eigen::Index>(fit_part(model, table, 0, cut, options).checkpointed.value_or(0));
+  const auto covered =
+      static_cast<Eigen::Index>(fit_part(model, table, 0, cut, options).checkpointed.value_or(0));
   CHECK((covered == cut || method != Method::pooled));
   const Fit resumed = fit_part({}, table, covered, 5000, {.resume = file.path()});
   CHECK(resumed.weights == whole.weights);
-  CHECK((resumed.risk == whole.risk && resumed.samples == 5000 && resumed.iterations == whole.iterations));
+  CHECK((resumed.risk == whole.risk && resumed.samples == 5000 &&
+         resumed.iterations == whole.iterations));
 }
 
 TEST_CASE("generators, finite sums and iterators resume to the same bits") {
   const Method method = GENERATE(Method::pooled, Method::inner_product);
   const Eigen::VectorXd data = testing::normal_matrix(30'000, 1, 3);
-  const auto generator = riskmin::generate([](riskmin::Rng& rng) { return boost::random::normal_distribution<>()(rng); });
+  const auto generator = riskmin::generate(
+      [](riskmin::Rng& rng) { return boost::random::normal_distribution<>()(rng); });
   const auto f = [](riskmin::ConstVectorRef x, double sample, riskmin::VectorRef gradient) {
     gradient[0] = std::tanh(x[0] - sample);
     return std::log(std::cosh(x[0] - sample));
@@ -170,14 +185,22 @@ TEST_CASE("generators, finite sums and iterators resume to the same bits") {
     const riskmin::Vector start = riskmin::Vector::Constant(1, 2);
     if (kind == 0) return riskmin::minimize(f, generator, start, options);
     if (kind == 1) return riskmin::minimize(f, riskmin::dataset(data), start, options);
-    return riskmin::minimize(f, riskmin::stream(data.data() + first, data.data() + data.size()), start, options);
+    return riskmin::minimize(f, riskmin::stream(data.data() + first, data.data() + data.size()),
+                             start, options);
   };
   const testing::TempFile file;
   const auto whole = run({.method = method, .max_samples = 30'000, .seed = 4, .memory = 4000});
-  const auto part = run({.method = method, .max_samples = 30'000, .max_iterations = whole.iterations * 2 / 3, .seed = 4, .memory = 4000, .checkpoint = file.path()});
-  const auto resumed = run({.max_samples = 30'000, .resume = file.path()}, part.checkpointed.value_or(0));
+  const auto part = run({.method = method,
+                         .max_samples = 30'000,
+                         .max_iterations = whole.iterations * 2 / 3,
+                         .seed = 4,
+                         .memory = 4000,
+                         .checkpoint = file.path()});
+  const auto resumed =
+      run({.max_samples = 30'000, .resume = file.path()}, part.checkpointed.value_or(0));
   CHECK((resumed.x == whole.x && resumed.x != part.x && resumed.evaluations == whole.evaluations));
-  CHECK(testing::contains(testing::thrown_by([&] { run({.seed = 5, .resume = file.path()}); }), "seed differs"));
+  CHECK(testing::contains(testing::thrown_by([&] { run({.seed = 5, .resume = file.path()}); }),
+                          "seed differs"));
 }
 
 TEST_CASE("with a half-life the model follows an abrupt change, and without one it warns") {
@@ -200,7 +223,9 @@ TEST_CASE("with a half-life the model follows an abrupt change, and without one 
     before += (problem.risk(early.weights, early.intercept[0]) - least) / kSeeds;
     after += (problem.risk(late.weights, late.intercept[0]) - least) / kSeeds;
     CHECK((late.warnings.empty() && late.batch_size <= kHalfLife));
-    if (seed == 0) CHECK(testing::contains(fit_part({}, table, 0, 20 * kHalfLife, {}).warnings.at(0), "shifted"));
+    if (seed == 0)
+      CHECK(
+          testing::contains(fit_part({}, table, 0, 20 * kHalfLife, {}).warnings.at(0), "shifted"));
   }
   // Exponential weights are worth 2 h / log 2 samples; the mean is of 88 chi-square degrees.
   const double theory = 11 * std::log(2) / (4 * kHalfLife);
@@ -216,8 +241,10 @@ TEST_CASE("a saved model predicts from memory as it did before") {
   const Fit loaded = riskmin::load(file.path());
   CHECK(loaded.json() == fit.json());
   std::vector<riskmin::Prediction> all;
-  const auto score = riskmin::predict(loaded, table.rows(), [&](auto some) { all.insert(all.end(), some.begin(), some.end()); });
+  const auto score = riskmin::predict(
+      loaded, table.rows(), [&](auto some) { all.insert(all.end(), some.begin(), some.end()); });
   CHECK(testing::relative_error(score.loss, table.objective(fit)) < 1e-12);
   const Eigen::VectorXd row = table.features.row(499);
-  CHECK(riskmin::predict(loaded, riskmin::Row{{row.data(), 3}, {}}).probabilities == all.at(499).probabilities);
+  CHECK(riskmin::predict(loaded, riskmin::Row{{row.data(), 3}, {}}).probabilities ==
+        all.at(499).probabilities);
 }

@@ -40,7 +40,8 @@ std::string mutated(std::string text, riskmin::Rng& rng) {
 }  // namespace
 
 TEST_CASE("mutated data and models are used or refused, and nothing else") {
-  const auto [folder, target] = GENERATE(table<std::string, bool (*)(std::string_view)>({{"reader", fuzz::reader}, {"model", fuzz::model}}));
+  const auto [folder, target] = GENERATE(table<std::string, bool (*)(std::string_view)>(
+      {{"reader", fuzz::reader}, {"model", fuzz::model}}));
   const std::vector<std::string> samples = samples_in(folder);
   int used = 0;
   for (std::uint64_t seed = 0; seed < 1000; ++seed) {
@@ -61,7 +62,8 @@ TEST_CASE("in every format, whole or damaged, it does not matter how the bytes a
     const std::string bytes = seed < samples.size() ? sample : mutated(sample, rng);
     const auto outcome = [&](std::size_t piece) {
       const testing::Pipe pipe(bytes, piece);
-      riskmin::Fit fit = riskmin::fit({}, riskmin::read(pipe.descriptor(), "pipe", {.skip_bad_rows = seed % 2 == 1}));
+      riskmin::Fit fit = riskmin::fit(
+          {}, riskmin::read(pipe.descriptor(), "pipe", {.skip_bad_rows = seed % 2 == 1}));
       fit.seconds = 0;
       return fit;
     };
@@ -71,6 +73,7 @@ TEST_CASE("in every format, whole or damaged, it does not matter how the bytes a
     const riskmin::Fit trickled = outcome(1);
     CHECK(trickled.status == whole.status);
     // How much a library gives out before it notices damage is its own affair.
-    if (!testing::contains(whole.message, "data is damaged")) CHECK(trickled.json() == whole.json());
+    if (!testing::contains(whole.message, "data is damaged"))
+      CHECK(trickled.json() == whole.json());
   }
 }

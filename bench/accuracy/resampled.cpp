@@ -17,6 +17,7 @@ using riskmin::Loss;
 struct Case {
   std::string file;
   Loss loss;
+  riskmin::ReadOptions read{};
 };
 
 struct Population {
@@ -26,7 +27,7 @@ struct Population {
   std::size_t classes = 0;
 
   Population(const Case& c, const Settings& settings) {
-    const riskmin::Rows rows = riskmin::read(settings.data + "/" + c.file);
+    const riskmin::Rows rows = riskmin::read(settings.data + "/" + c.file, c.read);
     const riskmin::Fit fit = riskmin::fit({.loss = c.loss}, rows, {.max_iterations = 0});
     if (!fit.usable()) throw std::runtime_error(fit.message);
     const detail::RowSource& source = rows.source();
@@ -120,14 +121,16 @@ void run_case(const Case& c, const Settings& settings) {
 
 void resampled_table(const Settings& settings) {
   Ratio::print_header();
+  const riskmin::ReadOptions housing{.label = "median_house_value", .ignore = {"ocean_proximity"}};
+  const riskmin::ReadOptions bikes{.ignore = {"dteday", "casual", "registered"}};
   for (const Case& c : {Case{"ijcnn1.trn.bz2", Loss::logistic},
                         {"a9a", Loss::logistic},
                         {"w8a", Loss::logistic},
                         {"mushrooms", Loss::logistic},
                         {"pendigits", Loss::softmax},
-                        {"housing.csv", Loss::squared},
-                        {"bike_hour.csv", Loss::poisson},
-                        {"bike_hour.csv", Loss::squared}}) {
+                        {"housing.csv", Loss::squared, housing},
+                        {"bike_hour.csv", Loss::poisson, bikes},
+                        {"bike_hour.csv", Loss::squared, bikes}}) {
     run_case(c, settings);
   }
 }

@@ -34,6 +34,9 @@ std::string_view to_string(Loss loss);
 struct LinearModel {
   Loss loss = Loss::automatic;
   std::optional<double> l2{};  ///< Defaults to 1 / rows seen (their total weight, if weighted).
+  /// Chooses l2 by how well it predicts held-out rows. On a stream that waits until the memory
+  /// budget is full, and uses those rows.
+  bool choose_l2 = false;
   double l1 = 0;
   bool intercept = true;
   double huber_delta = 1;

@@ -4,6 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/api/choose_l2.hpp"
 #include "lib/api/presentation.hpp"
 #include "lib/models/linear.hpp"
 #include "lib/samples/labels.hpp"
@@ -16,10 +17,14 @@ namespace {
 std::vector<Offset> offsets_of(const LinearModel& model, RowSource& source,
                                const Options& options) {
   const bool shifting = options.method == Method::pooled && model.intercept;
-  std::uint64_t count = std::min<std::uint64_t>(256, source.population().value_or(source.first_rows()));
+  std::uint64_t count =
+      std::min<std::uint64_t>(256, source.population().value_or(source.first_rows()));
   // A start also needs a stream's first rows, to know which features it is for.
   if (source.one_shot() && (shifting || !model.start.empty())) {
-    count = source.fill(std::min(count, options.max_samples.value_or(count)), options.memory, [] { return false; }).end;
+    count = source
+                .fill(std::min(count, options.max_samples.value_or(count)), options.memory,
+                      [] { return false; })
+                .end;
   }
   if (!shifting) return {};
   // Shifting costs a copy of each row. A dense Hessian copes with more than a diagonal does.
@@ -29,6 +34,15 @@ std::vector<Offset> offsets_of(const LinearModel& model, RowSource& source,
   } catch (const Halt&) {
     return {};  // The run meets the same row and reports it.
   }
+}
+
+/// All of a file, what fits in memory of a stream, and of a generator as many as a quick fit takes.
+std::uint64_t rows_at_hand(RowSource& source, const Options& options, const KeepReading& keep) {
+  if (const auto size = source.population()) return *size;
+  const std::uint64_t most = options.max_samples.value_or(~std::uint64_t{0});
+  return source
+      .fill(source.one_shot() ? most : std::min<std::uint64_t>(most, 100'000), options.memory, keep)
+      .end;
 }
 
 /// A snapshot while a stream's first rows are still being surveyed.
@@ -49,11 +63,15 @@ std::optional<Fit> fit_provisionally(const Recipe& recipe, const RowSource& sour
 void log_choices(const Recipe& recipe, const RowSource& source, Watch& watch) {
   if (!recipe.options.log || source.shape().columns + source.shape().classes == 0) return;
   for (const std::string& warning : source.warnings()) watch.log("warning: " + warning);
+  const RowDescription description = source.describe();
+  for (const Column& column : description.schema.columns) {
+    if (column.role == Role::label) watch.log(fmt::format("the label is column '{}'", column.name));
+  }
   const Loss loss = recipe.model->loss;
   if (recipe.asked_loss == Loss::automatic)
     watch.log(fmt::format("chose the {} loss from the labels", to_string(loss)));
   if (loss != Loss::logistic || source.shape().classes != 2) return;
-  std::vector<std::string> labels = source.describe().classes;
+  std::vector<std::string> labels = description.classes;
   std::ranges::sort(labels, label_before);
   watch.log(fmt::format("label {} is negative, {} is positive", labels[0], labels[1]));
 }
@@ -68,7 +86,8 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
   }
   Watch watch(options);
   begin_checkpoints(recipe);
-  const auto keep = [&, waited = false]() mutable {
+  bool waited = false;
+  const auto keep = [&] {
     // As elsewhere, one more read comes between a request and its answer.
     if (std::exchange(waited, true))
       watch.answer([&] { return fit_provisionally(recipe, source); });
@@ -83,12 +102,18 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
   const Boundary* resume = checkpoint ? checkpoint->boundary_for(source) : nullptr;
   if (resume == nullptr) recipe.offsets = offsets_of(model, source, options);
   log_choices(recipe, source, watch);
+  if (resume == nullptr && model.choose_l2) {
+    recipe.l2_strength = choose_l2_strength(
+        recipe, source, rows_at_hand(source, options, [&] { return !watch.interrupt().raised(); }),
+        watch.interrupt());
+    watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
+  }
 
   Linear linear(model, source, options.memory, recipe.offsets);
   const std::vector<double> start = resume == nullptr ? start_of(recipe, linear.layout(), source)
                                                       : std::vector<double>(linear.layout().size());
   return run({linear,
-              {model.l2, model.l1},
+              {model.l2, model.l1, recipe.l2_strength},
               start,
               recipe,
               resume,

@@ -54,6 +54,7 @@ void Options::validate() const {
 
 void LinearModel::validate() const {
   require_at_least("l2", l2, 0);
+  if (l2 && choose_l2) throw std::invalid_argument("l2 cannot be both given and chosen");
   require_at_least("l1", l1, 0);
   require_positive("huber_delta", huber_delta);
   require_fraction("quantile", quantile);

@@ -120,6 +120,11 @@ Fit present(Outcome outcome, const Recipe& recipe, const Layout& layout, const R
   description.amend(fit);
   fit.missing_cells = description.blemishes.missing_cells;
   fit.skipped_rows = description.blemishes.rows_left_out();
+  if (fit.status == Status::no_data && fit.skipped_rows > 0) {
+    fit.message +=
+        fmt::format(": {} rows were bad and {} had no label", description.blemishes.bad_rows,
+                    description.blemishes.unlabelled_rows);
+  }
   fit.schema = std::make_shared<Schema>(std::move(description.schema));
   centre_classes(outcome.x, layout, fit.model.l1);
   shift_intercept(outcome.x, layout, recipe.offsets, -1);

@@ -29,7 +29,8 @@ inline void transfer(Archive& archive, Layout& layout) {
   archive(layout.inputs, layout.outputs, layout.intercept);
 }
 
-/// Moves a vector to a larger layout, with zeros for what is new. One that is not in use stays empty.
+/// Moves a vector to a larger layout, with zeros for what is new. One that is not in use stays
+/// empty.
 template <class Vector>
 void grow(Vector& vector, const Layout& from, const Layout& to) {
   if (from == to || static_cast<std::size_t>(vector.size()) != from.size()) return;

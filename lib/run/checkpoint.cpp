@@ -46,6 +46,7 @@ template <class Visit, class... M>
 void for_model_settings(const Visit& visit, M&... m) {
   visit("loss", m.loss...);
   visit("l2", m.l2...);
+  visit("choose_l2", m.choose_l2...);
   visit("l1", m.l1...);
   visit("intercept", m.intercept...);
   visit("huber_delta", m.huber_delta...);
@@ -57,7 +58,7 @@ void transfer_recipe(Archive& archive, Recipe& recipe) {
   const auto field = [&](std::string_view, auto& value) { archive(value); };
   for_settings(field, recipe.options);
   bool linear = recipe.model.has_value();
-  archive(linear, recipe.dimension, recipe.offsets);
+  archive(linear, recipe.dimension, recipe.offsets, recipe.l2_strength);
   if (linear && !recipe.model) recipe.model.emplace();
   if (linear) for_model_settings(field, *recipe.model);
 }
@@ -78,6 +79,7 @@ void adopt(const Recipe& stored, Recipe& given, const std::string& path) {
   for_settings(take, given.options, stored.options, usual_options);
   if (given.model && stored.model)
     for_model_settings(take, *given.model, *stored.model, usual_model);
+  given.l2_strength = stored.l2_strength;
   given.offsets = stored.offsets;
 }
 

@@ -19,6 +19,7 @@ struct Recipe {
   std::optional<LinearModel> model{};  ///< Absent for a user's objective.
   std::size_t dimension = 0;           ///< Of a user's objective.
   std::vector<Offset> offsets{};
+  double l2_strength = 1;
   Loss asked_loss = Loss::automatic;  ///< Before the labels chose one.
 };
 

@@ -26,7 +26,7 @@ void replace_file(const std::filesystem::path& path,
   const fs::path target = exists && !in_place ? fs::canonical(path) : path;
   // One fixed name, so that crashes leave at most one file behind.
   const fs::path draft =
-      in_place ? path : target.parent_path() / ("." + target.filename().string() + ".tmp");
+      in_place ? path : target.parent_path() / fmt::format(".{}.tmp", target.filename().string());
   if (!in_place) ::unlink(draft.c_str());
   const Descriptor file(
       ::open(draft.c_str(), O_WRONLY | O_CLOEXEC | (in_place ? 0 : O_CREAT | O_EXCL), 0666));

@@ -135,7 +135,8 @@ class Run final : private Errands {
     Outcome outcome{std::move(summary), {x.begin(), x.end()}, controller.l2()};
     task_.model.refresh();
     grow(outcome.x, controller.layout(), task_.model.layout());
-    if (!outcome.summary.standard_errors.empty()) grow(outcome.summary.standard_errors, controller.layout(), task_.model.layout());
+    if (!outcome.summary.standard_errors.empty())
+      grow(outcome.summary.standard_errors, controller.layout(), task_.model.layout());
     return task_.present(std::move(outcome));
   }
 

@@ -31,7 +31,9 @@ std::vector<Label> LabelCensus::distinct() const {
   std::vector<const Entry*> order;
   order.reserve(entries_.size());
   for (const Entry& entry : entries_) order.push_back(&entry);
-  std::ranges::sort(order, [](const Entry* a, const Entry* b) { return std::tie(b->count, a) < std::tie(a->count, b); });
+  std::ranges::sort(order, [](const Entry* a, const Entry* b) {
+    return std::tie(b->count, a) < std::tie(a->count, b);
+  });
   std::vector<Label> labels;
   labels.reserve(order.size());
   for (const Entry* entry : order) labels.push_back({entry->number, entry->word});

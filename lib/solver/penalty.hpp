@@ -7,11 +7,12 @@ namespace riskmin::detail {
 /// Applies to the entries of x past the layout's offset. It is the same for every sample, so it
 /// is added to means, once an iteration, and leaves variances alone.
 struct Penalty {
-  std::optional<double> l2 = 0.0;  ///< Unset: one over the weight of the rows seen.
+  std::optional<double> l2 = 0.0;  ///< Unset: `strength` over the weight of the rows seen.
   double l1 = 0;
+  double strength = 1;
 
   [[nodiscard]] double l2_for(double weight_seen) const {
-    return l2.value_or(weight_seen > 0 ? 1 / weight_seen : 0);
+    return l2.value_or(weight_seen > 0 ? strength / weight_seen : 0);
   }
 };
 

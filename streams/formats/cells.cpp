@@ -34,7 +34,9 @@ std::string_view cut_digits(std::string_view& text) {
 /// Respells a number for `parse_number`.
 std::optional<double> respelled(std::string_view cell, char decimal) {
   std::string plain;
-  if (cut_prefix(cell, "-") || cut_prefix(cell, "\u2212")) {
+  // Accountants write negative numbers as (5) or 5-.
+  const bool bracketed = cell.starts_with('(') && cut_suffix(cell, ")") && cut_prefix(cell, "(");
+  if (bracketed || cut_prefix(cell, "-") || cut_prefix(cell, "\u2212") || cut_suffix(cell, "-")) {
     plain = "-";
   } else {
     cut_prefix(cell, "+");
@@ -132,7 +134,21 @@ bool is_amount(std::string_view cell) {
 std::string name_in(std::string_view cell) {
   std::string name = is_utf8(cell) ? std::string(cell) : std::string(trimmed(from_legacy(cell)));
   std::ranges::replace(name, '\0', ' ');
+  for (std::size_t at = 0; (at = name.find("\u00A0", at)) != std::string::npos;)
+    name.replace(at, 2, 1, ' ');
   return name;
+}
+
+bool is_plain(std::string_view cell) {
+  return std::ranges::all_of(cell, [](unsigned char c) { return c > 0 && c < 0x80; });
+}
+
+std::string folded(std::string_view name) {
+  std::string letters;
+  for (const char c : name) {
+    if (c != ' ' && c != '_' && c != '-') letters += lower(c);
+  }
+  return letters;
 }
 
 }  // namespace riskmin::detail

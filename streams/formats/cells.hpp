@@ -21,5 +21,9 @@ bool is_date_or_time(std::string_view cell);
 bool is_amount(std::string_view cell);
 /// As UTF-8.
 std::string name_in(std::string_view cell);
+/// Whether `name_in` would surely change nothing.
+bool is_plain(std::string_view cell);
+/// Without case, spaces, dashes and underscores: a second chance for a column's name.
+std::string folded(std::string_view name);
 
 }  // namespace riskmin::detail

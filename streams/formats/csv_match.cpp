@@ -16,6 +16,8 @@ std::optional<std::vector<Column>> by_name(const Record& record, const Schema& m
                                            bool certain) {
   std::map<std::string_view, const Column*> known;
   for (const Column& column : model.columns) known[column.name] = &column;
+  std::map<std::string, const Column*> alike;
+  for (const Column& column : model.columns) alike[folded(column.name)] = &column;
   std::vector<std::string> names = names_in(record);
   while (!names.empty() && names.back().empty()) names.pop_back();
   std::vector<Column> columns;
@@ -24,7 +26,13 @@ std::optional<std::vector<Column>> by_name(const Record& record, const Schema& m
     std::string name = names[j].empty() ? std::to_string(j + 1) : names[j];
     for (int copy = 2; seen.find(name) >= 0; ++copy) name = fmt::format("{} ({})", names[j], copy);
     seen.add(name);
-    const auto found = known.find(name);
+    auto found = known.find(name);
+    if (const auto other = alike.find(folded(name));
+        found == known.end() && other != alike.end() &&
+        std::ranges::count(names, other->second->name) == 0 && seen.find(other->second->name) < 0) {
+      found = known.find(other->second->name);
+      seen.add(other->second->name);
+    }
     columns.push_back(found == known.end() ? Column{name, Role::ignored} : *found->second);
     certain = certain || (found != known.end() && !numeric(name));
   }

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include "lib/samples/labels.hpp"
-#include "streams/bytes/decode.hpp"
 #include "streams/formats/cells.hpp"
 
 namespace riskmin::detail {
@@ -48,7 +47,7 @@ void RowBuilder::add_level(std::string_view name, std::string_view cell) {
     cell = {};
     out_.missing_cells.push_back(out_.next_row());
   }
-  level_key(name, is_utf8(cell) ? cell : std::string_view(name_in(cell)), key_);
+  level_key(name, is_plain(cell) ? cell : std::string_view(name_in(cell)), key_);
   add_feature(key_, 1);
 }
 

@@ -42,7 +42,7 @@ class Flattener {
   bool key(std::string& key) {
     name_.resize(levels_.back().name_size);
     if (levels_.size() > 1) name_ += '.';
-    name_ += name_in(key);
+    name_ += is_plain(key) ? key : name_in(key);
     if (name_.size() > kLongestName)
       throw InputError(fmt::format("a name is longer than the limit of {} bytes", kLongestName));
     return true;
@@ -172,7 +172,8 @@ Survey survey_jsonl(std::string_view head, const ReadOptions& given) {
   }
   // Keys have no fixed order, so a telling name beats a position.
   ReadOptions options = given;
-  for (const std::string& name : {std::string("label"), std::string("target"), last_of_first}) {
+  for (const std::string& name :
+       {std::string("label"), std::string("target"), std::string("y"), last_of_first}) {
     if (options.label.empty() && names.find(name) >= 0) options.label = name;
   }
   Survey survey{.schema = {.format = Format::jsonl, .hash_bits = options.hash_bits}};

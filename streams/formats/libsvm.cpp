@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "lib/samples/labels.hpp"
-#include "streams/bytes/decode.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/formats.hpp"
 #include "streams/formats/vocabulary.hpp"
@@ -62,7 +61,7 @@ class Libsvm final : public LineParser {
       return;
     }
     out.end_row(is_missing(label) ? ""
-                : is_utf8(label)  ? label
+                : is_plain(label) ? label
                                   : std::string_view(name_in(label)),
                 number);
   }

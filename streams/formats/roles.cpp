@@ -74,6 +74,8 @@ void decide(const ColumnSample& sample, Column& column, Survey& survey) {
   } else if (profile.words.size() > profile.numbers.size()) {
     const bool dropped = profile.identifiers() && survey.schema.hash_bits == 0;
     column.role = dropped ? Role::ignored : Role::text;
+    if (!dropped && 10 * profile.numbers.size() > profile.words.size())
+      warn("has both words and numbers, and all are read as categories");
     if (dropped) warn("looks like identifiers and is left out; to use it, name it as categorical");
   } else if (sample.unnamed && profile.row_numbers()) {
     column.role = Role::ignored;
@@ -110,7 +112,10 @@ std::vector<std::string> first_keys(const std::vector<ColumnSample>& samples,
 
 std::size_t find_column(const std::vector<Column>& columns, const std::string& wanted) {
   const std::string name = name_in(trimmed(wanted));
-  const auto found = std::ranges::find(columns, name, &Column::name);
+  auto found = std::ranges::find(columns, name, &Column::name);
+  const auto alike = [&](const Column& column) { return folded(column.name) == folded(name); };
+  if (found == columns.end() && std::ranges::count_if(columns, alike) == 1)
+    found = std::ranges::find_if(columns, alike);
   if (found != columns.end()) return static_cast<std::size_t>(found - columns.begin());
   const double position = parse_number(name).value_or(0);
   if (position >= 1 && position <= static_cast<double>(columns.size()) &&

@@ -42,7 +42,11 @@ class Case(unittest.TestCase):
 
     def plain(self, name):
         path = DATA / name
-        return self.write(path.stem, bz2.decompress(path.read_bytes())) if path.suffix == ".bz2" else path
+        return (
+            self.write(path.stem, bz2.decompress(path.read_bytes()))
+            if path.suffix == ".bz2"
+            else path
+        )
 
 
 def main(needs_data=False):

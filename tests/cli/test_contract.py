@@ -16,7 +16,9 @@ class Contract(Case):
         self.assertEqual(summary["status"], "source_ended")
         self.assertEqual(summary["features"], ["1", "2", "3"])
         self.assertEqual(summary["samples"], 200_000)
-        self.assertLess(math.dist(summary["weights"], json.loads(truth.read_text())["weights"]), 0.2)
+        self.assertLess(
+            math.dist(summary["weights"], json.loads(truth.read_text())["weights"]), 0.2
+        )
         self.assertLess(abs(summary["intercept"]), 0.1)
         table = list(csv.DictReader(trace.read_text().splitlines()))
         self.assertEqual(len(table), summary["iterations"])
@@ -51,17 +53,28 @@ class Contract(Case):
         self.assertEqual((table[0], len(table)), (b"x1,x2,y", 3))
 
     def test_wrong_usage_exits_with_2_and_names_the_option(self):
-        for wrong in (["--loss", "hinge"], ["--l2", "-1"], ["--memory", "lots"], ["--threads", "0"],
-                      ["--max-samples", "-5"], ["--frobnicate"], ["--method", "pooled", "--step", "1"]):
+        for wrong in (
+            ["--loss", "hinge"],
+            ["--l2", "-1"],
+            ["--memory", "lots"],
+            ["--threads", "0"],
+            ["--max-samples", "-5"],
+            ["--frobnicate"],
+            ["--method", "pooled", "--step", "1"],
+        ):
             result = run("fit", "-", *wrong, stdin=b"1 1:1\n")
             self.assertEqual((result.returncode, result.stdout), (2, b""), wrong)
-            self.assertIn([word for word in wrong if word[:2] == "--"][-1][2:], result.stderr.decode())
+            self.assertIn(
+                [word for word in wrong if word[:2] == "--"][-1][2:], result.stderr.decode()
+            )
 
     def test_no_usable_result_exits_with_1(self):
-        for arguments, text, cause in ((["-"], b"", "no samples"),
-                                       (["-"], b"1 1:1\n-1 1:?\n", "line 2"),
-                                       ([self.folder / "absent"], b"", "absent"),
-                                       (["-", "--trace", "/dev/full"], b"1 1:1\n", "No space")):
+        for arguments, text, cause in (
+            (["-"], b"", "no samples"),
+            (["-"], b"1 1:1\n-1 1:?\n", "line 2"),
+            ([self.folder / "absent"], b"", "absent"),
+            (["-", "--trace", "/dev/full"], b"1 1:1\n", "No space"),
+        ):
             result = run("fit", *arguments, stdin=text)
             self.assertEqual(result.returncode, 1)
             self.assertIn(cause, result.stderr.decode())

@@ -53,6 +53,7 @@ PACKERS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress, "z
 ORDINARY = {
     "semicolons with decimal commas": table(delimiter=";").replace(".", ","),
     "grouped digits": table(cell=lambda c: f'"{c:,}"' if isinstance(c, int) else str(c)),
+    "negatives in brackets": table(cell=lambda c: f"({-c})" if str(c)[0] == "-" else str(c)),
     "tabs": table(delimiter="\t"),
     "aligned with spaces": table(delimiter=" ", cell=lambda c: f"{c:>8}"),
     "quoted": table(cell=lambda c: f'"{c}"'),
@@ -62,14 +63,21 @@ ORDINARY = {
     "blank rows": CLEAN.replace("no\n", "no\n\n,,,\n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "mixed line ends": CLEAN.replace("no\n", "no\r").replace("yes\n", "yes\r\n").rstrip(),
-    "joined files": CLEAN[: CLEAN.index("\n", 900) + 1] + "\ufeff" + HEAD + CLEAN[CLEAN.index("\n", 900) :],
+    "joined files": CLEAN[: CLEAN.index("\n", 900) + 1]
+    + "\ufeff"
+    + HEAD
+    + CLEAN[CLEAN.index("\n", 900) :],
     "row numbers": table([[i, *row] for i, row in enumerate(ROWS)], ["", *NAMES]),
-    "times": table([[f"2024-03-01 12:{i % 60:02}:00", *r] for i, r in enumerate(ROWS)], ["at", *NAMES]),
+    "times": table(
+        [[f"2024-03-01 12:{i % 60:02}:00", *r] for i, r in enumerate(ROWS)], ["at", *NAMES]
+    ),
     "notes": table([[f'"no. {i},\n""x"""', *r] for i, r in enumerate(ROWS)], ["note", *NAMES]),
     "JSON Lines": json_lines(ROWS),
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
     **{name: pack(CLEAN.encode()) for name, pack in PACKERS.items()},
-    **{f"two {n}": pack(HEAD.encode()) + pack(b"\n" + BODY.encode()) for n, pack in PACKERS.items()},
+    **{
+        f"two {n}": pack(HEAD.encode()) + pack(b"\n" + BODY.encode()) for n, pack in PACKERS.items()
+    },
 }
 
 
@@ -90,21 +98,30 @@ class Formats(Case):
         for name, content in ORDINARY.items():
             with self.subTest(name):
                 other = self.fit(content)
-                self.assertEqual((other["features"], other["weights"]), (clean["features"], clean["weights"]))
-                self.assertEqual(output("predict", model, self.folder / "data", "--probabilities"), expected)
+                self.assertEqual(
+                    (other["features"], other["weights"]), (clean["features"], clean["weights"])
+                )
+                self.assertEqual(
+                    output("predict", model, self.folder / "data", "--probabilities"), expected
+                )
         self.assertEqual(self.fit(BODY)["weights"], clean["weights"])
 
     def test_binary_rows_match_text(self):
         expected = self.fit(table(NUMBERS, None), "--model", self.folder / "model")["objective"]
         raw = npy(NUMBERS)[-24 * len(NUMBERS) :]
-        for content, options in ((npy(NUMBERS), ()), (gzip.compress(npy(NUMBERS, "<f4")), ()),
-                                 (raw, ("--format", "float64", "--columns", 3))):
+        for content, options in (
+            (npy(NUMBERS), ()),
+            (gzip.compress(npy(NUMBERS, "<f4")), ()),
+            (raw, ("--format", "float64", "--columns", 3)),
+        ):
             self.assertAlmostEqual(self.fit(content, *options)["objective"], expected, 7)
             lines = output("predict", self.folder / "model", self.folder / "data", *options)
             self.assertEqual(len(lines.splitlines()), len(NUMBERS))
 
     def test_missing_cells_get_an_indicator_and_are_counted(self):
-        rows = [[x, 2 * x] for x in range(0, 90, 3)] + [[cell, 500] for cell in ("", "NA", "?", "nan")]
+        rows = [[x, 2 * x] for x in range(0, 90, 3)] + [
+            [cell, 500] for cell in ("", "NA", "?", "nan")
+        ]
         summary = self.fit(table([*rows, [7, ""]], ["x", "y"]), "--l2", 0)
         self.assertEqual((summary["missing_cells"], summary["skipped_rows"]), (4, 1))
         self.assertEqual(summary["features"], ["x", "x=(missing)"])
@@ -122,10 +139,12 @@ class Formats(Case):
         rows = [[f"u{i * 7919}", f"3/{i % 28 + 1}/2024", *row] for i, row in enumerate(ROWS)]
         summary = self.fit(table(rows, ["user", "day", *NAMES]))
         self.assertEqual(len(summary["features"]), 5)
-        self.assertRegex(" ".join(summary["warnings"]), "'user' looks like identifiers.*'day' holds dates")
+        self.assertRegex(
+            " ".join(summary["warnings"]), "'user' looks like identifiers.*'day' holds dates"
+        )
 
     def test_columns_are_chosen_by_name_or_position(self):
-        summary = self.fit(CLEAN, "--label", "rate", "--ignore", "y,2", "--categorical", "size")
+        summary = self.fit(CLEAN, "--label", "Rate", "--ignore", "y,2", "--categorical", "size")
         self.assertEqual(summary["loss"], "squared")
         self.assertTrue(all(name.startswith("size=") for name in summary["features"]))
         result = run("fit", self.folder / "data", "--label", "price")
@@ -137,7 +156,9 @@ class Formats(Case):
     def test_hashing_bounds_the_features_and_carries_over_to_prediction(self):
         text = "".join(f"{i % 2} word{i % 2}:1 {10**12 + i}:1\n" for i in range(500))
         model = self.folder / "model"
-        self.assertLessEqual(len(self.fit(text, "--hash-bits", 8, "--model", model)["features"]), 256)
+        self.assertLessEqual(
+            len(self.fit(text, "--hash-bits", 8, "--model", model)["features"]), 256
+        )
         self.assertEqual(output("predict", model, "-", stdin=b"word1:1\nword0:1\n"), b"1\n0\n")
 
     def test_what_is_bad_or_ambiguous_is_named(self):
@@ -157,14 +178,19 @@ class Formats(Case):
             (npy(NUMBERS)[:-5], "row 120: the data is truncated"),
             (npy(NUMBERS, order=True), "ascontiguousarray"),
             (b"PK\x03\x04", "zip archive"),
-            *((pack(CLEAN.encode())[:-9], f"{name} data is truncated") for name, pack in PACKERS.items()),
+            *(
+                (pack(CLEAN.encode())[:-9], f"{name} data is truncated")
+                for name, pack in PACKERS.items()
+            ),
         ):
             with self.subTest(cause):
                 self.assertIn(cause, self.refusal(content))
 
     def test_bad_rows_can_be_skipped_and_are_counted(self):
         lines = CLEAN.splitlines(keepends=True)
-        summary = self.fit("".join([*lines[:50], "1,2\n", *lines[50:], "x,a,1,no\n"]), "--skip-bad-rows")
+        summary = self.fit(
+            "".join([*lines[:50], "1,2\n", *lines[50:], "x,a,1,no\n"]), "--skip-bad-rows"
+        )
         self.assertEqual((summary["skipped_rows"], summary["samples"]), (2, 120))
         self.assertIn("line 51", summary["warnings"][0])
         self.assertEqual(summary["weights"], self.fit(CLEAN)["weights"])
@@ -178,11 +204,16 @@ class Predict(Case):
     def test_columns_match_by_name_and_absent_ones_are_zero(self):
         model = self.model("a,b,kind,y\n1,0,u,3\n0,1,v,5\n2,1,u,4\n1,3,v,9\n")
         weights = dict(zip(self.summary["features"], self.summary["weights"], strict=True))
-        result = run("predict", model, "-", stdin=b"new,kind,a\n9,v,2\n9,other,0\n")
+        result = run("predict", model, "-", stdin=b"new,Kind,a\n9,v,2\n9,other,0\n")
         first, second = map(float, result.stdout.split())
-        self.assertAlmostEqual(first, self.summary["intercept"] + 2 * weights["a"] + weights["kind=v"])
+        self.assertAlmostEqual(
+            first, self.summary["intercept"] + 2 * weights["a"] + weights["kind=v"]
+        )
         self.assertAlmostEqual(second, self.summary["intercept"])
-        self.assertRegex(result.stderr.decode(), "(?s)absent and count as zero: b.*unseen.*: new.*1 unseen features")
+        self.assertRegex(
+            result.stderr.decode(),
+            "(?s)absent and count as zero: b.*unseen.*: new.*1 unseen features",
+        )
 
     def test_the_index_base_is_the_models(self):
         model = self.model("5 0:1\n7 1:1\n", "--loss", "squared", "--l2", 1e-9, "--no-intercept")
@@ -190,7 +221,9 @@ class Predict(Case):
 
     def test_labels_score_unless_they_are_unknown(self):
         model = self.model("-1 1:-1\n+1 1:1\n")
-        score = json.loads(output("predict", model, "-", "--json", stdin=b"0 1:-2\n1.0 1:3\n1 1:-1\n"))
+        score = json.loads(
+            output("predict", model, "-", "--json", stdin=b"0 1:-2\n1.0 1:3\n1 1:-1\n")
+        )
         self.assertAlmostEqual(score["accuracy"], 2 / 3)
         result = run("predict", model, "-", stdin=b"yes 1:1\n1 1:1\n")
         self.assertEqual((result.returncode, result.stdout), (0, b"1\n1\n"))
@@ -207,7 +240,7 @@ class Predict(Case):
     def test_users_text_stays_text(self):
         model = self.model('"x ""\\",y\n1,=SUM(A1)\n-1,"a,b"\n', "--header")
         self.assertEqual(self.summary["features"], ['x "\\'])
-        self.assertEqual(output("predict", model, self.folder / "data"), b"'=SUM(A1)\n\"a,b\"\n")
+        self.assertEqual(output("predict", model, self.folder / "data"), b'\'=SUM(A1)\n"a,b"\n')
 
 
 main()

@@ -22,7 +22,9 @@ class PaperData(Case):
         for name, (best, inner_expected, norm_expected) in REFERENCE.items():
             path = self.plain(name)
             for k, epochs in enumerate((10, 30, 100)):
-                inner, norm = (gap(path, best, method, epochs) for method in ("inner-product", "norm"))
+                inner, norm = (
+                    gap(path, best, method, epochs) for method in ("inner-product", "norm")
+                )
                 print(f"{name} {epochs}: inner product {inner:.1e}, norm {norm:.1e}")
                 with self.subTest(name=name, epochs=epochs):
                     self.assertLessEqual(inner, 2 * inner_expected[k])

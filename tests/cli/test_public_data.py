@@ -18,8 +18,13 @@ FILES = {
     "covtype_15k.csv": (("--ignore", "Id"), "softmax", "covtype_15k.csv", 0.7),
     "winequality-red.csv": ((), "squared", "winequality-red.csv", None),
     "housing.csv": (("--label", "median_house_value"), "squared", "housing.csv", None),
-    "bike_hour.csv": (("--loss", "poisson", "--ignore", "casual,registered"), "poisson", "bike_hour.csv", None),
-    # To the end these two take a minute each; bench/optima.py does that.
+    "bike_hour.csv": (
+        ("--loss", "poisson", "--ignore", "casual,registered"),
+        "poisson",
+        "bike_hour.csv",
+        None,
+    ),
+    # To the end these two take a minute each; bench/peers/optima.py does that.
     "mnist_t10k.svm.gz": (("--max-iterations", 8), "softmax", "mnist_t10k.svm.gz", 0.85),
     "news20.bz2": (("--max-iterations", 2), "softmax", "news20.bz2", 0.6),
 }
@@ -34,7 +39,9 @@ class PublicData(Case):
             with self.subTest(name):
                 summary = fit(DATA / name, *options, "--model", self.folder / "model")
                 self.assertEqual(summary["loss"], loss)
-                self.assertEqual(summary["status"] == "converged", "--max-iterations" not in options)
+                self.assertEqual(
+                    summary["status"] == "converged", "--max-iterations" not in options
+                )
                 score = self.score(test)
                 self.assertEqual(score["labelled_rows"], score["rows"])
                 if accuracy:
@@ -46,7 +53,9 @@ class PublicData(Case):
     def test_labels_that_end_in_a_dot_are_unknown_not_wrong(self):
         fit(DATA / "adult.data", "--model", self.folder / "model")
         score = self.score("adult.test")
-        self.assertEqual((score["rows"], score["unknown_labels"], score["accuracy"]), (16281, 16281, None))
+        self.assertEqual(
+            (score["rows"], score["unknown_labels"], score["accuracy"]), (16281, 16281, None)
+        )
 
     def test_a_pipe_with_its_positives_in_one_block_matches_the_file(self):
         piped = fit("-", stdin=(DATA / "w8a").read_bytes())

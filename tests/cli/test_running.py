@@ -34,16 +34,31 @@ def essence(summary):
 class Running(Case):
     def start(self, *arguments):
         command = [PROGRAM, *map(str, arguments)]
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0)
+        process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+        )
         self.addCleanup(process.__exit__, None, None, None)
         self.addCleanup(process.kill)
         return process
 
     def test_the_model_stays_current_on_a_slow_stream_and_a_signal_saves_it_all(self):
-        lines = output("generate", "--rows", 3000, "--features", 3, "--format", "csv").splitlines(True)
+        lines = output("generate", "--rows", 3000, "--features", 3, "--format", "csv").splitlines(
+            True
+        )
         for stop, last in ((signal.SIGINT, 2500), (signal.SIGTERM, 70)):
             model, checkpoint = self.folder / f"model{last}", self.folder / f"checkpoint{last}"
-            process = self.start("fit", "-", "--model", model, "--checkpoint", checkpoint, "--save-seconds", 0.02, "--json", "-q")
+            process = self.start(
+                "fit",
+                "-",
+                "--model",
+                model,
+                "--checkpoint",
+                checkpoint,
+                "--save-seconds",
+                0.02,
+                "--json",
+                "-q",
+            )
             sent = 0
             for count in (40, last - 1, last):
                 process.stdin.write(b"".join(lines[sent : count + 1]))
@@ -52,15 +67,22 @@ class Running(Case):
             process.send_signal(stop)
             self.assertEqual(process.wait(60), 0)
             summary = json.loads(process.stdout.read())
-            self.assertEqual((summary["status"], summary["checkpointed"], rows_in(model)), ("stopped", last, last))
+            self.assertEqual(
+                (summary["status"], summary["checkpointed"], rows_in(model)),
+                ("stopped", last, last),
+            )
             whole = essence(fit("-", stdin=b"".join(lines)))
             for rest in (lines[sent:], lines[:1] + lines[sent:], lines):
-                self.assertEqual(essence(fit("-", "--resume", checkpoint, stdin=b"".join(rest))), whole)
+                self.assertEqual(
+                    essence(fit("-", "--resume", checkpoint, stdin=b"".join(rest))), whole
+                )
 
     def test_predict_answers_line_by_line(self):
-        for training, lines in (("-1 1:-1\n1 1:1\n", (b"1:2\n", b"1:-2\n")),
-                                ("x,y\n-1,-1\n1,1\n", (b"x\n2\n", b"-2\n")),
-                                ("x,y\n-1,-1\n1,1\n", (b'{"x":2}\n', b'{"x":-2}\n'))):
+        for training, lines in (
+            ("-1 1:-1\n1 1:1\n", (b"1:2\n", b"1:-2\n")),
+            ("x,y\n-1,-1\n1,1\n", (b"x\n2\n", b"-2\n")),
+            ("x,y\n-1,-1\n1,1\n", (b'{"x":2}\n', b'{"x":-2}\n')),
+        ):
             fit(self.write("data", training), "--model", self.folder / "model")
             process = self.start("predict", self.folder / "model", "-", "-q")
             for line, answer in zip(lines, (b"1\n", b"-1\n"), strict=True):
@@ -85,7 +107,9 @@ class Running(Case):
             process.wait()
             done = json.loads(run("fit", "-", "--resume", checkpoint, "--json").stdout)["samples"]
             covered.add(done)
-            self.assertEqual(essence(fit("-", "--resume", checkpoint, stdin=b"".join(lines[done:]))), whole)
+            self.assertEqual(
+                essence(fit("-", "--resume", checkpoint, stdin=b"".join(lines[done:]))), whole
+            )
         self.assertGreater(len(covered), 2)
 
     def test_a_full_disk_is_named_and_the_previous_file_survives(self):
@@ -94,12 +118,18 @@ class Running(Case):
             path = self.folder / flag[2:]
             fit(data, flag, path)
             before = path.read_bytes()
-            result = subprocess.run([PROGRAM, "fit", data, flag, path, "--l2", "1"], capture_output=True, check=False,
-                                    preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)))
+            result = subprocess.run(
+                [PROGRAM, "fit", data, flag, path, "--l2", "1"],
+                capture_output=True,
+                check=False,
+                preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500)),
+            )
             self.assertEqual(result.returncode, 1)
             self.assertIn(f"cannot write {path}: File too large", result.stderr.decode())
             self.assertEqual(path.read_bytes(), before)
-        self.assertEqual(sorted(p.name for p in self.folder.iterdir()), ["checkpoint", "data", "model"])
+        self.assertEqual(
+            sorted(p.name for p in self.folder.iterdir()), ["checkpoint", "data", "model"]
+        )
 
     def test_bad_input_keeps_what_was_learned_and_the_earlier_model(self):
         packed, model = gzip.compress(output("generate", "--rows", 3000)), self.folder / "model"
@@ -115,14 +145,23 @@ class Running(Case):
         model = (FILES / "model/version1-table.json").read_bytes()
         checkpoint = (FILES / "checkpoint/version1").read_bytes()
         expected = output("predict", FILES / "model/version1-table.json", data)
-        self.assertEqual(output("predict", self.write("m", model.replace(b"\n", b"\r\n")), data), expected)
-        for content, cause in ((model[:200], b"truncated"), (model.replace(b'"version":1', b'"version":2'), b"newer"),
-                               (b"[1]", b"not a riskmin model")):
+        self.assertEqual(
+            output("predict", self.write("m", model.replace(b"\n", b"\r\n")), data), expected
+        )
+        for content, cause in (
+            (model[:200], b"truncated"),
+            (model.replace(b'"version":1', b'"version":2'), b"newer"),
+            (b"[1]", b"not a riskmin model"),
+        ):
             result = run("predict", self.write("m", content), data)
             self.assertEqual(result.returncode, 1)
             self.assertIn(cause, result.stderr)
-        for content, cause in ((checkpoint[:-9], b"truncated"), (checkpoint.replace(b"\n", b"\r\n"), b"line ends"),
-                               (checkpoint[:22] + b"\x02" + checkpoint[23:], b"newer"), (model, b"not a riskmin")):
+        for content, cause in (
+            (checkpoint[:-9], b"truncated"),
+            (checkpoint.replace(b"\n", b"\r\n"), b"line ends"),
+            (checkpoint[:22] + b"\x02" + checkpoint[23:], b"newer"),
+            (model, b"not a riskmin"),
+        ):
             path = self.write("c", content)
             result = run("fit", "-", "--resume", path, "--checkpoint", path)
             self.assertEqual((result.returncode, path.read_bytes()), (1, content))
@@ -134,12 +173,20 @@ class Running(Case):
             stored = json.loads(path.read_text())
             weights = stored["weights"] if name == "table" else sum(stored["weights"], [])
             score = json.loads(output("predict", path, FILES / "reader" / data, "--json"))
-            self.assertAlmostEqual(score["loss"] + stored["l2"] / 2 * sum(w * w for w in weights), stored["objective"], 10)
+            self.assertAlmostEqual(
+                score["loss"] + stored["l2"] / 2 * sum(w * w for w in weights),
+                stored["objective"],
+                10,
+            )
         # The checkpoint has the first 1,500 of these rows, most of them already folded.
-        rows = "x,k,y\n" + "".join(f"{i % 7},{'ab'[i % 2]},{i % 7 * 2 + i % 2 + i % 3}\n" for i in range(2100))
+        rows = "x,k,y\n" + "".join(
+            f"{i % 7},{'ab'[i % 2]},{i % 7 * 2 + i % 2 + i % 3}\n" for i in range(2100)
+        )
         resumed = fit("-", "--resume", FILES / "checkpoint/version1", stdin=rows.encode())
         self.assertEqual(resumed["samples"], 2100)
-        self.assertAlmostEqual(resumed["objective"], fit(self.write("rows", rows), "--loss", "squared")["objective"], 6)
+        self.assertAlmostEqual(
+            resumed["objective"], fit(self.write("rows", rows), "--loss", "squared")["objective"], 6
+        )
 
     def test_a_sorted_stream_is_warned_of(self):
         lines = output("generate", "--rows", 3000, "--features", 2).splitlines(True)

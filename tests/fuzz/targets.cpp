@@ -50,7 +50,8 @@ void check_rows(const detail::RowSource& source) {
   if (shape.columns < 10'000) require(source.describe().features.size() <= shape.columns);
 }
 
-void predict_on(const riskmin::Fit& fit, const std::string& path, const riskmin::ReadOptions& options) {
+void predict_on(const riskmin::Fit& fit, const std::string& path,
+                const riskmin::ReadOptions& options) {
   try {
     riskmin::predict(fit, riskmin::read(path, options), [](auto) {});
   } catch (const riskmin::InputError& error) {
@@ -66,9 +67,11 @@ bool reader(std::string_view bytes) {
   if (bytes.empty()) return false;
   const auto choice = static_cast<unsigned char>(bytes.back());
   const MemoryFile file(bytes.substr(0, bytes.size() - 1));
-  riskmin::ReadOptions options{.hash_bits = (choice & 1U) != 0 ? 6 : 0, .skip_bad_rows = (choice & 2U) != 0};
+  riskmin::ReadOptions options{.hash_bits = (choice & 1U) != 0 ? 6 : 0,
+                               .skip_bad_rows = (choice & 2U) != 0};
   if ((choice & 4U) != 0) options.weight = "1";
-  if ((choice & 0xF0U) == 0xF0) options = {.format = riskmin::Format::float32, .columns = 3, .skip_bad_rows = true};
+  if ((choice & 0xF0U) == 0xF0)
+    options = {.format = riskmin::Format::float32, .columns = 3, .skip_bad_rows = true};
   if ((choice & 0xF0U) == 0xE0) options.format = riskmin::Format::jsonl;
   if ((choice & 0xF0U) == 0xD0) options.format = riskmin::Format::csv;
   static const riskmin::Fit table = riskmin::fit({}, riskmin::read(MemoryFile(kTable).path()));
@@ -93,8 +96,10 @@ bool model(std::string_view bytes) {
   } catch (const riskmin::InputError&) {
     return false;
   }
-  require(riskmin::load(MemoryFile(fit.json()).path()).weights == fit.weights && !fit.report().empty());
-  for (const std::string_view data : {kTable, kSparse}) predict_on(fit, MemoryFile(data).path(), {});
+  require(riskmin::load(MemoryFile(fit.json()).path()).weights == fit.weights &&
+          !fit.report().empty());
+  for (const std::string_view data : {kTable, kSparse})
+    predict_on(fit, MemoryFile(data).path(), {});
   return true;
 }
 

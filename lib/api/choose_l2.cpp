@@ -1,0 +1,108 @@
+#include "lib/api/choose_l2.hpp"
+
+#include <array>
+#include <cmath>
+
+#include "lib/models/linear.hpp"
+#include "lib/solver/controller.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// Every fifth of some rows, or all the others, as a finite sum.
+class Fold final : public RowSource {
+ public:
+  Fold(const RowSource& source, std::uint64_t rows, bool held_out)
+      : source_(source), rows_(rows), held_out_(held_out) {}
+
+  [[nodiscard]] std::optional<std::uint64_t> population() const override {
+    return held_out_ ? rows_ / 5 : rows_ - (rows_ / 5);
+  }
+  Targets open(const RowRequest& request) override { return request.targets; }
+  [[nodiscard]] RowShape shape() const override { return source_.shape(); }
+  [[nodiscard]] RowDescription describe() const override { return source_.describe(); }
+
+  void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override {
+    std::array<std::uint64_t, kTileRows> places{};
+    for (std::size_t i = 0; i < ids.size(); ++i)
+      places[i] = held_out_ ? (5 * ids[i]) + 4 : ids[i] + (ids[i] / 4);
+    source_.load(std::span(places).first(ids.size()), seed, tile);
+  }
+
+ private:
+  const RowSource& source_;
+  std::uint64_t rows_;
+  bool held_out_;
+};
+
+class Validation {
+ public:
+  Validation(const Recipe& recipe, const RowSource& source, std::uint64_t rows,
+             const Interrupt& interrupt)
+      : recipe_(recipe),
+        interrupt_(interrupt),
+        fitted_(source, rows, false),
+        held_out_(source, rows, true),
+        model_(*recipe.model, fitted_, recipe.options.memory, recipe.offsets),
+        judge_(*recipe.model, held_out_, 0, recipe.offsets),
+        x_(model_.layout().size()) {}
+
+  /// Each fit starts from the last, and is only as exact as a comparison needs.
+  double loss_at(double strength) {
+    const EstimatorOptions settings{.seed = recipe_.options.seed};
+    Estimator estimator(model_, interrupt_, settings);
+    Estimator judge(judge_, interrupt_, settings);
+    Moments moments;
+    judge.moments({0, *held_out_.population()}, x_, moments);
+    const Options options{.tolerance = 0.3 * moments.value.standard_error() +
+                                       1e-3 * std::abs(moments.value.mean)};
+    const Penalty penalty{.l2 = std::nullopt, .l1 = recipe_.model->l1, .strength = strength};
+    const auto controller = make_pooled_controller({estimator, penalty, x_, options});
+    try {
+      for (Iteration row;;) controller->advance(row);
+    } catch (const Halt&) {
+      interrupt_.check();
+    }
+    x_.assign(controller->x().begin(), controller->x().end());
+    judge.moments({0, *held_out_.population()}, x_, moments);
+    return moments.value.mean;
+  }
+
+ private:
+  const Recipe& recipe_;
+  const Interrupt& interrupt_;
+  Fold fitted_;
+  Fold held_out_;
+  Linear model_;
+  Linear judge_;
+  std::vector<double> x_;
+};
+
+}  // namespace
+
+double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows,
+                          const Interrupt& interrupt) {
+  constexpr double kFactor = 4;
+  constexpr int kMostSteps = 20;
+  double best = 1;
+  if (rows < 25) return best;
+  try {
+    Validation validation(recipe, source, rows, interrupt);
+    double least = validation.loss_at(best);
+    // Stronger penalties are the cheaper ones to fit, so they are tried first.
+    for (const double factor : {kFactor, 1 / kFactor}) {
+      for (int step = 0; step < kMostSteps; ++step) {
+        const double loss = validation.loss_at(best * factor);
+        if (!(loss < least - (1e-4 * std::abs(least)))) break;
+        least = loss;
+        best *= factor;
+      }
+      if (best != 1) break;
+    }
+  } catch (const Halt&) {
+    return best;  // The run itself meets the same stop or bad row.
+  }
+  return best;
+}
+
+}  // namespace riskmin::detail
