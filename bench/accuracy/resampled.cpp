@@ -14,7 +14,7 @@ namespace {
 namespace detail = riskmin::detail;
 using riskmin::Loss;
 
-struct Case {
+struct RealCase {
   std::string file;
   Loss loss;
   riskmin::ReadOptions read{};
@@ -26,7 +26,7 @@ struct Population {
   std::size_t columns = 0;
   std::size_t classes = 0;
 
-  Population(const Case& c, const Settings& settings) {
+  Population(const RealCase& c, const Settings& settings) {
     const riskmin::Rows rows = riskmin::read(settings.data + "/" + c.file, c.read);
     const riskmin::Fit fit = riskmin::fit({.loss = c.loss}, rows, {.max_iterations = 0});
     if (!fit.usable()) throw std::runtime_error(fit.message);
@@ -81,7 +81,7 @@ struct Population {
   }
 };
 
-void run_case(const Case& c, const Settings& settings) {
+void run_case(const RealCase& c, const Settings& settings) {
   const std::string name = fmt::format("{}, {}", c.file, to_string(c.loss));
   if (!settings.wants(name)) return;
   const Population population(c, settings);
@@ -123,7 +123,7 @@ void resampled_table(const Settings& settings) {
   Ratio::print_header();
   const riskmin::ReadOptions housing{.label = "median_house_value", .ignore = {"ocean_proximity"}};
   const riskmin::ReadOptions bikes{.ignore = {"dteday", "casual", "registered"}};
-  for (const Case& c : {Case{"ijcnn1.trn.bz2", Loss::logistic},
+  for (const RealCase& c : {RealCase{"ijcnn1.trn.bz2", Loss::logistic},
                         {"a9a", Loss::logistic},
                         {"w8a", Loss::logistic},
                         {"mushrooms", Loss::logistic},

@@ -78,9 +78,8 @@ def compare(name: str, train: list[bytes], test: list[bytes]) -> None:
 
 def main() -> None:
     options = arguments(__doc__)
-    print(
-        "| data | Vowpal Wabbit | default | `--l2 auto` | the same in a tenth of the memory |\n|---|---|---|---|---|"
-    )
+    print("| data | Vowpal Wabbit | default | `--l2 auto` | the same in a tenth of the memory |")
+    print("|---" * 5 + "|")
     for name, train, test in cases(options.data):
         if options.only in name:
             compare(name, train, test)

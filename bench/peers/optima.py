@@ -38,17 +38,14 @@ def compare(path: Path) -> None:
     best = objective(peer.coef_, peer.intercept_)
     gap = (reached - best) / (np.log(len(names)) - best)
     note = " (from riskmin's weights)" if warm else ""
-    print(
-        f"| {path.name} | {ours['status']} | {best:.10f}{note} | {gap:.0e} | {ours['seconds']:.2f} |",
-        flush=True,
-    )
+    cells = (path.name, ours["status"], f"{best:.10f}{note}", f"{gap:.0e}", f"{ours['seconds']:.2f}")
+    print("|", " | ".join(cells), "|", flush=True)
 
 
 def main() -> None:
     options = arguments(__doc__)
-    print(
-        "| file | status | scikit-learn's R* | (R - R*) / (R(0) - R*) | seconds |\n|---|---|---|---|---|"
-    )
+    print("| file | status | scikit-learn's R* | (R - R*) / (R(0) - R*) | seconds |")
+    print("|---" * 5 + "|")
     for name in FILES.split():
         if options.only in name:
             compare(options.data / name)
