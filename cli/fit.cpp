@@ -30,16 +30,18 @@ void stop_on_signals() {
 void check_paths(const FitCommand& command) {
   namespace fs = std::filesystem;
   const std::pair<const char*, std::string> files[] = {
-      {"the data", command.data == "-" ? "" : command.data},
+      {"the data", command.data == "-" ? "/dev/stdin" : command.data},
       {"--model", command.model_path},
       {"--trace", command.trace_path},
       {"--checkpoint", command.options.checkpoint},
       {"--resume", command.options.resume}};
+  std::error_code unreadable;
   for (std::size_t i = 0; i < 3; ++i) {
     for (std::size_t j = i + 1; j < std::size(files); ++j) {
-      if (files[i].second.empty() || files[j].second.empty() || fs::is_other(files[i].second))
+      if (files[i].second.empty() || files[j].second.empty() ||
+          fs::is_other(fs::status(files[i].second, unreadable)))
         continue;
-      if (fs::weakly_canonical(fs::absolute(files[i].second)) !=
+      if (fs::weakly_canonical(fs::absolute(files[i].second), unreadable) !=
           fs::weakly_canonical(fs::absolute(files[j].second)))
         continue;
       throw std::invalid_argument(
@@ -80,7 +82,7 @@ int run(const FitCommand& command) {
   progress.finish();
 
   std::vector<std::string> failures{publisher.finish(result), trace_failure};
-  if (!options.checkpoint.empty() && !result.checkpointed)
+  if (!options.checkpoint.empty() && !result.checkpointed && result.samples > 0)
     failures.push_back("cannot write " + options.checkpoint);
   if (!result.usable()) failures.push_back(result.message);
   if (result.usable() && result.samples == 0)

@@ -31,6 +31,7 @@ std::vector<Feature> features_of(const Schema& schema, std::size_t columns) {
   if (schema.format == Format::libsvm && schema.hash_bits == 0)
     return numbered_features(schema.first_index, columns);
   std::vector<Feature> features;
+  features.reserve(columns);
   for (std::size_t j = 0; j < columns; ++j) {
     features.push_back(
         {j, j < schema.keys.size() ? schema.keys[j] : fmt::format("#{}", j - schema.keys.size())});

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "lib/samples/pool.hpp"
+#include "riskmin/detail/pool.hpp"
 #include "streams/bytes/bytes.hpp"
 #include "streams/bytes/text_buffer.hpp"
 #include "streams/formats/parser.hpp"

@@ -4,8 +4,10 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "tests/support.hpp"
+
 namespace {
-std::atomic<std::uint64_t> count = 0;
+std::atomic<std::uint64_t> allocation_count = 0;
 }
 
 // NOLINTBEGIN(bugprone-reserved-identifier,readability-identifier-naming): the linker's names.
@@ -14,17 +16,17 @@ void* __real_malloc(std::size_t size);
 void* __real__Znwm(std::size_t size);
 
 void* __wrap_malloc(std::size_t size) {
-  count.fetch_add(1, std::memory_order_relaxed);
+  allocation_count.fetch_add(1, std::memory_order_relaxed);
   return __real_malloc(size);
 }
 
 void* __wrap__Znwm(std::size_t size) {
-  count.fetch_add(1, std::memory_order_relaxed);
+  allocation_count.fetch_add(1, std::memory_order_relaxed);
   return __real__Znwm(size);
 }
 }
 // NOLINTEND(bugprone-reserved-identifier,readability-identifier-naming)
 
 namespace testing {
-std::uint64_t allocations() { return count; }
+std::uint64_t allocations() { return allocation_count; }
 }  // namespace testing

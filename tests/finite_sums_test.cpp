@@ -126,6 +126,21 @@ TEST_CASE("a sample weight counts as that many rows") {
                  riskmin::fit({.loss = loss}, repeated.rows()).objective) < 1e-6);
 }
 
+TEST_CASE("a few rows with any weights, and a column in any unit") {
+  for (std::uint64_t seed = 0; seed < 100; ++seed) {
+    const Table table(Loss::squared, static_cast<Eigen::Index>(1 + (seed % 5)), 2, seed);
+    const Eigen::VectorXd weights =
+        testing::normal_matrix(table.labels.size(), 1, seed + 2).cwiseAbs();
+    CHECK(
+        riskmin::fit({.loss = Loss::squared}, riskmin::rows(table.features, table.labels, weights))
+            .status == Status::converged);
+  }
+  Table table(Loss::squared, 50, 2);
+  const double least = riskmin::fit({.l2 = 0}, table.rows()).objective;
+  table.features *= GENERATE(1e-60, 1e60);
+  CHECK(relative_error(riskmin::fit({.l2 = 0}, table.rows()).objective, least) < 1e-6);
+}
+
 TEST_CASE("a short pipe gives as good a model as the same rows in a file, even sorted") {
   const Loss loss = any_loss();
   Table table(loss, GENERATE(20, 3000), 5);

@@ -124,6 +124,28 @@ TEST_CASE("a tolerance is met as often as promised, and intervals cover") {
   CHECK(testing::median(samples) < 1.5 * 9.49 / (2 * 5e-4));  // The 95% point of chi-square 4.
 }
 
+TEST_CASE("a tolerance also covers the bias of the default penalty") {
+  // The true weights are large, so a penalty of 1 / n costs far more than noise does at first.
+  const riskmin::Synthetic problem{Loss::squared, 5, 1e6};
+  const auto fit = riskmin::fit({}, problem.rows(), {.tolerance = 0.05});
+  CHECK(fit.status == Status::converged);
+  CHECK(problem.risk(fit.weights, fit.intercept[0]) - 0.5 < 0.05);
+}
+
+TEST_CASE("rare separable and collinear features do not run away beyond the memory budget") {
+  std::string text;
+  for (std::uint64_t i = 0; i < 30'000; ++i) {
+    riskmin::Rng rng(0, i);
+    const std::uint64_t rare = 5 + (rng() % (1 + (rng() % (1 + (rng() % 100)))));
+    const std::uint64_t common = 1 + (rng() % 4);
+    text += fmt::format("{} {}:1 {}:1\n", rare < 50 && rng() % 5 < common ? 1 : 0, common, rare);
+  }
+  const auto exact = riskmin::fit({.l2 = 0}, testing::Pipe(text).rows());
+  const auto piped = riskmin::fit({.l2 = 0}, testing::Pipe(text).rows(), {.memory = 20'000});
+  CHECK(std::abs(piped.objective - exact.objective) < 0.01);
+  CHECK(piped.risk < exact.risk + 0.05);
+}
+
 TEST_CASE("a saddle is left, also from exactly on it, and not called convergence") {
   // F = (x0^2 - 1)^2 / 4 + the rest squared. No noise ever pushes x0.
   const auto noise =

@@ -124,7 +124,7 @@ void run_case(const Case& c, const Settings& settings) {
     budget.max_samples = settings.rows;
     const double exact = excess(exact_fit(model, riskmin::rows(data.features, data.labels)));
     add(stream, fit(model, data.stream(rows, problem.loss), options), exact);
-    if (!c.heavy) add(generator, fit(model, problem.rows(), budget), exact);
+    if (!c.heavy && c.lambda) add(generator, fit(model, problem.rows(), budget), exact);
     if (!c.lambda) continue;
 
     add(far_fit, fit(far, data.stream(rows, problem.loss), options), exact);
@@ -157,12 +157,10 @@ void generated_table(const Settings& settings) {
   for (const Loss loss : {Loss::squared, Loss::logistic}) {
     run_case({{loss, 20, 1}}, settings);
     run_case({.problem = {loss, 20, 1e8}, .lambda = true}, settings);
-    run_case({{loss, 50, 1e4}}, settings);
-    run_case({{loss, 200, 1}}, settings);
-    run_case({.problem = {loss, 200, 1e8}, .lambda = true}, settings);
+    run_case({{loss, 200, loss == Loss::squared ? 1e8 : 1}}, settings);
   }
+  run_case({.problem = {Loss::logistic, 50, 1e4}, .lambda = true}, settings);
   run_case({.problem = {Loss::squared, 20, 1e4}, .heavy = true, .lambda = true}, settings);
-  run_case({.problem = {Loss::squared, 200, 1e4}, .heavy = true}, settings);
 }
 
 }  // namespace bench

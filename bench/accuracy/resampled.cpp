@@ -124,13 +124,13 @@ void resampled_table(const Settings& settings) {
   const riskmin::ReadOptions housing{.label = "median_house_value", .ignore = {"ocean_proximity"}};
   const riskmin::ReadOptions bikes{.ignore = {"dteday", "casual", "registered"}};
   for (const RealCase& c : {RealCase{"ijcnn1.trn.bz2", Loss::logistic},
-                        {"a9a", Loss::logistic},
-                        {"w8a", Loss::logistic},
-                        {"mushrooms", Loss::logistic},
-                        {"pendigits", Loss::softmax},
-                        {"housing.csv", Loss::squared, housing},
-                        {"bike_hour.csv", Loss::poisson, bikes},
-                        {"bike_hour.csv", Loss::squared, bikes}}) {
+                            {"a9a", Loss::logistic},
+                            {"w8a", Loss::logistic},
+                            {"mushrooms", Loss::logistic},
+                            {"pendigits", Loss::softmax},
+                            {"housing.csv", Loss::squared, housing},
+                            {"bike_hour.csv", Loss::poisson, bikes},
+                            {"bike_hour.csv", Loss::squared, bikes}}) {
     run_case(c, settings);
   }
 }

@@ -38,7 +38,13 @@ def compare(path: Path) -> None:
     best = objective(peer.coef_, peer.intercept_)
     gap = (reached - best) / (np.log(len(names)) - best)
     note = " (from riskmin's weights)" if warm else ""
-    cells = (path.name, ours["status"], f"{best:.10f}{note}", f"{gap:.0e}", f"{ours['seconds']:.2f}")
+    cells = (
+        path.name,
+        ours["status"],
+        f"{best:.10f}{note}",
+        f"{gap:.0e}",
+        f"{ours['seconds']:.2f}",
+    )
     print("|", " | ".join(cells), "|", flush=True)
 
 

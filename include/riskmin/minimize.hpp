@@ -1,13 +1,9 @@
 #pragma once
 
-#include <concepts>
 #include <cstddef>
-#include <cstdint>
 #include <span>
-#include <type_traits>
 
-#include "riskmin/detail/solve.hpp"
-#include "riskmin/vector.hpp"
+#include "riskmin/detail/objective.hpp"
 
 namespace riskmin {
 
@@ -15,68 +11,60 @@ struct Result : Summary {
   Vector x;  ///< The last good iterate.
 };
 
-namespace detail {
-
-template <class Sample, class Objective>
-double call(const Objective& objective, std::span<const double> x, const Sample& sample,
-            double* gradient) {
-  static_assert(
-      std::is_invocable_r_v<double, const Objective&, ConstVectorRef, const Sample&, VectorRef&>,
-      "riskmin::minimize needs an objective (riskmin::ConstVectorRef x, const Sample& sample, "
-      "riskmin::VectorRef gradient) -> double, and not a mutable one: threads share it");
-  const auto size = static_cast<Eigen::Index>(x.size());
-  Eigen::Map<Vector> storage(gradient, size);
-  VectorRef out(storage);
-  return objective(Eigen::Ref<const Vector>(Eigen::Map<const Vector>(x.data(), size)), sample, out);
-}
-
-template <class Objective, class Source>
-class Bound final : public SampleFunction {
- public:
-  Bound(const Objective& objective, Source& source) : objective_(objective), source_(source) {}
-
-  Samples& samples() override { return source_; }
-
-  void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed, double* values,
-                double* gradients) const override {
-    for (std::size_t i = 0; i < ids.size(); ++i) {
-      values[i] = call(objective_, x, source_.at(ids[i], seed), gradients + (i * x.size()));
-    }
-  }
-
- private:
-  const Objective& objective_;
-  Source& source_;
-};
-
-}  // namespace detail
-
 /// Minimizes the mean of `objective(x, sample, gradient)` over the source's samples, from `start`.
-/// The objective returns its value and writes its gradient, which arrives zeroed. It is called
-/// from several threads of the caller's TBB arena, and what it throws is passed on.
-template <class Objective, class Source>
+/// The objective returns its value and writes its gradient, which arrives zeroed; one that takes
+/// no gradient is differenced. It is called from several threads of the caller's TBB arena, and
+/// what it throws, other than `Infeasible`, is passed on.
+template <class Objective, detail::SourceLike Source>
 Result minimize(const Objective& objective, Source&& source, ConstVectorRef start,
                 const Options& options = {}) {
-  using Plain = std::remove_reference_t<Source>;
   Result result{{}, start};
-  Summary& summary = result;
   const std::span<double> x(result.x.data(), static_cast<std::size_t>(result.x.size()));
-  if constexpr (std::same_as<const Plain, const Rows>) {
-    summary = detail::solve([&](std::span<const double> at, const Row& row,
-                                double* out) { return detail::call(objective, at, row, out); },
-                            source, x, options);
-  } else {
-    static_assert(std::derived_from<Plain, detail::Samples>,
-                  "riskmin::minimize needs a source from generate, stream, dataset, rows or read");
-    // Only a one-shot source changes as it is read.
-    if constexpr (std::is_const_v<Plain>) {
-      static_assert(!requires { typename Plain::Sample; }, "a riskmin::stream cannot be const");
-    }
-    using Mutable = std::remove_const_t<Plain>;
-    detail::Bound<Objective, Mutable> bound(objective, const_cast<Mutable&>(source));
-    summary = detail::solve(bound, x, options);
-  }
+  static_cast<Summary&>(result) = detail::with_function(
+      objective, source, [&](auto& function) { return detail::solve(function, x, options); });
   return result;
+}
+
+/// The same for `simulator(x, rng[, gradient])`, which draws its own randomness. A replication gets
+/// the same random numbers at every x.
+template <class Simulator>
+Result minimize(const Simulator& simulator, ConstVectorRef start, const Options& options = {}) {
+  static_assert(detail::Simulator<Simulator>,
+                "riskmin needs a simulator (riskmin::ConstVectorRef x, riskmin::Rng& rng[, "
+                "riskmin::VectorRef gradient]) -> double, "
+                "and not a mutable one: threads share it");
+  return minimize(simulator, detail::engines(), start, options);
+}
+
+/// The risk at x on up to `max_samples` or `max_calls` samples (default: 10,000). A generator's
+/// are ones that `minimize` never draws.
+template <class Objective, detail::SourceLike Source>
+Estimate estimate(const Objective& objective, Source&& source, ConstVectorRef x,
+                  const Options& options = {}) {
+  return detail::with_function(objective, source, [&](auto& function) {
+    return detail::estimate_at(function, detail::entries(x), options);
+  });
+}
+
+template <detail::Simulator Simulator>
+Estimate estimate(const Simulator& simulator, ConstVectorRef x, const Options& options = {}) {
+  return estimate(simulator, detail::engines(), x, options);
+}
+
+/// Compares the objective's gradient at x with differences of its values, within the options'
+/// bounds, on `max_samples` samples (default: 9). A kink in a few of them does no harm.
+template <class Objective, detail::SourceLike Source>
+GradientCheck check_gradient(const Objective& objective, Source&& source, ConstVectorRef x,
+                             const Options& options = {}) {
+  return detail::with_function(objective, source, [&](auto& function) {
+    return detail::check_gradient_at(function, detail::entries(x), options);
+  });
+}
+
+template <detail::Simulator Simulator>
+GradientCheck check_gradient(const Simulator& simulator, ConstVectorRef x,
+                             const Options& options = {}) {
+  return check_gradient(simulator, detail::engines(), x, options);
 }
 
 }  // namespace riskmin

@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "riskmin/constraint.hpp"
 #include "riskmin/iteration.hpp"
 
 namespace riskmin {
@@ -35,8 +36,11 @@ struct Options {
   Method method = Method::pooled;
   /// `pooled`: a bound on F(x) - F*. The paper's methods: on the gradient's largest entry.
   std::optional<double> tolerance{};
-  /// A generator with no tolerance, budget, callback or monitor stops at a million samples.
+  /// A generator with no tolerance, budget, callback or monitor stops at a million samples,
+  /// or without gradients at a million calls.
   std::optional<std::uint64_t> max_samples{};
+  /// Calls of a user's objective, for whatever purpose. Never exceeded.
+  std::optional<std::uint64_t> max_calls{};
   std::optional<std::uint64_t> max_iterations{};
   /// Finite sums only: evaluations over N. The paper's methods default to 100.
   std::optional<double> max_epochs{};
@@ -47,6 +51,17 @@ struct Options {
   /// `pooled` on a stream: a sample's weight halves over this many later ones, to follow a drift.
   std::optional<double> half_life{};
   bool standard_errors = false;
+
+  // For `minimize` alone.
+  Constraint constraint{};
+  bool maximize = false;
+  /// In place of the mean: the mean of the worst 1 - `cvar` of outcomes, such as 0.95.
+  std::optional<double> cvar{};
+  /// In place of the mean: the mean, made worse by this times the variance.
+  double variance_weight = 0;
+  /// If false, the objective is called on the calling thread alone.
+  bool thread_safe = true;
+
   PaperOptions paper{};
   /// Called after each iteration on the calling thread. Return false to stop.
   std::function<bool(const Iteration&)> callback{};

@@ -9,3 +9,4 @@
 #include "riskmin/read.hpp"
 #include "riskmin/sources.hpp"
 #include "riskmin/synthetic.hpp"
+#include "riskmin/workspace.hpp"

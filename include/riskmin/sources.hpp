@@ -50,9 +50,8 @@ template <class Sample>
 std::size_t heap_bytes(const Sample& sample) {
   if constexpr (requires { sample.memory_bytes(); }) {
     return sample.memory_bytes();
-  } else if constexpr (std::is_trivially_destructible_v<Sample>) {
-    return 0;
-  } else if constexpr (requires { sample.size() * sizeof(*sample.data()); }) {
+  } else if constexpr (!std::is_trivially_destructible_v<Sample> &&
+                       requires { sample.size() * sizeof(*sample.data()); }) {
     return static_cast<std::size_t>(sample.size()) * sizeof(*sample.data());
   } else if constexpr (requires { sample.first, sample.second; }) {
     return heap_bytes(sample.first) + heap_bytes(sample.second);

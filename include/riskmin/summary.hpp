@@ -13,6 +13,7 @@ namespace riskmin {
 enum class Status {
   converged,       ///< The tolerance is met.
   max_samples,     ///< A budget of `Options` is spent.
+  max_calls,       ///< Likewise.
   max_iterations,  ///< Likewise.
   max_epochs,      ///< Likewise.
   max_seconds,     ///< Likewise.
@@ -42,6 +43,8 @@ struct Summary {
   std::vector<double> standard_errors{};  ///< If asked for; in the order of x or of the weights.
   std::uint64_t samples = 0;              ///< Samples drawn.
   std::uint64_t evaluations = 0;          ///< Gradients plus function values, as in the paper.
+  std::uint64_t calls = 0;                ///< Of a user's objective.
+  std::uint64_t failed_calls = 0;  ///< Those that gave NaN or infinity, or threw `Infeasible`.
   std::uint64_t iterations = 0;
   std::uint64_t batch_size = 0;
   double seconds = 0;

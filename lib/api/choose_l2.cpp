@@ -48,7 +48,7 @@ class Validation {
         x_(model_.layout().size()) {}
 
   /// Each fit starts from the last, and is only as exact as a comparison needs.
-  double loss_at(double strength) {
+  Welford loss_at(double strength) {
     const EstimatorOptions settings{.seed = recipe_.options.seed};
     Estimator estimator(model_, interrupt_, settings);
     Estimator judge(judge_, interrupt_, settings);
@@ -65,7 +65,7 @@ class Validation {
     }
     x_.assign(controller->x().begin(), controller->x().end());
     judge.moments({0, *held_out_.population()}, x_, moments);
-    return moments.value.mean;
+    return moments.value;
   }
 
  private:
@@ -88,12 +88,13 @@ double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t
   if (rows < 25) return best;
   try {
     Validation validation(recipe, source, rows, interrupt);
-    double least = validation.loss_at(best);
+    Welford least = validation.loss_at(best);
     // Stronger penalties are the cheaper ones to fit, so they are tried first.
     for (const double factor : {kFactor, 1 / kFactor}) {
       for (int step = 0; step < kMostSteps; ++step) {
-        const double loss = validation.loss_at(best * factor);
-        if (!(loss < least - (1e-4 * std::abs(least)))) break;
+        const Welford loss = validation.loss_at(best * factor);
+        // Both losses are of the same rows, so a difference is far surer than either.
+        if (!(loss.mean < least.mean - (least.standard_error() / 4))) break;
         least = loss;
         best *= factor;
       }

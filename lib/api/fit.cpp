@@ -130,6 +130,12 @@ Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
   const detail::Finisher finisher(rows.source());
   model.validate();
   options.validate();
+  const Constraint& c = options.constraint;
+  if (options.max_calls || options.maximize || options.cvar || options.variance_weight > 0 ||
+      !c.lower.empty() || !c.upper.empty() || c.budget || c.prox) {
+    throw std::invalid_argument(
+        "max_calls, constraint, maximize and risk measures are for minimize, not for fit");
+  }
   return detail::fit_recipe({.options = options, .model = model}, rows.source());
 }
 

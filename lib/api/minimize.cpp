@@ -1,85 +1,106 @@
-#include <fmt/format.h>
-
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
 
+#include "lib/api/user_function.hpp"
 #include "lib/models/function_model.hpp"
+#include "lib/models/measured_function.hpp"
+#include "lib/reduce/estimator.hpp"
 #include "lib/run/run.hpp"
-#include "lib/samples/pool.hpp"
-#include "lib/samples/row_source.hpp"
+#include "lib/solver/region.hpp"
 #include "riskmin/detail/solve.hpp"
 
 namespace riskmin::detail {
 namespace {
 
-/// A user's objective over labelled rows.
-class OverRows final : public SampleFunction {
- public:
-  OverRows(const RowFunction& function, RowSource& rows) : function_(function), rows_(rows) {}
-
-  Samples& samples() override { return rows_; }
-
-  void evaluate(Span x, SampleIds ids, std::uint64_t seed, double* values,
-                double* gradients) const override {
-    if (const std::size_t columns = rows_.shape().columns; columns > x.size()) {
-      throw Halt(Status::bad_input, fmt::format("the rows reach column {}, but x has {} entries",
-                                                columns - 1, x.size()));
-    }
-    const auto tile = tiles_.borrow();
-    rows_.load(ids, seed, *tile);
-    for (std::size_t i = 0; i < ids.size(); ++i) {
-      values[i] = function_(x, tile->row(i), gradients + (i * x.size()));
-    }
+/// All that is known of each entry's scale: its start, or else its bounds. 0 if nothing is.
+Vec scales_of(const Vec& start, const Region& region) {
+  Vec scales = start.cwiseAbs();
+  for (Index j = 0; region.active() && j < start.size(); ++j) {
+    double width = region.upper[j] - region.lower[j];
+    if (region.costs.size() > 0 && region.costs[j] != 0 && region.budget != 0)
+      width = std::min(width, std::abs(region.budget / region.costs[j]));
+    if (std::isfinite(width) && scales[j] < 1e-3 * width) scales[j] = width / 10;
   }
-
- private:
-  const RowFunction& function_;
-  RowSource& rows_;
-  mutable Pool<Tile> tiles_;
-};
-
-void validate(Span x, const Options& options) {
-  options.validate();
-  if (x.empty()) throw std::invalid_argument("the start has no entries");
-  if (!std::ranges::all_of(x, [](double entry) { return std::isfinite(entry); })) {
-    throw std::invalid_argument("the start must be finite");
-  }
+  return scales;
 }
 
-/// `rows` is the function's source, if that has labelled rows.
-Summary solve_on(SampleFunction& function, RowSource* rows, std::span<double> x,
-                 const Options& options) {
-  const Finisher finisher(function.samples());
-  validate(x, options);
-  Recipe recipe{.options = options, .dimension = x.size()};
-  const auto checkpoint = Checkpoint::open(recipe);
-  Watch watch(recipe.options);
-  begin_checkpoints(recipe);
-  if (rows != nullptr) {
-    const auto keep = [&] {
-      watch.take_requests();
-      watch.answer([] { return std::nullopt; });
-      return !watch.interrupt().raised();
-    };
-    rows->open({Targets::numbers, recipe.options.memory, watch.interrupt(), keep,
-                options.max_samples.value_or(~std::uint64_t{0}),
-                checkpoint ? checkpoint->stream() : nullptr});
+/// Starts a measure's own entry from a few losses. Returns the calls that took.
+std::uint64_t start_measure(SampleFunction& function, const Options& options,
+                            const Interrupt& interrupt, Vec& x, Vec& scales) {
+  const Index users = x.size() - 1;
+  FunctionModel model(function, static_cast<std::size_t>(users));
+  Estimator estimator(model, interrupt, {.seed = options.seed, .memory = options.memory});
+  const std::uint64_t count = std::min<std::uint64_t>(
+      {32, options.max_calls.value_or(1000) / 20, options.max_samples.value_or(32)});
+  std::vector<double> losses;
+  try {
+    estimator.tabulate(span_of(x).first(static_cast<std::size_t>(users)),
+                       {0, estimator.acquire(count)}, [&](Span values, std::size_t) {
+                         for (const double value : values) {
+                           if (std::isfinite(value))
+                             losses.push_back(options.maximize ? -value : value);
+                         }
+                       });
+  } catch (const Halt&) {
+    losses.clear();  // The run meets the same stop.
   }
-  FunctionModel model(function, x.size());
+  x[users] = MeasuredFunction::best_entry(losses, options);
+  if (!losses.empty())
+    scales[users] =
+        std::max(std::abs(x[users]), std::ranges::max(losses) - std::ranges::min(losses));
+  return estimator.calls();
+}
+
+/// Hides a measure's entry and the sign of maximizing from the callback.
+void speak_users_terms(Options& options, std::size_t users) {
+  if (!options.callback) return;
+  options.callback = [callback = options.callback, users,
+                      maximize = options.maximize](Iteration row) {
+    row.x = row.x.first(users);
+    if (maximize) row.risk = -row.risk;
+    return callback(row);
+  };
+}
+
+Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe) {
+  const auto checkpoint = Checkpoint::open(recipe);
+  Options& options = recipe.options;
+  if (!function.has_gradient() && (options.method != Method::pooled || options.half_life)) {
+    throw std::invalid_argument("the paper's methods and half_life need gradients");
+  }
+  const bool extra = MeasuredFunction::adds_entry(options);
+  const auto users = static_cast<Index>(x.size());
+  const Region region(options.constraint, users, users + (extra ? 1 : 0));
+  Vec start = Vec::Zero(users + (extra ? 1 : 0));
+  start.head(users) = view_of(x);
+  start = region.prox(start, 0);
+  Vec scales = scales_of(start, region);
+  speak_users_terms(options, x.size());
+
+  Watch watch(options);
+  begin_checkpoints(recipe);
+  const RowSource* rows =
+      open_rows(function, options, watch, checkpoint ? checkpoint->stream() : nullptr);
+  const Boundary* resume = checkpoint ? checkpoint->boundary_for(function.samples()) : nullptr;
+  const std::uint64_t calls =
+      extra && resume == nullptr
+          ? start_measure(function, options, watch.interrupt(), start, scales)
+          : 0;
+  MeasuredFunction measured(function, options);
+  FunctionModel model(extra || options.maximize ? measured : function,
+                      static_cast<std::size_t>(start.size()));
   const auto present = [&](Outcome outcome) {
     Fit fit{std::move(outcome.summary)};
     fit.weights = std::move(outcome.x);
+    fit.weights.resize(x.size());
+    if (!fit.standard_errors.empty()) fit.standard_errors.resize(x.size());
+    if (options.maximize) std::tie(fit.objective, fit.risk) = std::pair(-fit.objective, -fit.risk);
     if (rows != nullptr) rows->describe().amend(fit);
     return fit;
   };
-  Fit fit = run({model,
-                 {},
-                 x,
-                 recipe,
-                 checkpoint ? checkpoint->boundary_for(function.samples()) : nullptr,
-                 present},
-                watch);
+  Fit fit = run(
+      {model, {}, span_of(start), recipe, resume, present, &region, span_of(scales), calls}, watch);
   std::ranges::copy(fit.weights, x.begin());
   return static_cast<Summary&&>(fit);
 }
@@ -87,13 +108,13 @@ Summary solve_on(SampleFunction& function, RowSource* rows, std::span<double> x,
 }  // namespace
 
 Summary solve(SampleFunction& function, std::span<double> x, const Options& options) {
-  return solve_on(function, nullptr, x, options);
-}
-
-Summary solve(const RowFunction& function, const Rows& rows, std::span<double> x,
-              const Options& options) {
-  OverRows over_rows(function, rows.source());
-  return solve_on(over_rows, &rows.source(), x, options);
+  const Finisher finisher(function.samples());
+  validate(x, options);
+  Summary summary;
+  within_arena(options, [&] {
+    summary = solve_here(function, x, {.options = options, .dimension = x.size()});
+  });
+  return summary;
 }
 
 }  // namespace riskmin::detail

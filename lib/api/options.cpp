@@ -35,6 +35,11 @@ void require_fraction(std::string_view name, double value) {
 void Options::validate() const {
   require_at_least("tolerance", tolerance, 0);
   require_at_least("max_samples", max_samples, 2);
+  require_at_least("max_calls", max_calls, 2);
+  if (cvar) require_fraction("cvar", *cvar);
+  require_at_least("variance_weight", variance_weight, 0);
+  if (cvar && variance_weight > 0)
+    throw std::invalid_argument("cvar and variance_weight cannot be combined");
   require_positive("max_epochs", max_epochs);
   require_positive("max_seconds", max_seconds);
   require_at_least("memory", memory, 1024);

@@ -12,10 +12,10 @@
 namespace riskmin {
 
 std::string_view to_string(Status status) {
-  constexpr std::array kNames{"converged",   "max_samples",  "max_iterations", "max_epochs",
-                              "max_seconds", "source_ended", "stopped",        "stalled",
-                              "separable",   "non_finite",   "bad_input",      "no_data",
-                              "running"};
+  constexpr std::array kNames{"converged",  "max_samples", "max_calls",    "max_iterations",
+                              "max_epochs", "max_seconds", "source_ended", "stopped",
+                              "stalled",    "separable",   "non_finite",   "bad_input",
+                              "no_data",    "running"};
   return kNames.at(static_cast<std::size_t>(status));
 }
 
@@ -43,6 +43,7 @@ std::string Summary::report() const {
   if (!std::isnan(excess_risk)) text += fmt::format("excess risk  about {:.2g}\n", excess_risk);
   text += fmt::format("work         {} samples, {} iterations, last batch {}, {:.3g} s\n", samples,
                       iterations, batch_size, seconds);
+  if (calls > 0) text += fmt::format("calls        {}, of which {} failed\n", calls, failed_calls);
   if (checkpointed)
     text += fmt::format("checkpoint   covers the first {} records\n", *checkpointed);
   for (const std::string& warning : warnings) text += fmt::format("warning: {}\n", warning);

@@ -3,6 +3,7 @@
 #include <oneapi/tbb/parallel_for.h>
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "lib/kernels/kernels.hpp"
@@ -30,16 +31,47 @@ std::uint64_t FunctionModel::grain() const {
   return std::max<std::uint64_t>(4 * tile_rows_, 16384 / (dimension_ + 8));
 }
 
+void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interrupt& interrupt,
+                         double* values, double* gradients) const {
+  if (gradients != nullptr) std::fill_n(gradients, ids.size() * dimension_, 0.0);
+  const double start = interrupt.seconds();
+  function_.evaluate(x, ids, seed, values, gradients);
+  const bool slow = interrupt.seconds() - start > kSlowCall * static_cast<double>(ids.size());
+  if (slow != slow_.load(std::memory_order_relaxed)) slow_ = slow;
+  const auto failed = std::count_if(values, values + ids.size(),
+                                    [](double value) { return !std::isfinite(value); });
+  if (failed > 0) failed_ += static_cast<std::uint64_t>(failed);
+}
+
+void FunctionModel::tabulate(Span points, SampleIds ids, std::uint64_t seed,
+                             const Interrupt& interrupt, double* values) const {
+  const bool slow = slow_.load(std::memory_order_relaxed);
+  const std::size_t run = slow ? 1 : tile_rows_;
+  const std::size_t runs = (ids.size() + run - 1) / run;
+  const std::size_t tasks = runs * (points.size() / dimension_);
+  const auto work = [&](std::size_t task) {
+    interrupt.check();
+    const std::size_t point = task / runs;
+    const std::size_t first = task % runs * run;
+    const SampleIds some = ids.subspan(first, std::min(run, ids.size() - first));
+    std::vector<double> unused(has_gradient() ? some.size() * dimension_ : 0);
+    call(points.subspan(point * dimension_, dimension_), some, seed, interrupt,
+         values + (point * ids.size()) + first, unused.empty() ? nullptr : unused.data());
+  };
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  if (slow || tasks / std::max<std::size_t>(1, runs) * ids.size() > 256) {
+    tbb::parallel_for(std::size_t{0}, tasks, work, tbb::simple_partitioner(), context);
+  } else {
+    for (std::size_t task = 0; task < tasks; ++task) work(task);
+  }
+}
+
 void FunctionModel::evaluate(Span x, SampleIds ids, const Leaf& leaf) const {
   double* values = leaf.scratch.values.data();
   double* gradients = leaf.scratch.tile.own_dense(ids.size(), dimension_);
   const auto run = [&](std::size_t first, std::size_t count) {
-    double* out = gradients + (first * dimension_);
-    std::fill_n(out, count * dimension_, 0.0);
-    const double start = leaf.interrupt.seconds();
-    function_.evaluate(x, ids.subspan(first, count), leaf.seed, values + first, out);
-    const bool slow = leaf.interrupt.seconds() - start > kSlowCall * static_cast<double>(count);
-    if (slow != slow_.load(std::memory_order_relaxed)) slow_ = slow;
+    call(x, ids.subspan(first, count), leaf.seed, leaf.interrupt, values + first,
+         gradients + (first * dimension_));
   };
   if (!slow_.load(std::memory_order_relaxed)) {
     run(0, ids.size());

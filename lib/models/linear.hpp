@@ -30,7 +30,7 @@ class Linear final : public Model, public ConvexModel {
   void value(const Line& line, double step, const Leaf& leaf, Welford& out) const override;
 
   ConvexModel* convex() override { return this; }
-  void hessian(Span x, Form form, const Leaf& leaf, Total& out) const override;
+  void hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total& out) const override;
   void hessian_product(const Line& line, const Leaf& leaf, Total& out) const override;
   [[nodiscard]] bool has_kink() const override { return loss_->has_kink(); }
   void smooth(double width) override { smoothing_ = width; }

@@ -48,12 +48,12 @@ void Linear::add_softmax_hessian(Scratch& s, double* sum) const {
   }
 }
 
-void Linear::hessian(Span x, Form form, const Leaf& leaf, Total& out) const {
+void Linear::hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total& out) const {
   Scratch& s = leaf.scratch;
   out.reset(entries_of(form, layout_.size()));
   for_each_loaded(leaf, form, [&](std::uint64_t) {
     margins_of(s.tile, layout_, x.data(), s.margins.data(), nullptr);
-    apply_loss(s, form != Form::full);  // A full matrix is exact; its user damps it.
+    apply_loss(s, stiffened);
     out.weight += weight_of(s.tile);
     if (softmax_ && form == Form::full) {
       add_softmax_hessian(s, out.sum.data());

@@ -59,10 +59,13 @@ struct Line {
   bool seen = false;
 };
 
+class FunctionModel;
+
 /// What a built-in model knows beyond values and gradients.
 class ConvexModel {
  public:
-  virtual void hessian(Span x, Form form, const Leaf& leaf, Total& out) const = 0;
+  /// See `MarginLoss::stiffen`. Products are always stiffened.
+  virtual void hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total& out) const = 0;
   /// Times the line's direction, which may change while the line stays `seen`.
   virtual void hessian_product(const Line& line, const Leaf& leaf, Total& out) const = 0;
   /// Whether the loss has a kink, which `smooth` rounds off over a width in the label's units.
@@ -99,6 +102,9 @@ class Model {
   /// Of each value at x + step * direction.
   virtual void value(const Line& line, double step, const Leaf& leaf, Welford& out) const = 0;
 
+  [[nodiscard]] virtual bool has_gradient() const { return true; }
+  /// Null unless it is a user's objective.
+  virtual FunctionModel* function() { return nullptr; }
   /// Null if curvature has to come from differences of gradients.
   virtual ConvexModel* convex() { return nullptr; }
 };

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "lib/models/function_model.hpp"
+
 namespace riskmin::detail {
 
 Estimator::Estimator(Model& model, const Interrupt& interrupt, const EstimatorOptions& options)
@@ -45,6 +47,39 @@ std::uint64_t Estimator::acquire(std::uint64_t end) {
   return std::min(end, filled.end);
 }
 
+std::uint64_t Estimator::failed_calls() const {
+  return failed_before_ + (model_.function() != nullptr ? model_.function()->failed_calls() : 0);
+}
+
+void Estimator::set_counts(const Counts& counts) {
+  evaluations_ = counts.evaluations;
+  calls_ = counts.calls;
+  failed_before_ = counts.failed_calls;
+}
+
+void Estimator::spend_calls(std::uint64_t count) {
+  if (model_.function() == nullptr) return;
+  if (count > calls_left()) throw out_of_calls();
+  calls_ += count;
+}
+
+void Estimator::tabulate(Span points, const Batch& batch,
+                         const std::function<void(Span, std::size_t)>& take) {
+  const std::size_t count = points.size() / layout().size();
+  const std::size_t block = std::max<std::size_t>(kTileRows, 32768 / count);
+  spend_calls(batch.size() * count);
+  charge(batch.size() * count);
+  std::vector<std::uint64_t> ids;
+  std::vector<double> values;
+  for (std::uint64_t at = batch.begin; at < batch.end; at += block) {
+    ids.resize(std::min<std::uint64_t>(block, batch.end - at));
+    values.resize(ids.size() * count);
+    batch.order.map(at, ids);
+    model_.function()->tabulate(points, ids, options_.seed, interrupt_, values.data());
+    take(values, ids.size());
+  }
+}
+
 void Estimator::charge(std::uint64_t count) {
   if (!counting_) return;
   if (population_ && options_.max_epochs &&
@@ -61,16 +96,18 @@ std::uint64_t Estimator::grain(Form form) const {
 }
 
 void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
+  spend_calls(batch.size());
   charge(batch.size());
   reduction_.run(batch, grain(outer), out,
                  [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
 }
 
-void Estimator::hessian(const Batch& batch, Span x, Form form, Total& out) {
+void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, Total& out) {
   charge(batch.size());
   const ConvexModel& model = *convex();
-  reduction_.run(batch, grain(form), out,
-                 [&](const Leaf& leaf, Total& sum) { model.hessian(x, form, leaf, sum); });
+  reduction_.run(batch, grain(form), out, [&](const Leaf& leaf, Total& sum) {
+    model.hessian(x, form, stiffened, leaf, sum);
+  });
 }
 
 void Estimator::hessian_product(Line& line, Total& out) {
@@ -84,6 +121,7 @@ void Estimator::hessian_product(Line& line, Total& out) {
 
 template <class Work>
 Welford Estimator::over_line(Line& line, const Work& work) {
+  spend_calls(line.batch.size());
   if (!line.seen) model_.prepare(line);
   Welford out;
   reduction_.run(line.batch, model_.grain(), out, work);

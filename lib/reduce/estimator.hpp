@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <optional>
 
@@ -14,6 +15,7 @@ struct EstimatorOptions {
   std::uint64_t seed = 0;
   std::size_t memory = 0;
   std::optional<double> max_epochs{};
+  std::optional<std::uint64_t> max_calls{};
   Errands* errands = nullptr;
   /// For a look from the side: nothing is read or released.
   bool onlooker = false;
@@ -65,19 +67,39 @@ class Estimator {
   Welford along(Line& line);
   Welford value(Line& line, double step);
 
+  /// For a user's objective: its values at several points, one after the other in `points`, on the
+  /// same samples. `take(values, count)` gets `count` samples at a time, point after point.
+  void tabulate(Span points, const Batch& batch,
+                const std::function<void(Span, std::size_t)>& take);
+
   /// Null unless the model is built in, which the next two need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
-  void hessian(const Batch& batch, Span x, Form form, Total& out);
+  void hessian(const Batch& batch, Span x, Form form, bool stiffened, Total& out);
   void hessian_product(Line& line, Total& out);
 
   [[nodiscard]] std::uint64_t evaluations() const { return evaluations_; }
-  void set_evaluations(std::uint64_t count) { evaluations_ = count; }
+  /// Of a user's objective.
+  [[nodiscard]] std::uint64_t calls() const { return calls_; }
+  [[nodiscard]] std::uint64_t failed_calls() const;
+  [[nodiscard]] std::uint64_t calls_left() const {
+    return std::max(options_.max_calls.value_or(~std::uint64_t{0}), calls_) - calls_;
+  }
+  static Halt out_of_calls() { return {Status::max_calls, "the budget of calls is spent"}; }
+
+  struct Counts {
+    std::uint64_t evaluations = 0;
+    std::uint64_t calls = 0;
+    std::uint64_t failed_calls = 0;
+  };
+  /// What was spent before this estimator began.
+  void set_counts(const Counts& counts);
   /// Counts evaluations against the budget of epochs, before they are made.
   void charge(std::uint64_t count);
   /// For the report at the end: no longer counted or limited.
   void stop_counting() { counting_ = false; }
 
  private:
+  void spend_calls(std::uint64_t count);
   Filled fill(std::uint64_t end);
   [[nodiscard]] std::uint64_t grain(Form form) const;
   template <class Work>
@@ -90,6 +112,8 @@ class Estimator {
   Reduction reduction_;
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
+  std::uint64_t calls_ = 0;
+  std::uint64_t failed_before_ = 0;
   bool counting_ = true;
   bool closed_ = false;
 };

@@ -5,7 +5,7 @@
 #include <tuple>
 
 #include "lib/models/model.hpp"
-#include "lib/samples/pool.hpp"
+#include "riskmin/detail/pool.hpp"
 
 namespace riskmin::detail {
 

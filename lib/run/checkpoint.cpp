@@ -32,6 +32,9 @@ void for_settings(const Visit& visit, O&... o) {
   visit("memory", o.memory...);
   visit("half_life", o.half_life...);
   visit("standard_errors", o.standard_errors...);
+  visit("maximize", o.maximize...);
+  visit("cvar", o.cvar...);
+  visit("variance_weight", o.variance_weight...);
   visit("step", o.paper.step...);
   visit("theta", o.paper.theta...);
   visit("nu", o.paper.nu...);
@@ -106,7 +109,7 @@ std::uint64_t write_checkpoint(Recipe recipe, Boundary boundary, Samples* sample
       std::optional<std::uint64_t> population = samples->population();
       if (!samples->settled()) boundary = {};
       archive(one_shot, has_stream, population, boundary.begin, boundary.iterations,
-              boundary.evaluations, boundary.controller);
+              boundary.evaluations, boundary.calls, boundary.failed_calls, boundary.controller);
       covered = samples->save(archive, boundary.begin, with_queued);
     }
     const std::uint32_t last = sum;
@@ -153,7 +156,7 @@ std::unique_ptr<Checkpoint> Checkpoint::open(Recipe& recipe) {
   if (!c.begun_) return checkpoint;
   Boundary& b = c.boundary_;
   c.archive_(c.one_shot_, c.has_stream_, c.population_, b.begin, b.iterations, b.evaluations,
-             b.controller);
+             b.calls, b.failed_calls, b.controller);
   return checkpoint;
 }
 

@@ -28,6 +28,8 @@ struct Boundary {
   std::uint64_t begin = 0;  ///< The first sample that is still needed.
   std::uint64_t iterations = 0;
   std::uint64_t evaluations = 0;
+  std::uint64_t calls = 0;
+  std::uint64_t failed_calls = 0;
   std::string controller{};  ///< Empty if the run has to start over.
 };
 

@@ -13,8 +13,12 @@ namespace riskmin::detail {
 namespace {
 
 /// Fills in the defaults that depend on the source.
-Options settle(const Options& given, const Samples& samples) {
+Options settle(const Options& given, const Samples& samples, bool has_gradient) {
   Options options = given;
+  const bool can_end = samples.one_shot() || options.tolerance || options.max_samples ||
+                       options.max_calls || options.max_iterations || options.max_seconds ||
+                       options.callback || options.monitor != nullptr;
+  if (!can_end && !has_gradient) options.max_calls = 1'000'000;
   if (samples.population()) {
     if (options.half_life)
       throw std::invalid_argument("half_life needs a stream: pipe the rows in");
@@ -23,10 +27,7 @@ Options settle(const Options& given, const Samples& samples) {
   }
   if (options.max_epochs)
     throw std::invalid_argument("max_epochs needs a finite sum: a stream has no epochs");
-  const bool can_end = samples.one_shot() || options.tolerance || options.max_samples ||
-                       options.max_iterations || options.max_seconds || options.callback ||
-                       options.monitor != nullptr;
-  if (!can_end) options.max_samples = 1'000'000;
+  if (!can_end && has_gradient) options.max_samples = 1'000'000;
   return options;
 }
 
@@ -37,18 +38,25 @@ class Run final : private Errands {
         watch_(watch),
         interrupt_(watch.interrupt()),
         samples_(task.model.samples()),
-        options_(settle(task.recipe.options, samples_)),
-        estimator_(task.model, interrupt_,
-                   {options_.seed, options_.memory, options_.max_epochs, this}) {
-    const Problem problem{estimator_, task.penalty, task.start, options_,
-                          [this](std::uint64_t begin) { at_boundary(begin); }};
-    controller_ = options_.method == Method::pooled ? make_pooled_controller(problem)
-                                                    : make_paper_controller(problem);
+        options_(settle(task.recipe.options, samples_, task.model.has_gradient())),
+        estimator_(
+            task.model, interrupt_,
+            {options_.seed, options_.memory, options_.max_epochs, options_.max_calls, this}) {
+    estimator_.set_counts({.calls = task.calls_spent});
+    Problem problem = problem_for(estimator_);
+    problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
+    if (!task.model.has_gradient()) {
+      controller_ = make_stencil_controller(problem);
+    } else {
+      controller_ = options_.method == Method::pooled ? make_pooled_controller(problem)
+                                                      : make_paper_controller(problem);
+    }
     if (task.resume != nullptr) {
       Archive archive(task.resume->controller);
       controller_->transfer(archive);
       iterations_ = task.resume->iterations;
-      estimator_.set_evaluations(task.resume->evaluations);
+      estimator_.set_counts(
+          {task.resume->evaluations, task.resume->calls, task.resume->failed_calls});
       boundary_ = *task.resume;
       samples_.mark();
     }
@@ -74,7 +82,7 @@ class Run final : private Errands {
       controller_->conclude(summary, interrupted);
     } catch (const Halt&) {
       summary.warnings.emplace_back(
-          "time ran out in the last pass, so the objective is an estimate");
+          "the budget ran out before the last pass, so the report is incomplete or an estimate");
     }
     if (summary.status == Status::source_ended && std::isnan(summary.objective)) {
       summary.status = Status::no_data;
@@ -82,19 +90,30 @@ class Run final : private Errands {
                                              : "the stream ended before there was a batch to use";
     }
     // Rows that were read but not yet used would be lost with a pipe, unless a budget left them.
-    if (checkpointing()) summary.checkpointed = save(interrupted);
+    if (checkpointing() && (summary.samples > 0 || !options_.resume.empty()))
+      summary.checkpointed = save(interrupted);
     if (!checkpoint_trouble_.empty()) summary.warnings.push_back(checkpoint_trouble_);
-    if (!task_.recipe.model) watch_.publish(controller_->x());
+    if (!task_.recipe.model) watch_.publish(controller_->x().first(task_.recipe.dimension));
     Fit fit = present(*controller_, std::move(summary));
     watch_.finish(fit);
     return fit;
   }
 
  private:
+  Problem problem_for(Estimator& estimator) const {
+    return {.estimator = estimator,
+            .penalty = task_.penalty,
+            .start = task_.start,
+            .options = options_,
+            .region = task_.region != nullptr ? *task_.region : kEverywhere,
+            .scales = task_.scales,
+            .rarity = 1 / (1 - options_.cvar.value_or(0))};
+  }
+
   Halt iterate() {
     const bool shows_x = !task_.recipe.model;
     while (true) {
-      if (shows_x) watch_.publish(controller_->x());
+      if (shows_x) watch_.publish(controller_->x().first(task_.recipe.dimension));
       if (options_.max_iterations && iterations_ >= *options_.max_iterations) {
         return {Status::max_iterations, "the budget of iterations is spent"};
       }
@@ -130,6 +149,8 @@ class Run final : private Errands {
   Fit present(const Controller& controller, Summary summary) {
     const std::vector<std::string> warnings = samples_.warnings();
     summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
+    summary.calls = estimator_.calls();
+    summary.failed_calls = estimator_.failed_calls();
     summary.seconds = interrupt_.seconds();
     const Span x = controller.x();
     Outcome outcome{std::move(summary), {x.begin(), x.end()}, controller.l2()};
@@ -153,7 +174,8 @@ class Run final : private Errands {
   std::optional<Fit> look_with_unfinished_batch() {
     Estimator aside(task_.model, interrupt_,
                     {.seed = options_.seed, .memory = options_.memory, .onlooker = true});
-    const auto fork = controller_->fork({aside, task_.penalty, task_.start, options_});
+    // Under a budget of calls, a snapshot must not spend any.
+    const auto fork = options_.max_calls ? nullptr : controller_->fork(problem_for(aside));
     if (!fork) return look(*controller_);
     try {
       for (Iteration row;;) fork->advance(row);
@@ -185,6 +207,8 @@ class Run final : private Errands {
     boundary_.begin = begin;
     boundary_.iterations = iterations_;
     boundary_.evaluations = estimator_.evaluations();
+    boundary_.calls = estimator_.calls();
+    boundary_.failed_calls = estimator_.failed_calls();
     boundary_.controller.clear();
     Archive archive([&](std::string_view bytes) { boundary_.controller += bytes; });
     controller_->transfer(archive);
@@ -237,7 +261,8 @@ void begin_checkpoints(const Recipe& recipe) {
   if (!options.resume.empty()) {
     replace_file(options.checkpoint,
                  [&](const Archive::Sink& sink) { sink(read_file(options.resume)); });
-  } else if (!std::filesystem::exists(options.checkpoint, ignored)) {
+  } else if (!std::filesystem::exists(options.checkpoint, ignored) ||
+             std::filesystem::is_empty(options.checkpoint, ignored)) {
     // One that exists may hold weeks of work, and stays until this run has something to save.
     write_checkpoint(recipe, {}, nullptr, false);
   }

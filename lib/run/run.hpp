@@ -10,6 +10,8 @@
 
 namespace riskmin::detail {
 
+struct Region;
+
 struct Outcome {
   Summary summary;
   std::vector<double> x;  ///< In the model's present layout.
@@ -24,6 +26,10 @@ struct Task {
   const Boundary* resume;
   /// Puts an outcome in the user's terms, for snapshots and for the end.
   std::function<Fit(Outcome)> present;
+  // For a user's objective; see `Problem`.
+  const Region* region = nullptr;
+  Span scales{};
+  std::uint64_t calls_spent = 0;
 };
 
 /// Iterates the chosen method until something stops it.

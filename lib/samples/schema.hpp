@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -54,10 +55,9 @@ inline void level_key(std::string_view column, std::string_view value, std::stri
 }
 
 inline std::string feature_name(std::string key) {
-  const std::size_t cut = key.find('\0');
-  if (cut == std::string::npos) return key;
-  key[cut] = '=';
-  return cut + 1 == key.size() ? key + "(missing)" : key;
+  if (key.ends_with('\0')) key += "(missing)";
+  std::ranges::replace(key, '\0', '=');
+  return key;
 }
 
 inline void transfer(Archive& archive, Column& column) {

@@ -11,6 +11,7 @@ namespace riskmin::detail {
 using Vec = Eigen::VectorXd;
 using Mat = Eigen::MatrixXd;
 using Eigen::Index;
+using Indices = Eigen::Array<Index, Eigen::Dynamic, 1>;
 
 inline std::span<const double> span_of(const Vec& v) {
   return {v.data(), static_cast<std::size_t>(v.size())};
@@ -21,10 +22,10 @@ inline Eigen::Map<const Vec> view_of(std::span<const double> v) {
 }
 
 /// Where a mask of zeros and ones is 1.
-inline std::vector<Index> indices_of(const Vec& mask) {
-  std::vector<Index> indices;
-  for (Index j = 0; j < mask.size(); ++j) {
-    if (mask[j] != 0) indices.push_back(j);
+inline Indices indices_of(const Vec& mask) {
+  Indices indices((mask.array() != 0).count());
+  for (Index j = 0, k = 0; j < mask.size(); ++j) {
+    if (mask[j] != 0) indices[k++] = j;
   }
   return indices;
 }

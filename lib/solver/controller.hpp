@@ -5,15 +5,23 @@
 #include "lib/reduce/estimator.hpp"
 #include "lib/samples/archive.hpp"
 #include "lib/solver/penalty.hpp"
+#include "lib/solver/region.hpp"
 #include "riskmin/options.hpp"
 
 namespace riskmin::detail {
+
+inline const Region kEverywhere;
 
 struct Problem {
   Estimator& estimator;
   Penalty penalty;
   Span start;
   const Options& options;
+  const Region& region = kEverywhere;
+  /// Of each entry of x, or 0 where unknown. Empty for a built-in model.
+  Span scales{};
+  /// One sample in this many tells anything, as in the tail of a CVaR.
+  double rarity = 1;
   /// Called between batches, when `transfer` would describe the run, with the first sample that
   /// is still needed.
   std::function<void(std::uint64_t)> at_boundary = [](std::uint64_t) {};
@@ -48,6 +56,7 @@ class Controller {
 };
 
 std::unique_ptr<Controller> make_pooled_controller(const Problem& problem);
+std::unique_ptr<Controller> make_stencil_controller(const Problem& problem);
 std::unique_ptr<Controller> make_paper_controller(const Problem& problem);
 
 }  // namespace riskmin::detail

@@ -41,6 +41,7 @@ class PaperController final : public Controller {
         penalty_(problem.penalty),
         options_(problem.options),
         paper_(options_.paper),
+        region_(problem.region),
         test_(sample_test_of(options_.method)),
         state_{.layout = estimator_.layout(),
                .x = view_of(problem.start),
@@ -52,7 +53,7 @@ class PaperController final : public Controller {
   }
 
   void advance(Iteration& row) override {
-    if (!estimator_.exhausted()) at_boundary_(state_.samples);
+    if (!estimator_.exhausted() && !cut_by_budget_) at_boundary_(state_.samples);
     draw();
     const TestSizes sizes = sizes_along(gradient_, line_);
     row.inner_product_test = sizes.inner_product;
@@ -79,7 +80,7 @@ class PaperController final : public Controller {
     if (state_.risk.count == 0) return;
     summary.risk = state_.risk.mean;
     summary.risk_error = state_.risk.standard_error();
-    summary.objective = summary.risk + (l2() / 2 * weights(state_.x).squaredNorm());
+    summary.objective = summary.risk + penalties();
   }
 
   void conclude(Summary& summary, bool /*interrupted*/) override {
@@ -88,7 +89,7 @@ class PaperController final : public Controller {
       summary.warnings.emplace_back("standard errors need the pooled method");
     if (estimator_.population().value_or(0) == 0) return;
     estimator_.moments({0, *estimator_.population()}, x(), moments_);
-    summary.objective = moments_.value.mean + (l2() / 2 * weights(state_.x).squaredNorm());
+    summary.objective = moments_.value.mean + penalties();
   }
 
   void transfer(Archive& archive) override {
@@ -111,6 +112,29 @@ class PaperController final : public Controller {
     return estimator_.population().value_or(kLargestBatch);
   }
 
+  [[nodiscard]] double penalties() const {
+    return (l2() / 2 * weights(state_.x).squaredNorm()) + region_.penalty(state_.x);
+  }
+  [[nodiscard]] double step_length() const { return paper_.step.value_or(1 / state_.lipschitz); }
+  [[nodiscard]] Vec projected(double step) const {
+    return region_.prox(state_.x - step * view_of(moments_.gradient), step);
+  }
+
+  /// Whether x is a corner that no error of the gradient, within three standard errors, would
+  /// leave.
+  [[nodiscard]] bool held_in_corner(double error) const {
+    if (!region_.active() || gradient_.squaredNorm() > 0) return false;
+    const Vec pushed = state_.x - step_length() * view_of(moments_.gradient);
+    for (Index j = 0; j < pushed.size(); ++j) {
+      for (const double side : {-3.0, 3.0}) {
+        if (region_.prox(pushed + side * step_length() * error * Vec::Unit(pushed.size(), j),
+                         step_length()) != state_.x)
+          return false;
+      }
+    }
+    return true;
+  }
+
   static Halt stalled() {
     return {Status::stalled,
             "no step along the gradient lowers the sampled risk: x is a minimizer as far as "
@@ -125,6 +149,7 @@ class PaperController final : public Controller {
     if (left < state_.accepted_size)
       throw Halt(Status::max_samples, "the budget of samples is spent");
     const std::uint64_t size = std::min(state_.size, left);
+    cut_by_budget_ = size < state_.size;
     if (const auto population = estimator_.population()) {
       kept_ = size == *population ? Batch{0, size}
                                   : estimator_.shuffled(0, *population, state_.draws).first(size);
@@ -143,6 +168,9 @@ class PaperController final : public Controller {
     if (moments_.value.weight > 0) state_.risk = moments_.value;
     gradient_ = view_of(moments_.gradient);
     weights(gradient_) += l2() * weights(state_.x);
+    // Under constraints the projected step stands in for the gradient, in the tests too (Xie,
+    // Bollapragada, Byrd and Nocedal 2020).
+    if (region_.active()) gradient_ = (state_.x - projected(step_length())) / step_length();
     line_ = {x(), span_of(gradient_), kept_};
   }
 
@@ -230,11 +258,15 @@ class PaperController final : public Controller {
       estimator_.moments({0, *population}, x(), part_);
       average_ = view_of(part_.gradient);
       weights(average_) += l2() * weights(state_.x);
+      if (region_.active())
+        average_ = (state_.x - region_.prox(state_.x - step_length() * average_, step_length())) /
+                   step_length();
       if (!(average_.lpNorm<Eigen::Infinity>() <= tolerance)) return;
     } else if (!population) {
       const double error = std::sqrt(moments_.gradient_variance() / static_cast<double>(count));
       if (count < kConvincing) return;
-      if (gradient_.lpNorm<Eigen::Infinity>() + (2 * error) > tolerance) return;
+      if (gradient_.lpNorm<Eigen::Infinity>() + (2 * error) > tolerance && !held_in_corner(error))
+        return;
     }
     throw Halt(Status::converged, "the gradient is within the tolerance");
   }
@@ -244,9 +276,14 @@ class PaperController final : public Controller {
     stop_if_converged();
     const double squared = gradient_.squaredNorm();
     if (squared == 0) return false;
-    if (!paper_.step && !search(squared)) return false;
-    row.step = paper_.step.value_or(1 / state_.lipschitz);
-    average_ = state_.x - row.step * gradient_;
+    if (!paper_.step && !(region_.active() ? search_projected(squared) : search(squared)))
+      return false;
+    row.step = step_length();
+    if (region_.active()) {
+      average_ = projected(row.step);
+    } else {
+      average_ = state_.x - row.step * gradient_;
+    }
     if (!average_.allFinite()) throw Halt(Status::non_finite, "the step overflowed");
     state_.x.swap(average_);
 
@@ -256,6 +293,25 @@ class PaperController final : public Controller {
     ++state_.steps;
     ++state_.steps_at_size;
     return true;
+  }
+
+  /// The same condition along the projected path: the step must not bend more than L allows.
+  bool search_projected(double squared) {
+    Moments here = moments_;
+    if (kept_.size() < moments_.value.count) estimator_.moments(kept_, x(), here);
+    const double noise = moments_.gradient_variance() / static_cast<double>(moments_.value.count);
+    const auto found = backtrack(state_.lipschitz / contraction(noise, squared), paper_.eta,
+                                 here.value.mean, squared, [&](double a) {
+                                   const Vec point = projected(a);
+                                   const Vec move = point - state_.x;
+                                   estimator_.moments(kept_, span_of(point), part_);
+                                   const double overshoot = part_.value.mean -
+                                                            view_of(here.gradient).dot(move) -
+                                                            (move.squaredNorm() / (2 * a));
+                                   return overshoot - (a * squared / 2);
+                                 });
+    state_.lipschitz = found.value_or(state_.lipschitz);
+    return found.has_value();
   }
 
   bool search(double squared) {
@@ -285,10 +341,12 @@ class PaperController final : public Controller {
   Penalty penalty_;
   const Options& options_;
   const PaperOptions& paper_;
+  const Region& region_;
   SampleTest test_;
   PaperState state_;
 
   // The current batch.
+  bool cut_by_budget_ = false;
   Batch kept_;
   Moments moments_;
   Moments part_;

@@ -12,7 +12,8 @@ namespace {
 
 class Csv final : public Parser {
  public:
-  Csv(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {}
+  Csv(const Schema& schema, bool predicting)
+      : index_(schema), predicting_(predicting), unlabelled_(!schema.has(Role::label)) {}
 
   [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
     const std::size_t lines = Parser::whole_records(text, fresh);
@@ -27,7 +28,11 @@ class Csv final : public Parser {
     CsvRecords records(text, index_.schema.delimiter);
     RowBuilder row(index_, predicting_, out);
     while (records.next()) {
-      if (records.blank() || repeats_header(records.fields())) continue;
+      // Where there are no labels to score, a row of empty cells still expects its line.
+      const bool expected = unlabelled_ &&
+                            records.fields().size() == index_.schema.columns.size() &&
+                            records.fields().size() > 1;
+      if ((records.blank() && !expected) || repeats_header(records.fields())) continue;
       try {
         parse_record(records, row);
       } catch (const InputError& error) {
@@ -72,6 +77,7 @@ class Csv final : public Parser {
 
   FieldIndex index_;
   bool predicting_;
+  bool unlabelled_;
 };
 
 }  // namespace

@@ -62,6 +62,7 @@ char decimal_of(std::span<const Record> rows, char delimiter) {
 
 std::vector<std::string> names_in(const Record& header) {
   std::vector<std::string> names;
+  names.reserve(header.fields.size());
   for (const std::string& field : header.fields) names.push_back(name_in(field));
   // NumPy writes its header as a comment.
   if (!names.empty() && names.front().starts_with("# ")) names.front().erase(0, 2);

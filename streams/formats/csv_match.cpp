@@ -36,7 +36,12 @@ std::optional<std::vector<Column>> by_name(const Record& record, const Schema& m
     columns.push_back(found == known.end() ? Column{name, Role::ignored} : *found->second);
     certain = certain || (found != known.end() && !numeric(name));
   }
-  return certain ? std::optional(columns) : std::nullopt;
+  // Numbers are names too if they are exactly the model's, such as pandas' 0, 1, 2.
+  const bool same = names.size() > 1 && names.size() + 1 >= model.columns.size() &&
+                    names.size() <= model.columns.size() && names.front() != "1" &&
+                    std::ranges::equal(names, std::span(model.columns).first(names.size()), {}, {},
+                                       &Column::name);
+  return certain || same ? std::optional(columns) : std::nullopt;
 }
 
 /// The model's columns in their own order, with or without the label, if this record fits them.
@@ -104,8 +109,17 @@ std::optional<Survey> match_csv(std::string_view head, const Schema& model,
     for (std::size_t i = 0; i < table.records.size() && table.records[i].begin < best_begin; ++i) {
       auto survey = match_record(table.records[i], delimiter, model, options);
       // Rows of numbers that fit nothing are not a title to be skipped.
-      if (!survey && table.records[i].numbers() > 1) break;
+      const Record& record = table.records[i];
+      if (!survey &&
+          (record.numbers() == record.filled() || record.numbers() > 1 || options.header == false))
+        break;
       if (!survey) continue;
+      if (i > 0 && survey->preamble == record.begin) {
+        survey->warnings.push_back(
+            fmt::format("the lines before line {} name none of the model's columns and are "
+                        "skipped; columns are matched by position",
+                        record.line + 1));
+      }
       const auto rows = std::span(table.records).subspan(i);
       const auto proves = [](const Record& r) {
         return std::ranges::any_of(r.fields, [](auto& c) {

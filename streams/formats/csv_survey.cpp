@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <cmath>
 
 #include "streams/bytes/decode.hpp"
 #include "streams/formats/csv_head.hpp"
@@ -47,10 +48,33 @@ void drop_title(Split& table) {
   const auto wordy = [&](std::size_t i) {
     return records[i].numbers() == 0 && records[i].filled() + 1 >= table.width;
   };
-  while (records.size() > 2 && wordy(0) && wordy(1) && records[0].filled() < records[1].filled() &&
-         records.back().numbers() > 0) {
+  while (records.size() > 2 && records[0].numbers() < records[0].filled() && wordy(1) &&
+         records[0].filled() < records[1].filled() && records.back().numbers() > 0) {
     records.erase(records.begin());
   }
+}
+
+/// Such as years: whole numbers that rise, each far from everything below it.
+bool numbered_header(const Split& table) {
+  const std::vector<std::string>& first = table.records.front().fields;
+  std::vector<double> names;
+  for (std::size_t j = 0; j < first.size() && table.records.size() > 5; ++j) {
+    const auto name = number_in(first[j], '.');
+    std::vector<double> below;
+    for (const Record& record : std::span(table.records).subspan(1)) {
+      if (const auto number =
+              j < record.fields.size() ? number_in(record.fields[j], 0) : std::nullopt)
+        below.push_back(*number);
+    }
+    if (!name || below.empty()) continue;
+    const auto [low, high] = std::ranges::minmax(below);
+    const bool apart =
+        high > low && (*name > high + (2 * (high - low)) || *name < low - (2 * (high - low)));
+    if (!apart || *name != std::floor(*name) || (!names.empty() && *name <= names.back()))
+      return false;
+    names.push_back(*name);
+  }
+  return names.size() > 1;
 }
 
 bool has_header(const Split& table, const ReadOptions& options) {
@@ -84,6 +108,7 @@ bool has_header(const Split& table, const ReadOptions& options) {
       ++(recurs ? recurring : novel);
     }
   }
+  if (numbered_header(table)) return true;
   if (counts_up) return true;  // The names that pandas gives.
   if (named + unnamed == 0) return novel > recurring;
   if (named == 0 || named > unnamed) return named > 0;

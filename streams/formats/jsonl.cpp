@@ -34,7 +34,11 @@ class Flattener {
   }
   bool string(std::string& value) { return leaf(trimmed(value), false); }
   static bool binary(nlohmann::json::binary_t& /*value*/) { return false; }
-  bool start_object(std::size_t /*size*/) { return open(false); }
+  bool start_object(std::size_t /*size*/) {
+    if (levels_.size() == 1 && levels_.front().array)
+      throw InputError("this is an array of objects");
+    return open(false);
+  }
   bool start_array(std::size_t /*size*/) { return open(true); }
   bool end_object() { return close(); }
   bool end_array() { return close(); }
@@ -135,10 +139,30 @@ class JsonLines final : public LineParser {
     line = trimmed(line);
     if (line.empty()) return;
     RowBuilder row(index_, predicting_, out);
+    if (line.starts_with('[')) {
+      add_array(line, row);
+      row.end(number);
+      return;
+    }
     flatten(line, [&](std::string_view name, std::string_view cell, bool is_number) {
       row.add_cell(name, cell, is_number);
     });
     row.end(number);
+  }
+
+  /// An array is a table's row, and for prediction may lack the label.
+  void add_array(std::string_view line, RowBuilder& row) const {
+    const std::vector<Column>& columns = index_.schema.columns;
+    std::vector<std::string> cells;
+    flatten(line, [&](std::string_view, std::string_view cell, bool) { cells.emplace_back(cell); });
+    const bool unlabelled =
+        predicting_ && cells.size() + 1 == columns.size() && index_.schema.has(Role::label);
+    if (cells.size() != columns.size() && !unlabelled)
+      throw InputError(
+          fmt::format("{} values where the table has {}", cells.size(), columns.size()));
+    for (std::size_t j = 0, k = 0; j < columns.size(); ++j) {
+      if (!unlabelled || columns[j].role != Role::label) row.add_cell(j, cells[k++]);
+    }
   }
 
   FieldIndex index_;

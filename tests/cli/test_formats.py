@@ -59,6 +59,7 @@ ORDINARY = {
     "quoted": table(cell=lambda c: f'"{c}"'),
     "padded": table(cell=lambda c: f" {c}\u00a0"),
     "title": "Sales, second quarter\n\nSource: us,,,\n" + CLEAN,
+    "title with a year": "Sales, of, 2020\n" + CLEAN,
     "declared delimiter": "sep=|\n" + table(delimiter="|"),
     "blank rows": CLEAN.replace("no\n", "no\n\n,,,\n"),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
@@ -177,6 +178,9 @@ class Formats(Case):
             (npy(NUMBERS)[:-24], "promises 120 rows"),
             (npy(NUMBERS)[:-5], "row 120: the data is truncated"),
             (npy(NUMBERS, order=True), "ascontiguousarray"),
+            ('[{"a":1,"y":2},{"a":2,"y":4}]', "an array of objects"),
+            ("[1,2,3]\n[4,5,6]\n[7,8,9]\n[1,2]\n", "line 4: 2 values"),
+            ("w,x,y\n", "no samples"),
             (b"PK\x03\x04", "zip archive"),
             *(
                 (pack(CLEAN.encode())[:-9], f"{name} data is truncated")
@@ -229,6 +233,19 @@ class Predict(Case):
         self.assertEqual((result.returncode, result.stdout), (0, b"1\n1\n"))
         self.assertIn(b"unknown", result.stderr)
         self.assertNotIn(b"accuracy", result.stderr)
+
+    def test_no_record_is_dropped_in_silence(self):
+        model = self.model("a,b,y\n1,2,3.5\n2,1,4.5\n3,5,9\n")
+        self.assertEqual(len(output("predict", model, "-", stdin=b"a,b\n1,2\n,\n3,4\n").split()), 3)
+        self.assertEqual(run("predict", model, "-", stdin=b"7\n1,2\n").returncode, 1)
+        self.assertIn(b"by position", run("predict", model, "-", stdin=b"p,q\n1,2\n").stderr)
+        self.assertEqual(*(output("predict", model, "-", stdin=row) for row in (b"[1,2]", b"1,2")))
+
+    def test_numbers_can_be_a_header(self):
+        for header in ("0,1,2", "2019,2020,2021"):
+            model = self.model(header + "".join(f"\n{i / 8},{i % 3},{i / 4}" for i in range(9)))
+            self.assertEqual(self.summary["features"], header.split(",")[:2])
+            self.assertEqual(len(output("predict", model, self.folder / "data").split()), 9)
 
     def test_a_skipped_row_keeps_its_line(self):
         model = self.model("-1 1:-1\n+1 1:1\n")

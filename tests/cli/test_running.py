@@ -188,6 +188,11 @@ class Running(Case):
             resumed["objective"], fit(self.write("rows", rows), "--loss", "squared")["objective"], 6
         )
 
+    def test_a_run_with_no_rows_leaves_a_checkpoint_alone(self):
+        path = self.write("checkpoint", (FILES / "checkpoint/version1").read_bytes())
+        self.assertEqual(run("fit", "-", "--checkpoint", path).returncode, 1)
+        self.assertEqual(path.read_bytes(), (FILES / "checkpoint/version1").read_bytes())
+
     def test_a_sorted_stream_is_warned_of(self):
         lines = output("generate", "--rows", 3000, "--features", 2).splitlines(True)
         self.assertEqual(fit("-", stdin=b"".join(lines))["warnings"], [])

@@ -77,7 +77,8 @@ class SampleFunction {
   virtual ~SampleFunction() = default;
 
   virtual Samples& samples() = 0;
-  /// Writes a value and a row of `gradients`, which arrives zeroed, for each sample.
+  [[nodiscard]] virtual bool has_gradient() const = 0;
+  /// Writes a value for each sample and, if it has one, a row of `gradients`, which arrives zeroed.
   virtual void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed,
                         double* values, double* gradients) const = 0;
 };

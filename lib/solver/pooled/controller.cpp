@@ -28,12 +28,15 @@ class PooledController final : public Controller {
         penalty_(problem.penalty),
         options_(problem.options),
         at_boundary_(problem.at_boundary),
+        region_(problem.region),
+        rarity_(problem.rarity),
         intake_(estimator_, options_, state_),
         descent_(problem, state_, intake_) {
     state_.layout = estimator_.layout();
     state_.full = fits_full_matrices(state_.layout, options_);
     state_.x = state_.safe = state_.evidence.anchor = state_.start = view_of(problem.start);
-    state_.reach = state_.start.cwiseAbs();
+    state_.reach =
+        problem.scales.empty() ? Vec(state_.start.cwiseAbs()) : Vec(view_of(problem.scales));
     state_.window.reset(state_.layout.size());
   }
 
@@ -70,7 +73,7 @@ class PooledController final : public Controller {
     if (estimator_.population() && state_.end < estimator_.population()) {
       Moments all;
       estimator_.moments({0, *estimator_.population()}, x(), all);
-      const PooledObjective objective(state_, l2(), penalty_.l1);
+      const PooledObjective objective(state_, l2(), penalty_.l1, region_);
       summary.objective =
           objective.at(state_.x, all).total - (all.smoothing_excess / all.value.weight);
     }
@@ -92,8 +95,9 @@ class PooledController final : public Controller {
     summary.risk_error = risk.standard_error();
     const bool within_window = phase_ == Phase::stepping && pooling();
     const PooledObjective::Value value =
-        within_window ? descent_.value()
-                      : PooledObjective(state_, l2(), penalty_.l1).at(state_.x, state_.window);
+        within_window
+            ? descent_.value()
+            : PooledObjective(state_, l2(), penalty_.l1, region_).at(state_.x, state_.window);
     summary.objective = value.total - state_.smoothing_excess;
     const double left = state_.window.value.weight > 0 ? state_.decrement / 2 : 0;
     summary.excess_risk = (statistical_smoothing_ > 0 ? excess_ : excess()) + left;
@@ -131,7 +135,10 @@ class PooledController final : public Controller {
   // How many samples.
 
   [[nodiscard]] std::uint64_t next_end() const {
-    const double first = schedule::first_batch(dimension(), state_.full, built_in());
+    double first = rarity_ * schedule::first_batch(dimension(), state_.full, built_in());
+    if (options_.max_calls)
+      first =
+          std::clamp(static_cast<double>(*options_.max_calls) / 300, std::min(first, 4.0), first);
     const auto seen = static_cast<double>(state_.end);
     if (const auto population = estimator_.population()) {
       return schedule::next_of_finite(seen, static_cast<double>(*population), first);
@@ -149,12 +156,25 @@ class PooledController final : public Controller {
     return state_.end + schedule::whole(std::max(batch, first));
   }
 
+  [[nodiscard]] double enough_to_pool() const {
+    const double enough = rarity_ * schedule::enough_to_pool(dimension(), built_in());
+    return options_.max_calls ? std::min(enough, static_cast<double>(*options_.max_calls) / 150)
+                              : enough;
+  }
+
   void draw(Iteration& row) {
     const std::uint64_t budget = std::max(
         state_.end, options_.max_samples.value_or(std::numeric_limits<std::uint64_t>::max()));
     std::uint64_t end = std::min(next_end(), budget);
+    // What is left of the calls goes into one last batch, rather than too few for its step.
+    const std::uint64_t calls = estimator_.calls_left();
+    const bool last_calls =
+        !intake_.pending() && !estimator_.population() && calls / 2 < end - state_.end;
+    if (last_calls) end = std::min(state_.end + calls, budget);
+    if (last_calls && state_.batches == 0) end = std::max<std::uint64_t>(2, end / 3);
     // A small remainder is not left for a batch of its own.
-    if (!estimator_.population() && budget - end < (end - state_.end) / 4) end = budget;
+    if (!estimator_.population() && !options_.max_calls && budget - end < (end - state_.end) / 4)
+      end = budget;
     if (!last_ && !intake_.pending() && !estimator_.exhausted()) at_boundary_(state_.begin);
     intake_.request(last_ ? state_.end : end);
     const double before = state_.worth();
@@ -169,12 +189,16 @@ class PooledController final : public Controller {
       last_ = estimator_.exhausted();
     } else if (state_.end == budget) {
       last_ = Halt(Status::max_samples, "the budget of samples is spent");
+    } else if (last_calls) {
+      last_ = Estimator::out_of_calls();
     }
     if (state_.window.value.weight > 0) {
       phase_ = Phase::beginning;
       return;
     }
     if (!estimator_.population()) state_.begin = state_.end;
+    if (last_ && last_->status() == Status::converged)
+      last_ = Halt(Status::no_data, "every sample has weight zero");
     if (last_) phase_ = Phase::finished;
     if (!last_) draw(row);
   }
@@ -190,6 +214,7 @@ class PooledController final : public Controller {
   }
 
   std::optional<double> checked_step() {
+    if (estimator_.calls_left() < state_.end - state_.begin && pooling()) return std::nullopt;
     if (steps_ >= kMostStepsOnWindow || descent_.decrement() <= descent_.rounding())
       return std::nullopt;
     const auto length = descent_.step();
@@ -215,15 +240,20 @@ class PooledController final : public Controller {
       first_decrement_ = descent_.decrement();
     }
     const bool settled = first_decrement_ <= 10 * descent_.sampling_error(1);
+    // Revisiting samples is a luxury that a budget of calls allows only at first.
+    const bool thrifty =
+        !estimator_.population() && estimator_.calls() > estimator_.calls_left() / 4;
     const bool retiring = pooling() || intake_.memory_full() ||
                           8 * state_.worth() >= options_.half_life.value_or(Interrupt::kNever) ||
                           (!estimator_.population() && !estimator_.one_shot() && settled &&
-                           state_.worth() >= schedule::enough_to_pool(dimension(), built_in()));
+                           state_.worth() >= enough_to_pool()) ||
+                          thrifty;
     const double level = noise_level(retiring);
     if (descent_.decrement() <= level && descent_.damped()) descent_.plan_strictly();
     const bool signal = descent_.decrement() > level;
     // At a kink of the window the gradient never vanishes, but the gains do.
-    if (signal && (built_in() || descent_.recent_gain() > level / 10)) {
+    const bool bold = retiring && steps_ == 0 && !descent_.modest();
+    if (bold || (signal && (built_in() || descent_.recent_gain() > level / 10))) {
       if (const auto length = checked_step()) {
         settled_window_ = *length >= 1 && first_decrement_ <= descent_.sampling_error(1) &&
                           state_.evidence.weight >= 2 * state_.window.value.weight;
@@ -256,7 +286,9 @@ class PooledController final : public Controller {
     const Moments& batch = intake_.moments();
     const auto count = static_cast<double>(batch.value.count);
     if (estimator_.population() || (!pooling() && !estimator_.one_shot()) || count < 30) return;
-    if (worth_before_ < 20 * dimension() || intake_.retreated()) return;
+    if (worth_before_ < 20 * dimension() || intake_.retreated() ||
+        estimator_.calls_left() < batch.value.count)
+      return;
     const double share = batch.value.weight / state_.weight();
     const double limit = noise.dimensions + (4 * std::sqrt(2 * noise.dimensions)) + 12;
     const double surprise = descent_.decrement() / (share * descent_.sampling_error(1));
@@ -313,7 +345,8 @@ class PooledController final : public Controller {
     if (state_.worth() < 30 + (10 * state_.noise.dimensions)) return std::nullopt;
     if (state_.noise.trace == 0 && state_.end < kConvincingWindow) return std::nullopt;
     descent_.measure_noise();
-    if (!(excess_bound() <= *options_.tolerance)) return std::nullopt;
+    if (!(excess_bound() + (2 * descent_.penalty_bias()) <= *options_.tolerance))
+      return std::nullopt;
     return Halt(Status::converged, "the excess risk is below the tolerance, at 95% confidence");
   }
 
@@ -467,6 +500,8 @@ class PooledController final : public Controller {
   Penalty penalty_;
   const Options& options_;
   std::function<void(std::uint64_t)> at_boundary_;
+  const Region& region_;
+  double rarity_;
   PooledState state_;
   Intake intake_;
   Descent descent_;

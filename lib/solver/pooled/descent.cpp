@@ -5,7 +5,7 @@
 #include <limits>
 #include <utility>
 
-#include "lib/solver/pooled/factor.hpp"
+#include "lib/solver/newton/factor.hpp"
 #include "lib/solver/pooled/noise.hpp"
 #include "lib/solver/pooled/schedule.hpp"
 #include "lib/solver/pooled/search.hpp"
@@ -31,7 +31,7 @@ void Descent::begin(bool exact) {
 
 void Descent::rebuild() {
   const double seen = estimator_.population() ? state_.weight() : state_.weight_seen;
-  objective_ = PooledObjective(state_, penalty_.l2_for(seen), penalty_.l1);
+  objective_ = PooledObjective(state_, penalty_.l2_for(seen), penalty_.l1, region_);
   value_ = objective_.at(state_.x, state_.window);
   assemble();
 }
@@ -50,9 +50,13 @@ double Descent::sampling_error(double floor) const {
 }
 
 Spacing Descent::spacing() const {
-  Spacing spacing{.metric = state_.curvature, .scales = state_.scales(), .turn = state_.batches};
+  Spacing spacing{.metric = state_.curvature,
+                  .scales = state_.scales(),
+                  .region = &region_,
+                  .turn = state_.batches};
   if (state_.curvature.empty()) return spacing;
-  const double relative = schedule::difference_length(state_.worth());
+  const double relative =
+      schedule::difference_length(state_.worth()) * (options_.max_calls ? 1.5 : 1);
   double squared =
       relative * relative * sampling_error(0) * state_.worth() / state_.noise.dimensions;
   if (exact_ && last_decrement_ > 0) squared = std::min(squared, last_decrement_);
@@ -66,12 +70,16 @@ std::uint64_t Descent::probe_size() const {
   const auto p = static_cast<double>(state_.size());
   const double n = state_.worth();
   const ConvexModel* model = estimator_.convex();
-  double rows = model != nullptr ? schedule::matrix_rows(n, p) : schedule::difference_rows(n, p);
+  double rows = model != nullptr ? schedule::matrix_rows(n, p)
+                                 : rarity_ * schedule::difference_rows(n / rarity_, p);
   const bool reports = options_.standard_errors || options_.tolerance;
   if (model != nullptr ? model->has_kink() : reports) rows *= 4;
+  if (options_.max_calls)
+    rows =
+        std::min(rows, schedule::affordable_rows(n, p, static_cast<double>(*options_.max_calls)));
   // A full matrix is averaged over batches. Products have this probe alone.
   rows = state_.full ? rows * static_cast<double>(state_.end - state_.begin) / n
-                     : std::max(rows, 16 * p);
+                     : std::max(rows, options_.max_calls ? 0 : 16 * p);
   return schedule::whole(std::max(2.0, rows) * probe_boost_);
 }
 
@@ -82,9 +90,19 @@ void Descent::measure_curvature() {
       estimator_, all ? intake_.window() : intake_.shuffled_window().first(probe_size()), state_.x,
       built_in ? Spacing{} : spacing());
   if (all) probe_->know_gradient(view_of(state_.window.gradient));
-  state_.hessian = probe_->matrix(state_.full);
   steps_on_curvature_ = 0;
   downhill_.reset();
+  // Near the end of a budget, and where one matrix would take much of it, BFGS has to do.
+  const std::uint64_t cost = probe_->size() * static_cast<std::uint64_t>(state_.size() + 1);
+  if (!built_in && state_.full && cost > estimator_.calls_left() / 4) {
+    if (state_.evidence.weight > 0) state_.hessian = state_.evidence.curvature;
+    if (state_.hessian.empty())
+      state_.hessian = {true, pull(view_of(state_.window.gradient)).asDiagonal()};
+    return;
+  }
+  // Stiffened, a row's quadratic promises no more gain than the row has loss. That matters for
+  // rows that will be folded and can no longer object.
+  state_.hessian = probe_->matrix(state_.full, !state_.full || (!exact_ && estimator_.one_shot()));
   if (built_in || !state_.full) return;
   // A probe alone may be indefinite by chance. What counts is its average with the evidence.
   const Evidence& evidence = state_.evidence;
@@ -96,6 +114,12 @@ void Descent::measure_curvature() {
   state_.hessian.entries += (pooled.entries - before) / share;
 }
 
+Vec Descent::pull(const Vec& gradient) const {
+  return (state_.noise.covariance.diagonal() + gradient.cwiseAbs2())
+      .cwiseSqrt()
+      .cwiseQuotient(state_.scales());
+}
+
 void Descent::assemble() {
   state_.smoothing_excess = state_.window.smoothing_excess / state_.window.value.weight;
   state_.near_kink = state_.window.near_kink / state_.window.value.weight;
@@ -103,11 +127,14 @@ void Descent::assemble() {
   state_.curvature.entries += objective_.window_share() * state_.hessian.entries;
   // Where nothing bends, the step is to be about as long as the entry has been large.
   const Vec diagonal = state_.curvature.diagonal();
-  const Vec pull = (state_.noise.covariance.diagonal() + value_.gradient.cwiseAbs2())
-                       .cwiseSqrt()
-                       .cwiseQuotient(state_.scales());
-  const auto lacking = (diagonal.array() <= 1e-30 * pull.array()).eval();
-  state_.flat = (lacking && pull.array() > 0).any();
+  const Vec pull = this->pull(value_.gradient);
+  const double size = std::abs(state_.first_risk.mean) + std::abs(value_.total);
+  const auto lacking =
+      (diagonal.array() <= 0 ||
+       1e30 * size * diagonal.array() <
+           pull.cwiseProduct(state_.scales()).array().square() * (size > 0 ? 1 : 0))
+          .eval();
+  state_.flat = (lacking && pull.array() > 0 && region_.inside(state_.x).array() > 0).any();
   state_.curvature.add_diagonal(
       lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
   // The exact trace costs several factorizations, which only a small matrix has to spare.
@@ -116,6 +143,10 @@ void Descent::assemble() {
 }
 
 Vec Descent::free_entries() const {
+  if (region_.active()) {
+    return region_.unsettled(state_.x, value_.gradient,
+                             (state_.noise.covariance.diagonal() / state_.worth()).cwiseSqrt());
+  }
   Vec free = Vec::Ones(state_.size());
   if (penalty_.l1 == 0 || state_.batches < 2) return free;
   free = (state_.x.array() != 0).cast<double>();
@@ -126,7 +157,7 @@ Vec Descent::free_entries() const {
 void Descent::measure_noise() {
   Noise& noise = state_.noise;
   const Vec free = free_entries();
-  detail::measure_noise(noise, state_.curvature, free);
+  detail::measure_noise(noise, state_.curvature, free, binding_costs());
   noise.measured_at = state_.end;
   Vec decided = (noise.covariance.diagonal().array() > 0).select(free, 0.0);
   const Index weights = state_.size() - static_cast<Index>(state_.layout.offset());
@@ -159,7 +190,7 @@ void Descent::solve(bool strict) {
     out = objective_.rest().entries.col(0).cwiseProduct(v);
     probe_->add_product(v, objective_.window_share(), out);
   };
-  step_ = minimize({state_.x, value_.gradient, metric, product, penalty_.l1,
+  step_ = minimize({state_.x, value_.gradient, metric, product, region_, penalty_.l1,
                     static_cast<Index>(state_.layout.offset()),
                     strict ? std::min(0.03, accuracy_) : accuracy_});
   state_.decrement = step_.decrement;
@@ -214,6 +245,18 @@ bool Descent::look_closer() {
   return true;
 }
 
+bool Descent::modest() const {
+  if (estimator_.convex() != nullptr) return true;
+  Vec room = state_.scales() / 10;
+  // Objectives are often singular at their bounds.
+  if (region_.active()) {
+    const Vec ahead =
+        (move().array() < 0).select(state_.x - region_.lower, region_.upper - state_.x);
+    room = room.cwiseMin((ahead / 3).cwiseMax(room / 10));
+  }
+  return (move().array().abs() <= room.array()).all();
+}
+
 bool Descent::changes_support() const {
   return penalty_.l1 > 0 && ((state_.x.array() == 0) != (step_.target.array() == 0)).any();
 }
@@ -225,9 +268,12 @@ void Descent::move_to(const Vec& x) {
 
 std::optional<double> Descent::step() {
   const Vec move = this->move();
-  const auto point_at = [&](double t) { return t == 1 ? step_.target : Vec(state_.x + t * move); };
+  const auto point_at = [&](double t) {
+    return t == 1 ? step_.target : region_.clamp(state_.x + t * move);
+  };
   // The slope of the l1 term over the whole step, which is all that the search needs of it.
-  const double l1_slope = penalty_.l1 > 0 ? -step_.decrement - value_.gradient.dot(move) : 0;
+  const bool confined = penalty_.l1 > 0 || region_.active();
+  const double l1_slope = confined ? -step_.decrement - value_.gradient.dot(move) : 0;
   PooledObjective::Value tried;
   PooledObjective::Value best;
   const auto evaluate = [&](double t) -> LinePoint {
@@ -241,7 +287,7 @@ std::optional<double> Descent::step() {
     std::swap(best, tried);
   };
   SearchLimits limits{.rounding = rounding()};
-  if (penalty_.l1 > 0) limits.longest = 1;
+  if (confined) limits.longest = 1;
   // A user's function is not sent to absurd points on the word of a poor Hessian.
   if (estimator_.convex() == nullptr) {
     limits.first =
@@ -278,6 +324,11 @@ void Descent::learn_from_step(const Vec& move, const Vec& gradient_change, doubl
 
   if (state_.evidence.weight > 0) return;
   // BFGS, with Powell's blend so that it stays positive.
+  // A step that had to be cut suggests that all of a lambda's curvature has risen since it was
+  // seen.
+  const double surprise = move.dot(gradient_change) / length / move.dot(state_.hessian.times(move));
+  if (estimator_.convex() == nullptr && length < 1 && surprise > 1)
+    state_.hessian.entries *= std::min(surprise, 10.0);
   const Vec bent = state_.hessian.times(move);
   const double expected = move.dot(bent);
   Vec seen = gradient_change / length;
@@ -294,21 +345,22 @@ std::optional<double> Descent::escape(double significant) {
   const Vec direction = *std::exchange(downhill_, std::nullopt);
   const double relative = direction.cwiseQuotient(state_.scales()).lpNorm<Eigen::Infinity>();
   const double first = std::max(std::sqrt(8 * significant), 1e-3 / relative);
-  double least = state_.window.value.mean - significant;
+  double least = state_.window.value.mean + region_.penalty(state_.x) - significant;
   std::optional<double> length;
   for (const double side : {1.0, -1.0}) {
     for (double t = side * first; std::abs(t) < 1e6 * first; t *= 2) {
-      const Vec x = state_.x + t * direction;
+      const Vec x = region_.prox(state_.x + t * direction, 0);
       estimator_.moments(intake_.window(), span_of(x), trial_);
-      if (!trial_.finite() || trial_.value.mean >= least) break;
-      least = trial_.value.mean;
+      const double value = trial_.value.mean + region_.penalty(x);
+      if (!trial_.finite() || value >= least) break;
+      least = value;
       length = t;
       std::swap(best_, trial_);
     }
     if (length) break;
   }
   if (!length) return std::nullopt;
-  move_to(state_.x + *length * direction);
+  move_to(region_.prox(state_.x + *length * direction, 0));
   std::swap(state_.window, best_);
   // What was pooled at the saddle says nothing about the valley.
   state_.evidence = {};
@@ -318,7 +370,7 @@ std::optional<double> Descent::escape(double significant) {
 }
 
 void Descent::fold_and_step(bool trusted) {
-  if (steps_on_curvature_ > 0) {
+  if (steps_on_curvature_ > 0 && (!options_.max_calls || state_.evidence.weight == 0)) {
     measure_curvature();
     assemble();
     const double checked = step_.decrement;
@@ -326,8 +378,21 @@ void Descent::fold_and_step(bool trusted) {
     trusted = trusted && step_.decrement <= 10 * checked;
   }
   fold(state_, value_, static_cast<double>(probe_->size()));
-  if (state_.full && trusted) move_to(step_.target);
+  if (state_.full && trusted && modest()) move_to(step_.target);
   state_.evidence.move_to(state_.x);
+}
+
+double Descent::penalty_bias() const {
+  if (penalty_.l2) return 0;
+  Vec ridge = Vec::Zero(state_.size());
+  ridge.tail(state_.size() - static_cast<Index>(state_.layout.offset()))
+      .setConstant(objective_.l2());
+  Symmetric loss = state_.curvature;
+  loss.add_diagonal(-0.99 * ridge);
+  const Vec pull = ridge.cwiseProduct(state_.x);
+  return pull.dot(loss.full ? Factor(loss.entries).solve(pull)
+                            : Vec(pull.cwiseQuotient(loss.diagonal()))) /
+         2;
 }
 
 Vec Descent::standard_errors() {
@@ -337,12 +402,12 @@ Vec Descent::standard_errors() {
     estimator_.moments(intake_.window(), span_of(state_.x), trial_, Form::full);
     state_.noise.covariance = covariance_of(trial_, true);
     probe_boost_ = estimator_.convex() != nullptr ? 1e18 : 4;
-    exact_ = false;
+    exact_ = estimator_.convex() != nullptr;
     measure_curvature();
     assemble();
   }
   return sandwich_errors(state_.noise.covariance.entries, state_.curvature.entries, free_entries(),
-                         state_.worth());
+                         binding_costs(), state_.worth());
 }
 
 }  // namespace riskmin::detail

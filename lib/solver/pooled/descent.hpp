@@ -4,8 +4,8 @@
 #include <memory>
 #include <optional>
 
+#include "lib/solver/newton/newton.hpp"
 #include "lib/solver/pooled/intake.hpp"
-#include "lib/solver/pooled/newton.hpp"
 #include "lib/solver/pooled/objective.hpp"
 #include "lib/solver/pooled/probe.hpp"
 
@@ -18,6 +18,8 @@ class Descent {
       : estimator_(problem.estimator),
         penalty_(problem.penalty),
         options_(problem.options),
+        region_(problem.region),
+        rarity_(problem.rarity),
         state_(state),
         intake_(intake) {}
 
@@ -39,6 +41,8 @@ class Descent {
   bool plan_strictly();
   /// Plans again with new curvature from more samples. False if there are no more.
   bool look_closer();
+  /// The excess risk that a penalty of 1 / rows causes, since it is gone in the limit.
+  [[nodiscard]] double penalty_bias() const;
   /// Sandwich estimates; needs full matrices.
   Vec standard_errors();
 
@@ -49,6 +53,8 @@ class Descent {
   /// What the last two steps on this window gained; infinite before there are two.
   [[nodiscard]] double recent_gain() const { return gains_[0] + gains_[1]; }
   [[nodiscard]] Vec move() const { return step_.target - state_.x; }
+  /// Whether the planned step is short enough to take unchecked, whatever the curvature says.
+  [[nodiscard]] bool modest() const;
   /// Whether the planned step would set a weight to zero, or free one.
   [[nodiscard]] bool changes_support() const;
   /// Below this, a decrement is rounding error.
@@ -66,6 +72,11 @@ class Descent {
   [[nodiscard]] Spacing spacing() const;
   [[nodiscard]] std::uint64_t probe_size() const;
   [[nodiscard]] Vec free_entries() const;
+  [[nodiscard]] Vec binding_costs() const {
+    return region_.budget_binds(state_.x) ? region_.costs : Vec();
+  }
+  /// The curvature with which this gradient would move each entry by about its scale.
+  [[nodiscard]] Vec pull(const Vec& gradient) const;
   void measure_curvature();
   void assemble();
   void renew_noise();
@@ -76,6 +87,8 @@ class Descent {
   Estimator& estimator_;
   Penalty penalty_;
   const Options& options_;
+  const Region& region_;
+  double rarity_;
   PooledState& state_;
   const Intake& intake_;
 

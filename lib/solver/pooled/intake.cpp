@@ -192,7 +192,7 @@ void Intake::take_in() {
   }
   s.risk.add(loss, s.worth());
   add_noise(s.noise, covariance_of(probe_, s.full), static_cast<double>(probe_.value.count),
-            loss.weight / s.weight());
+            loss.weight_squares / (s.evidence.weight_squares + s.window.value.weight_squares));
   s.noise.variance = fresh_.gradient_variance();
 }
 

@@ -7,8 +7,10 @@
 
 namespace riskmin::detail {
 
-PooledObjective::PooledObjective(const PooledState& state, double l2, double l1)
-    : l2_(l2),
+PooledObjective::PooledObjective(const PooledState& state, double l2, double l1,
+                                 const Region& region)
+    : region_(&region),
+      l2_(l2),
       l1_(l1),
       weights_(state.size() - static_cast<Index>(state.layout.offset())),
       rest_{state.full, Mat::Zero(state.size(), state.full ? state.size() : 1)} {
@@ -48,7 +50,7 @@ PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) 
     v.loss += constant_ + step.dot(slope_ + bent / 2);
     v.loss_gradient += slope_ + bent;
   }
-  v.total = v.loss;
+  v.total = v.loss + region_->penalty(x);
   if (l2_ > 0) v.total += l2_ / 2 * x.tail(weights_).squaredNorm();
   if (l1_ > 0) v.total += l1_ * x.tail(weights_).lpNorm<1>();
   v.gradient = v.loss_gradient;

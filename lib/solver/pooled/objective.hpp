@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lib/solver/pooled/state.hpp"
+#include "lib/solver/region.hpp"
 
 namespace riskmin::detail {
 
@@ -12,12 +13,12 @@ class PooledObjective {
     double loss = 0;
     double total = 0;
     Vec loss_gradient;
-    Vec gradient;  ///< Of everything but the l1 term.
+    Vec gradient;  ///< Of everything but the l1 term and the region's penalty.
   };
 
   PooledObjective() = default;
   /// The state's x is the evidence's anchor, and its Hessian is measured.
-  PooledObjective(const PooledState& state, double l2, double l1);
+  PooledObjective(const PooledState& state, double l2, double l1, const Region& region);
 
   [[nodiscard]] Value at(const Vec& x, const Moments& window) const;
   /// The Hessian is window_share() times the window's, plus rest().
@@ -27,6 +28,7 @@ class PooledObjective {
   [[nodiscard]] double l1() const { return l1_; }
 
  private:
+  const Region* region_ = nullptr;
   double l2_ = 0;
   double l1_ = 0;
   Index weights_ = 0;  ///< Trailing entries that are penalized.

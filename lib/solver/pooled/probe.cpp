@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
-#include "lib/solver/pooled/factor.hpp"
+#include "lib/solver/newton/factor.hpp"
 #include "riskmin/rng.hpp"
 
 namespace riskmin::detail {
@@ -13,19 +14,45 @@ Probe::Probe(Estimator& estimator, const Batch& rows, Vec x, Spacing spacing)
     : estimator_(estimator),
       x_(std::move(x)),
       spacing_(std::move(spacing)),
-      line_{span_of(x_), {}, rows} {}
-
-Symmetric Probe::matrix(bool full) {
-  if (estimator_.convex() != nullptr) {
-    estimator_.hessian(line_.batch, line_.x, full ? Form::full : Form::diagonal, total_);
-    return Symmetric::mean_of(total_.sum, total_.weight > 0 ? total_.weight : 1, x_.size(), full);
-  }
+      line_{span_of(x_), {}, rows} {
+  if (estimator_.convex() != nullptr) return;
   if (spacing_.metric.empty()) {
     spacing_.metric = {false, spacing_.scales.cwiseAbs2().cwiseInverse()};
-    if (full) spacing_.metric = {true, spacing_.metric.diagonal().asDiagonal()};
     spacing_.length = 1e-5;
   }
-  return {full, full ? full_by_differences() : Mat(diagonal_by_differences())};
+  if (spacing_.region->active()) make_room();
+}
+
+// Near a bound the differences are taken a little further in, where all of them fit.
+void Probe::make_room() {
+  const Region& region = *spacing_.region;
+  const Vec spread =
+      spacing_.metric.full
+          ? Vec(Factor(spacing_.metric.entries).inverse_root().cwiseAbs().colwise().maxCoeff())
+          : Vec(spacing_.metric.diagonal().cwiseSqrt().cwiseInverse());
+  const Vec margin = (spacing_.length * spread)
+                         .cwiseMin(spacing_.scales / 2)
+                         .cwiseMin((region.upper - region.lower) / 4);
+  const Vec inner = x_.cwiseMax(region.lower + 2 * margin).cwiseMin(region.upper - 2 * margin);
+  shifted_ = inner != x_;
+  x_.array() = inner.array();
+  spacing_.scales = (margin.array() > 0).select(margin, std::numeric_limits<double>::infinity());
+}
+
+Symmetric Probe::matrix(bool full, bool stiffened) {
+  if (estimator_.convex() != nullptr) {
+    estimator_.hessian(line_.batch, line_.x, full ? Form::full : Form::diagonal, stiffened, total_);
+    return Symmetric::mean_of(total_.sum, total_.weight > 0 ? total_.weight : 1, x_.size(), full);
+  }
+  if (full && !spacing_.metric.full)
+    spacing_.metric = {true, spacing_.metric.diagonal().asDiagonal()};
+  Symmetric matrix{full, full ? full_by_differences() : Mat(diagonal_by_differences())};
+  const Region& region = *spacing_.region;
+  if (full && region.active()) {
+    const Vec movable = (region.lower.array() < region.upper.array()).cast<double>();
+    matrix.entries = movable.asDiagonal() * matrix.entries * movable.asDiagonal();
+  }
+  return matrix;
 }
 
 void Probe::add_product(const Vec& v, double factor, Vec& out) {
@@ -47,7 +74,7 @@ Vec Probe::difference(const Vec& v, double t) {
   const double relative = std::abs(t) * v.cwiseQuotient(spacing_.scales).lpNorm<Eigen::Infinity>();
   if (relative > 1) t /= relative;
   for (int attempt = 0; attempt < 24; ++attempt, t /= -4) {
-    const Vec moved = x_ + t * v;
+    const Vec moved = spacing_.region->clamp(x_ + t * v);
     estimator_.moments(line_.batch, span_of(moved), moments_);
     if (moments_.finite()) return (view_of(moments_.gradient) - *gradient_) / t;
   }
@@ -67,7 +94,15 @@ Mat Probe::full_by_differences() {
   }
   const Mat whitened = white * bent;
   const Mat root = factor.root();
-  const Mat half = root * Mat((whitened + whitened.transpose()) / 2);
+  // A Hessian is symmetric, so what is not shows the noise of the differences, as kinks cause it.
+  // Entries off the diagonal shrink by their share of that noise, and none may cancel it in full.
+  Mat even = (whitened + whitened.transpose()) / 2;
+  const Vec diagonal = even.diagonal();
+  const Vec odd = ((whitened - whitened.transpose()) / 2).rowwise().norm();
+  even.diagonal().setZero();
+  if (even.squaredNorm() > 0) even *= std::max(0.0, 1 - (odd.squaredNorm() / even.squaredNorm()));
+  even.diagonal() = (diagonal.array() < -odd.array()).select(diagonal, diagonal.cwiseMax(odd));
+  const Mat half = root * even;
   return half * root.transpose();
 }
 

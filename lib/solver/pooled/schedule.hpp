@@ -47,6 +47,11 @@ inline double difference_rows(double n, double p) {
   return std::min(n, std::max({4 * p, p * std::pow(n / p, 0.35), 2 * std::pow(n, 0.63) / p}));
 }
 
+/// The same under a budget of calls, of which differences are to take about a sixth.
+inline double affordable_rows(double n, double p, double calls) {
+  return std::max(0.08 * std::sqrt(n * calls) / (p + 1), std::min(2 * p, 0.03 * calls / (p + 1)));
+}
+
 /// Curvature is an average over at most this many recent samples, so that it follows x.
 inline double curvature_memory(double p) { return 2000 * p; }
 

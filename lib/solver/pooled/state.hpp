@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "lib/solver/pooled/symmetric.hpp"
+#include "lib/solver/newton/symmetric.hpp"
 
 namespace riskmin::detail {
 

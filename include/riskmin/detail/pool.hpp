@@ -1,5 +1,7 @@
 #pragma once
 
+// Not public API.
+
 #include <memory>
 #include <mutex>
 #include <vector>

@@ -1,4 +1,4 @@
-#include "lib/solver/pooled/factor.hpp"
+#include "lib/solver/newton/factor.hpp"
 
 #include <Eigen/Cholesky>
 #include <Eigen/Eigenvalues>

@@ -3,7 +3,8 @@
 #include <functional>
 #include <optional>
 
-#include "lib/solver/pooled/symmetric.hpp"
+#include "lib/solver/newton/symmetric.hpp"
+#include "lib/solver/region.hpp"
 
 namespace riskmin::detail {
 
@@ -16,6 +17,7 @@ struct Quadratic {
   /// H if it is full. Otherwise a preconditioner, and `product` applies H.
   const Symmetric& curvature;
   const Product& product;
+  const Region& region;  ///< Holds x + d, and may add a penalty. Not together with `l1`.
   double l1;
   Index unpenalized;  ///< Leading entries that `l1` spares.
   double accuracy;    ///< Conjugate gradients stop when as many steps again would gain this share.

@@ -1,69 +1,14 @@
-#include "lib/solver/pooled/newton.hpp"
+#include "lib/solver/newton/newton.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 #include <vector>
 
-#include "lib/solver/pooled/factor.hpp"
+#include "lib/solver/newton/face_solver.hpp"
 
 namespace riskmin::detail {
 namespace {
-
-/// Solves H p = rhs in the entries where `free` is 1. The others stay 0.
-class FaceSolver {
- public:
-  FaceSolver(const Quadratic& model, std::optional<Vec>& downhill)
-      : model_(model), downhill_(downhill) {}
-
-  [[nodiscard]] Vec times(const Vec& v) const {
-    if (model_.curvature.full) return model_.curvature.times(v);
-    Vec out;
-    model_.product(v, out);
-    return out;
-  }
-
-  Vec solve(const Vec& rhs, const Vec& free) {
-    if (!model_.curvature.full) return conjugate_gradients(rhs.cwiseProduct(free), free);
-    const std::vector<Index> face = indices_of(free);
-    Vec p = Vec::Zero(rhs.size());
-    if (!face.empty()) p(face) = Factor(model_.curvature.entries(face, face)).solve(rhs(face));
-    return p;
-  }
-
- private:
-  Vec conjugate_gradients(Vec residual, const Vec& free) {
-    constexpr int kMostIterations = 1000;
-    const Vec inverse = free.cwiseQuotient(model_.curvature.diagonal());
-    Vec p = Vec::Zero(residual.size());
-    Vec direction = inverse.cwiseProduct(residual);
-    double size = residual.dot(direction);
-    const double first_size = size;
-    double gained = 0;
-    Vec bent;
-    for (int k = 1; k <= kMostIterations && size > 1e-24 * first_size; ++k) {
-      model_.product(direction, bent);
-      const double curvature = direction.dot(bent);
-      if (!(curvature > 1e-14 * size)) {
-        if (curvature < -1e-7 * size) downhill_ = direction / std::sqrt(-curvature);
-        return k == 1 ? direction : p;
-      }
-      const double length = size / curvature;
-      const double gain = length * size;
-      gained += gain;
-      p += length * direction;
-      // Nash and Sofer's rule. Unlike the residual, it does not depend on units.
-      if (k * gain <= model_.accuracy * gained) break;
-      residual -= length * bent;
-      const double previous = std::exchange(size, residual.cwiseAbs2().dot(inverse));
-      direction = inverse.cwiseProduct(residual) + (size / previous) * direction;
-    }
-    return p;
-  }
-
-  const Quadratic& model_;
-  std::optional<Vec>& downhill_;
-};
 
 /// Minimizes the model with its l1 term by Newton steps within one orthant after another.
 class OrthantSearch {
@@ -152,7 +97,11 @@ class OrthantSearch {
 NewtonStep minimize(const Quadratic& model) {
   NewtonStep step;
   FaceSolver solver(model, step.downhill);
-  if (model.l1 == 0) {
+  if (model.region.active()) {
+    step.target = minimize_within(model, solver);
+    step.decrement = -model.gradient.dot(step.target - model.x) + model.region.penalty(model.x) -
+                     model.region.penalty(step.target);
+  } else if (model.l1 == 0) {
     const Vec move = solver.solve(-model.gradient, Vec::Ones(model.x.size()));
     step.target = model.x + move;
     step.decrement = -model.gradient.dot(move);

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <vector>
+
+namespace riskmin {
+
+/// Where x may lie. The objective is never called outside the bounds. For differences it may be
+/// called a little outside the budget or the user's set.
+struct Constraint {
+  /// One bound for each entry of x, or one for all, or none. Infinite bounds are fine.
+  std::vector<double> lower{};
+  std::vector<double> upper{};
+
+  /// costs . x <= budget, or == with `spend_all`. The costs default to ones.
+  std::optional<double> budget{};
+  std::vector<double> costs{};
+  bool spend_all = false;
+
+  /// In place of a budget: replaces x by the minimizer of step * penalty(z) + |z - x|^2 / 2, which
+  /// must lie within the bounds. A projection on a convex set ignores `step` and has no `penalty`.
+  std::function<void(std::span<double> x, double step)> prox{};
+  /// A convex term that is added to the objective, or subtracted from one that is maximized.
+  std::function<double(std::span<const double> x)> penalty{};
+};
+
+/// Entries from 0 up that sum to `total`.
+inline Constraint simplex(double total = 1) {
+  return {.lower = {0}, .budget = total, .spend_all = true};
+}
+
+}  // namespace riskmin
