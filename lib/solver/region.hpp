@@ -29,6 +29,12 @@ struct Region {
   /// The nearest point of bounds and budget when entry j counts `metric[j]` times.
   [[nodiscard]] Vec project(const Vec& x, const Vec& metric) const;
   [[nodiscard]] bool budget_binds(const Vec& x) const;
+  /// The longest difference that says much about x. An objective is often singular at a bound, so
+  /// this is a part of the way there, but not less than a part of the entry's scale.
+  [[nodiscard]] Vec elbow_room(const Vec& x, const Vec& scales) const {
+    if (!active()) return scales / 2;
+    return ((x - lower).cwiseMin(upper - x) / 3).cwiseMax(scales / 40).cwiseMin(scales / 2);
+  }
   /// 1 for the entries strictly within their bounds.
   [[nodiscard]] Vec inside(const Vec& x) const;
   /// Also 1 at a bound that the gradient does not press on by three times its `errors`.

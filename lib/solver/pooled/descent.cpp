@@ -50,17 +50,17 @@ double Descent::sampling_error(double floor) const {
 }
 
 Spacing Descent::spacing() const {
-  Spacing spacing{.metric = state_.curvature,
+  Spacing spacing{.metric = state_.ruler,
                   .scales = state_.scales(),
                   .region = &region_,
                   .turn = state_.batches};
-  if (state_.curvature.empty()) return spacing;
+  if (state_.ruler.empty()) return spacing;
   const double relative =
       schedule::difference_length(state_.worth()) * (options_.max_calls ? 1.5 : 1);
   double squared =
-      relative * relative * sampling_error(0) * state_.worth() / state_.noise.dimensions;
+      relative * relative * state_.ruler_noise;
   if (exact_ && last_decrement_ > 0) squared = std::min(squared, last_decrement_);
-  const double resolution = 1e-16 * state_.curvature.diagonal().dot(state_.x.cwiseAbs2());
+  const double resolution = 1e-16 * state_.ruler.diagonal().dot(state_.x.cwiseAbs2());
   spacing.length = std::sqrt(std::max({squared, 1e-8 * state_.decrement, resolution,
                                        1e-11 * std::abs(state_.window.value.mean), 1e-300}));
   return spacing;
@@ -85,9 +85,15 @@ std::uint64_t Descent::probe_size() const {
 
 void Descent::measure_curvature() {
   const bool built_in = estimator_.convex() != nullptr;
-  const bool all = probe_size() >= state_.end - state_.begin;
+  // Steps end on the window's kinks, where its own differences would spike. When every call
+  // counts, other samples cost no more than these.
+  const bool apart = options_.max_calls && !estimator_.population() && !estimator_.one_shot() && state_.full;
+  const bool all = !apart && probe_size() >= state_.end - state_.begin;
+  const std::uint64_t far = (std::uint64_t{1} << 49U) + estimator_.calls();
+  Batch rows = all ? intake_.window() : intake_.shuffled_window().first(probe_size());
+  if (apart) rows = {far, far + rows.size()};
   probe_ = std::make_shared<Probe>(
-      estimator_, all ? intake_.window() : intake_.shuffled_window().first(probe_size()), state_.x,
+      estimator_, rows, state_.x,
       built_in ? Spacing{} : spacing());
   if (all) probe_->know_gradient(view_of(state_.window.gradient));
   steps_on_curvature_ = 0;
@@ -138,8 +144,10 @@ void Descent::assemble() {
   state_.curvature.add_diagonal(
       lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
   // The exact trace costs several factorizations, which only a small matrix has to spare.
-  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, state_.curvature))
-    measure_noise();
+  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, state_.curvature)) measure_noise();
+  if (steps_on_curvature_ > 0 || estimator_.convex() != nullptr) return;
+  state_.ruler = state_.curvature;
+  state_.ruler_noise = state_.noise.trace / state_.noise.dimensions;
 }
 
 Vec Descent::free_entries() const {

@@ -31,7 +31,7 @@ void Probe::make_room() {
           ? Vec(Factor(spacing_.metric.entries).inverse_root().cwiseAbs().colwise().maxCoeff())
           : Vec(spacing_.metric.diagonal().cwiseSqrt().cwiseInverse());
   const Vec margin = (spacing_.length * spread)
-                         .cwiseMin(spacing_.scales / 2)
+                         .cwiseMin(region.elbow_room(x_, spacing_.scales))
                          .cwiseMin((region.upper - region.lower) / 4);
   const Vec inner = x_.cwiseMax(region.lower + 2 * margin).cwiseMin(region.upper - 2 * margin);
   shifted_ = inner != x_;
@@ -100,7 +100,8 @@ Mat Probe::full_by_differences() {
   const Vec diagonal = even.diagonal();
   const Vec odd = ((whitened - whitened.transpose()) / 2).rowwise().norm();
   even.diagonal().setZero();
-  if (even.squaredNorm() > 0) even *= std::max(0.0, 1 - (odd.squaredNorm() / even.squaredNorm()));
+  const double noise = (odd.array() > 0).select(odd.array() / diagonal.array().abs().max(odd.array()), 0).mean();
+  if (even.squaredNorm() > 0) even *= std::clamp(1 - (odd.squaredNorm() / even.squaredNorm()), 0.0, 1 / (1 + 6 * noise));
   even.diagonal() = (diagonal.array() < -odd.array()).select(diagonal, diagonal.cwiseMax(odd));
   const Mat half = root * even;
   return half * root.transpose();

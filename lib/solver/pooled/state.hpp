@@ -73,6 +73,10 @@ struct PooledState {
   Symmetric hessian;  ///< Of the window's mean loss, from a probe.
 
   Symmetric curvature;   ///< Of the whole objective, positive, without damping.
+  /// The same when it was last measured. Differences go by this one, as secants across a kink
+  /// would make them ever shorter.
+  Symmetric ruler;
+  double ruler_noise = 0;  ///< The noise in each dimension, in that metric.
   bool flat = false;     ///< Whether some entry has gradients but no curvature of its own.
   double decrement = 0;  ///< Of the last step planned.
 
@@ -102,7 +106,7 @@ struct PooledState {
 
 inline void transfer(Archive& archive, PooledState& s) {
   archive(s.layout, s.full, s.start, s.x, s.safe, s.reach, s.begin, s.end, s.window, s.hessian,
-          s.curvature, s.flat, s.decrement);
+          s.curvature, s.ruler, s.ruler_noise, s.flat, s.decrement);
   Evidence& e = s.evidence;
   archive(e.weight, e.weight_squares, e.value, e.anchor, e.gradient, e.curvature, e.curvature_rows);
   Noise& n = s.noise;

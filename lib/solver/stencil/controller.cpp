@@ -36,7 +36,7 @@ class StencilController final : public Controller {
     const auto calls = static_cast<double>(estimator_.calls_left());
     const auto points = static_cast<double>((2 * s.x.size()) + 1);
     const double size =
-        std::clamp(std::floor(calls / (points * 3 * kFewestBatches)), 2.0, 4 * problem.rarity);
+        std::clamp(std::floor(calls / (points * 3 * kFewestBatches)), 2.0, 10 * problem.rarity);
     s.size = static_cast<std::uint64_t>(size);
     const double affordable = std::max(1.0, (calls / (size * kFewestBatches) - 1) / 2);
     directions_ = static_cast<Index>(
@@ -63,8 +63,7 @@ class StencilController final : public Controller {
         16 * std::numeric_limits<double>::epsilon() * std::abs(seen_.value.mean);
     const bool signal = decrement_ > std::max(sampling, rounding);
     const Vec from = s.x;
-    row.step = signal || sketching() ? search(sampling) : 1;
-    if (!signal && !sketching()) s.x = target_;
+    row.step = search(sampling);
     moved_ = s.x - from;
     s.scales = s.scales.cwiseMax(s.x.cwiseAbs());
     choose_intervals();
@@ -117,10 +116,10 @@ class StencilController final : public Controller {
     return state_.worth > 0 && !flat_ && !sketching() ? state_.noise / (2 * state_.worth)
                                                       : kUnknown;
   }
-  /// Samples that the budget still pays a stencil and one trial for.
+  /// Samples that the budget still pays a stencil and two trials for.
   [[nodiscard]] std::uint64_t affordable() const {
     return estimator_.calls_left() /
-           static_cast<std::uint64_t>((2 * directions_) + (sketching() ? 4 : 2));
+           static_cast<std::uint64_t>((2 * directions_) + (sketching() ? 4 : 3));
   }
 
   void draw(Iteration& row) {
@@ -130,11 +129,10 @@ class StencilController final : public Controller {
     const std::uint64_t samples_left =
         std::max(options_.max_samples.value_or(~std::uint64_t{0}), s.samples) - s.samples;
     const std::uint64_t left = std::min(affordable(), samples_left);
-    if (left < 2)
-      throw samples_left < 2 ? Halt(Status::max_samples, "the budget of samples is spent")
+    if (left < std::max<std::uint64_t>(2, batch_.size() / 4)) throw samples_left == left ? Halt(Status::max_samples, "the budget of samples is spent")
                              : Estimator::out_of_calls();
     // A small remainder is not left for a batch of its own.
-    const std::uint64_t size = left < s.size + (s.size / 2) ? left : s.size;
+    const std::uint64_t size = left < 2 * s.size ? left : s.size;
     if (size > batch_.size() && s.turns > 0) row.grown_by = Growth::norm;
     if (const auto population = estimator_.population()) {
       batch_ = estimator_.shuffled(0, *population, s.turns).first(size);
@@ -171,6 +169,10 @@ class StencilController final : public Controller {
     const double share = s.turns++ == 0 ? 1 : std::max(count / (count + s.worth), 0.3);
     const Vec gain = (1 - seen_.failed.array()) * (s.worth > 0 || s.turns == 1 ? share : 0.6);
     const auto blend = [&](Vec& mean, const Vec& now) { mean += gain.cwiseProduct(now - mean); };
+    // Curvature that differs beyond doubt has changed with x, and the old is no help.
+    const Vec doubt = s.curvature_variance + seen_.curvature_variance / count;
+    const auto changed = (seen_.curvature - s.curvature).array().square() > 4 * doubt.array() && seen_.failed.array() == 0;
+    s.curvature = changed.select(seen_.curvature, s.curvature).eval();
     blend(s.curvature, seen_.curvature);
     blend(s.variance, seen_.gradient_variance);
     s.curvature_variance = (1 - gain.array()).square() * s.curvature_variance.array() +
@@ -188,7 +190,8 @@ class StencilController final : public Controller {
         state_.curvature.cwiseAbs().cwiseMax(state_.curvature_variance.cwiseSqrt());
     const Vec pull =
         (seen_.gradient.cwiseAbs2() + state_.variance).cwiseSqrt().cwiseQuotient(state_.scales);
-    const Vec firm = measured.cwiseMax(1e-6 * pull);
+    const auto resolved = state_.curvature.array().square() > 4 * state_.curvature_variance.array();
+    const Vec firm = resolved.select(measured.cwiseMax(1e-6 * pull), measured.cwiseMax(pull / 2));
     const double usual = firm.cwiseProduct(state_.scales.cwiseAbs2()).maxCoeff();
     return (firm.array() > 0)
         .select(firm, (usual > 0 ? usual : 1.0) * state_.scales.cwiseAbs2().cwiseInverse());
@@ -235,6 +238,8 @@ class StencilController final : public Controller {
         distance > 2 * upper_quantile(s.degrees) * s.noise * (1 / count + 1 / s.worth)) {
       s.worth = s.noise / distance < 1 ? 0 : s.noise / distance;
     }
+    const double spread = 9 * (1 / count + 1 / s.worth);
+    s.evidence = (gap.array().square() > spread * s.variance.array()).select(seen_.gradient, s.evidence);
     share_ = count / (count + s.worth);
     gradient_ = share_ * seen_.gradient + (1 - share_) * s.evidence;
 
@@ -244,6 +249,14 @@ class StencilController final : public Controller {
     if (region_.custom == nullptr) {
       trusted.lower = region_.clamp(s.x - reach);
       trusted.upper = region_.clamp(s.x + reach);
+    }
+    if (region_.custom == nullptr && region_.active()) {
+      // A bound is approached in halves, and touched only from nearby.
+      const auto half_way = [&](const Vec& bound) -> Vec {
+        return ((bound - s.x).array().abs() < s.scales.array() / 50).select(bound, (s.x + bound) / 2);
+      };
+      trusted.lower = trusted.lower.cwiseMax(half_way(region_.lower));
+      trusted.upper = trusted.upper.cwiseMin(half_way(region_.upper));
     }
     const Product product = [&](const Vec& v, Vec& out) { out = hessian_.times(v); };
     const NewtonStep step = minimize({s.x, gradient_, hessian_, product, trusted, 0, 0, 0.01});
@@ -262,9 +275,8 @@ class StencilController final : public Controller {
     estimator_.tabulate(span_of(point), batch_,
                         [&](Span values, std::size_t) { change.add(values, nullptr); });
     const Vec move = point - state_.x;
-    change.mean = (share_ * (change.mean - seen_.value.mean)) +
-                  ((1 - share_) * move.dot(state_.evidence + hessian_.times(move) / 2)) +
-                  region_.penalty(point) - region_.penalty(state_.x);
+    // The batch lends the evidence its own bend, which no quadratic would match.
+    change.mean += (gradient_ - seen_.gradient).dot(move) - seen_.value.mean + region_.penalty(point) - region_.penalty(state_.x);
     return change;
   }
 
@@ -283,8 +295,7 @@ class StencilController final : public Controller {
     const Vec jitter =
         s.roughness.cwiseProduct(s.variance).cwiseProduct(seen_.intervals.cwiseAbs2());
     const double doubt =
-        sketching() ? 0
-                    : share_ * std::sqrt(4 * jitter.mean() / static_cast<double>(batch_.size()));
+        sketching() ? 0 : std::sqrt(4 * jitter.mean() / static_cast<double>(batch_.size()));
     const auto point_at = [&](double length) {
       return region_.clamp(length == 1 ? target_ : Vec(s.x + length * move));
     };
@@ -292,8 +303,7 @@ class StencilController final : public Controller {
          ++trial) {
       const double change = change_to(point_at(t)).mean;
       if (std::isfinite(change) && change < doubt - (0.05 * t * decrement_)) {
-        if (trial > 0)
-          s.radius = std::max(
+        if (trial > 0 && decrement_ > sampling) s.radius = std::max(
               s.radius / 4,
               std::min(s.radius, 2 * t * move.cwiseQuotient(s.scales).lpNorm<Eigen::Infinity>()));
         if (trial == 0 && at_radius_ && change < -0.3 * t * decrement_)
@@ -304,7 +314,7 @@ class StencilController final : public Controller {
       const double parabola = t * decrement_ / (2 * (change + t * decrement_));
       t *= parabola > 0.15 ? std::min(parabola, 0.5) : 0.15;
     }
-    s.radius = std::max(s.radius / 4, 1e-9);
+    if (decrement_ > sampling) s.radius = std::max(s.radius / 4, 1e-9);
     return 0;
   }
 
@@ -325,8 +335,9 @@ class StencilController final : public Controller {
       if (seen_.failed[j] > 0) factors[j] = 0.3;
     }
     if (sketching()) factors.setConstant(std::exp(factors.array().log().mean() / 2));
-    s.intervals =
-        s.intervals.cwiseProduct(factors).cwiseMin(s.scales / 2).cwiseMax(1e-6 * s.scales);
+    // Rough paths need a long interval even beside a bound.
+    const Vec longest = (s.roughness.array() < 0.15).select(region_.elbow_room(s.x, s.scales), s.scales / 2);
+    s.intervals = s.intervals.cwiseProduct(factors).cwiseMin(longest).cwiseMax(1e-6 * s.scales);
   }
 
   void pool(double sampling) {
@@ -340,7 +351,7 @@ class StencilController final : public Controller {
     s.evidence = gradient_ + hessian_.times(moved_);
     // Older batches had longer intervals and another x, and count for a little less.
     s.worth = (0.85 * s.worth) + static_cast<double>(batch_.size());
-    s.size = std::max(s.size, static_cast<std::uint64_t>(std::min(s.worth / 2, 0x1p52)));
+    s.size = std::max(s.size, static_cast<std::uint64_t>(std::min(s.worth / 3, 0x1p52)));
     if (const auto population = estimator_.population())
       s.worth = std::min(s.worth, 2 * static_cast<double>(*population));
   }

@@ -11,13 +11,12 @@ namespace riskmin::detail {
 Stencil::Stencil(const Vec& x, const Vec& intervals, const Vec& blocked, const Region& region,
                  Index directions, std::uint64_t turn)
     : offsets_(intervals) {
-  constexpr double kEndless = std::numeric_limits<double>::infinity();
   Rng rng(turn, 0);
   std::vector<Index> central;
   std::vector<Index> one_sided;
   for (Index j = 0; j < x.size(); ++j) {
-    const double below = blocked[j] < 0 ? 0 : (region.active() ? x[j] - region.lower[j] : kEndless);
-    const double above = blocked[j] > 0 ? 0 : (region.active() ? region.upper[j] - x[j] : kEndless);
+    const double below = blocked[j] < 0 ? 0 : (region.active() ? x[j] - region.lower[j] : std::numeric_limits<double>::infinity());
+    const double above = blocked[j] > 0 ? 0 : (region.active() ? region.upper[j] - x[j] : std::numeric_limits<double>::infinity());
     // A simulator is often singular at its bounds, so a point goes at most half the way there.
     const double both = std::min({intervals[j], below / 2, above / 2});
     if (both >= intervals[j] / 4) {
