@@ -83,6 +83,11 @@ TEST_CASE("rows with no features at all, with and without an intercept") {
       2);
 }
 
+TEST_CASE("a label that is missing, or only a no-break space, leaves its row out") {
+  const auto result = fit_file("1 1:1\n? 1:2\n\xA0 1:3\n-1 1:-1\n");
+  CHECK((result.samples == 2 && result.skipped_rows == 2));
+}
+
 TEST_CASE("missing, empty and silent input") {
   CHECK(contains(testing::thrown_by([] { riskmin::read("/no/such/file"); }), "/no/such/file"));
   CHECK(fit_file("").status == Status::no_data);

@@ -1,5 +1,6 @@
 #include "lib/api/choose_l2.hpp"
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 
@@ -83,27 +84,32 @@ class Validation {
 double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows,
                           const Interrupt& interrupt) {
   constexpr double kFactor = 4;
-  constexpr int kMostSteps = 20;
-  double best = 1;
-  if (rows < 25) return best;
+  constexpr std::size_t kMostSteps = 20;
+  if (rows < 25) return 1;
+  // From the default outwards, for as long as the held-out loss falls.
+  std::vector<std::pair<double, Welford>> path;
   try {
     Validation validation(recipe, source, rows, interrupt);
-    Welford least = validation.loss_at(best);
+    path.emplace_back(1, validation.loss_at(1));
     // Stronger penalties are the cheaper ones to fit, so they are tried first.
     for (const double factor : {kFactor, 1 / kFactor}) {
-      for (int step = 0; step < kMostSteps; ++step) {
-        const Welford loss = validation.loss_at(best * factor);
-        // Both losses are of the same rows, so a difference is far surer than either.
-        if (!(loss.mean < least.mean - (least.standard_error() / 4))) break;
-        least = loss;
-        best *= factor;
+      while (path.size() < kMostSteps) {
+        const auto [strength, least] = path.back();
+        const Welford loss = validation.loss_at(strength * factor);
+        if (!(loss.mean < least.mean - (least.standard_error() / 200))) break;
+        path.emplace_back(strength * factor, loss);
       }
-      if (best != 1) break;
+      if (path.size() > 1) break;
     }
   } catch (const Halt&) {
-    return best;  // The run itself meets the same stop or bad row.
+    if (path.empty()) return 1;  // The run itself meets the same stop or bad row.
   }
-  return best;
+  // The nearest to the default that chance could make the best. All losses are of the same rows,
+  // so their differences are far surer than one standard error.
+  const double good_enough = path.back().second.mean + (path.back().second.standard_error() / 4);
+  const auto chosen = std::ranges::find_if(
+      path, [&](const auto& point) { return point.second.mean <= good_enough; });
+  return chosen == path.end() ? 1 : chosen->first;
 }
 
 }  // namespace riskmin::detail

@@ -173,6 +173,8 @@ Fit fit_from(const Json& json) {
           "the labels do not fit the loss");
   require(fit.intercept.size() == outputs && fit.weights.size() == outputs * fit.features.size(),
           "features, weights and labels differ in number");
+  require(fit.standard_errors.empty() || fit.standard_errors.size() == fit.weights.size(),
+          "weights and standard errors differ in number");
   const auto finite = [](double value) { return std::isfinite(value); };
   require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
           "a weight is not a number");

@@ -30,7 +30,8 @@ struct PaperState {
   std::uint64_t samples = 0;
   double weight_seen = 0;
   Welford risk{};
-  std::uint64_t accepted_size = 0;  ///< Of the last batch that was used.
+  std::uint64_t stepped_size = 0;   ///< Of the batch behind x.
+  std::uint64_t accepted_size = 0;  ///< Of the last batch that was drawn in full.
 };
 
 class PaperController final : public Controller {
@@ -76,7 +77,7 @@ class PaperController final : public Controller {
 
   void report(Summary& summary) const override {
     summary.samples = state_.samples;
-    summary.batch_size = state_.size;
+    summary.batch_size = state_.stepped_size;
     if (state_.risk.count == 0) return;
     summary.risk = state_.risk.mean;
     summary.risk_error = state_.risk.standard_error();
@@ -95,7 +96,7 @@ class PaperController final : public Controller {
   void transfer(Archive& archive) override {
     PaperState& s = state_;
     archive(s.layout, s.x, s.previous, s.size, s.lipschitz, s.steps, s.steps_at_size, s.recent,
-            s.draws, s.samples, s.weight_seen, s.risk, s.accepted_size);
+            s.draws, s.samples, s.weight_seen, s.risk, s.stepped_size, s.accepted_size);
   }
 
   [[nodiscard]] Layout layout() const override { return state_.layout; }
@@ -290,6 +291,7 @@ class PaperController final : public Controller {
     const auto ring = static_cast<std::size_t>(paper_.window - 1);
     if (state_.recent.size() < ring) state_.recent.emplace_back();
     if (ring > 0) state_.recent[state_.steps % ring] = gradient_;
+    state_.stepped_size = moments_.value.count;
     ++state_.steps;
     ++state_.steps_at_size;
     return true;

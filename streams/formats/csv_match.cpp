@@ -58,7 +58,7 @@ std::optional<std::vector<Column>> by_position(const Record& record, const Schem
     if (columns[j].role != Role::number) continue;
     if (!is_missing(record.fields[j])) ++(numeric(record.fields[j]) ? numbers : misfits);
   }
-  return misfits <= numbers ? std::optional(columns) : std::nullopt;
+  return misfits == 0 || misfits < numbers ? std::optional(columns) : std::nullopt;
 }
 
 std::optional<Survey> match_record(const Record& record, char delimiter, const Schema& model,

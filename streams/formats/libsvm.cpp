@@ -55,15 +55,14 @@ class Libsvm final : public LineParser {
         repeated >= 0 && hash_bits_ == 0) {
       throw InputError(fmt::format("index {} occurs twice", repeated));
     }
+    const std::string cleaned = is_plain(label) ? std::string() : name_in(label);
+    if (!is_plain(label)) label = cleaned;
     if (is_missing(label) && !predicting_) {
       out.drop_row();
       out.unlabelled_rows.push_back(out.next_row());
       return;
     }
-    out.end_row(is_missing(label) ? ""
-                : is_plain(label) ? label
-                                  : std::string_view(name_in(label)),
-                number);
+    out.end_row(is_missing(label) ? "" : label, number);
   }
 
   /// Any word will do for an index.

@@ -55,10 +55,10 @@ Spacing Descent::spacing() const {
                   .region = &region_,
                   .turn = state_.batches};
   if (state_.ruler.empty()) return spacing;
+  // Few rows meet few kinks, so under a budget of calls the differences are longer.
   const double relative =
-      schedule::difference_length(state_.worth()) * (options_.max_calls ? 1.5 : 1);
-  double squared =
-      relative * relative * state_.ruler_noise;
+      schedule::difference_length(state_.worth()) * (options_.max_calls ? 3 : 1);
+  double squared = relative * relative * state_.ruler_noise;
   if (exact_ && last_decrement_ > 0) squared = std::min(squared, last_decrement_);
   const double resolution = 1e-16 * state_.ruler.diagonal().dot(state_.x.cwiseAbs2());
   spacing.length = std::sqrt(std::max({squared, 1e-8 * state_.decrement, resolution,
@@ -87,14 +87,13 @@ void Descent::measure_curvature() {
   const bool built_in = estimator_.convex() != nullptr;
   // Steps end on the window's kinks, where its own differences would spike. When every call
   // counts, other samples cost no more than these.
-  const bool apart = options_.max_calls && !estimator_.population() && !estimator_.one_shot() && state_.full;
+  const bool apart =
+      options_.max_calls && !estimator_.population() && !estimator_.one_shot() && state_.full;
   const bool all = !apart && probe_size() >= state_.end - state_.begin;
   const std::uint64_t far = (std::uint64_t{1} << 49U) + estimator_.calls();
   Batch rows = all ? intake_.window() : intake_.shuffled_window().first(probe_size());
   if (apart) rows = {far, far + rows.size()};
-  probe_ = std::make_shared<Probe>(
-      estimator_, rows, state_.x,
-      built_in ? Spacing{} : spacing());
+  probe_ = std::make_shared<Probe>(estimator_, rows, state_.x, built_in ? Spacing{} : spacing());
   if (all) probe_->know_gradient(view_of(state_.window.gradient));
   steps_on_curvature_ = 0;
   downhill_.reset();
@@ -144,7 +143,8 @@ void Descent::assemble() {
   state_.curvature.add_diagonal(
       lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
   // The exact trace costs several factorizations, which only a small matrix has to spare.
-  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, state_.curvature)) measure_noise();
+  if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, state_.curvature))
+    measure_noise();
   if (steps_on_curvature_ > 0 || estimator_.convex() != nullptr) return;
   state_.ruler = state_.curvature;
   state_.ruler_noise = state_.noise.trace / state_.noise.dimensions;

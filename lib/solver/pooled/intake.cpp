@@ -61,7 +61,8 @@ void Intake::follow_layout() {
   for (Vec* v : {&s.start, &s.x, &s.safe, &s.reach, &s.evidence.anchor, &s.evidence.gradient}) {
     grow(*v, s.layout, layout);
   }
-  for (Symmetric* m : {&s.hessian, &s.curvature, &s.ruler, &s.evidence.curvature, &s.noise.covariance}) {
+  for (Symmetric* m :
+       {&s.hessian, &s.curvature, &s.ruler, &s.evidence.curvature, &s.noise.covariance}) {
     m->grow(s.layout, layout, s.full);
   }
   grow(s.window.gradient, s.layout, layout);

@@ -30,7 +30,8 @@ PooledObjective::PooledObjective(const PooledState& state, double l2, double l1,
           ((1 - lent) * bend_.entries).cwiseMax(bend_.entries - 2 * lent * state.hessian.entries);
     }
     // Differences that met no kink leave a slope with no bend, which would promise endless gains.
-    if (!state.ruler.empty()) bend_.add_diagonal((bend_.diagonal().array() > 0).select(0, state.ruler.diagonal()));
+    if (!state.ruler.empty())
+      bend_.add_diagonal((bend_.diagonal().array() > 0).select(0, state.ruler.diagonal()));
     window_share_ = 1 - old_share + (old_share * lent);
     constant_ = old_share * (evidence.value - (lent * state.window.value.mean));
     slope_ = old_share * (evidence.gradient - lent * view_of(state.window.gradient));

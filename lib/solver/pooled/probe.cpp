@@ -100,8 +100,10 @@ Mat Probe::full_by_differences() {
   const Vec diagonal = even.diagonal();
   const Vec odd = ((whitened - whitened.transpose()) / 2).rowwise().norm();
   even.diagonal().setZero();
-  const double noise = (odd.array() > 0).select(odd.array() / diagonal.array().abs().max(odd.array()), 0).mean();
-  if (even.squaredNorm() > 0) even *= std::clamp(1 - (odd.squaredNorm() / even.squaredNorm()), 0.0, 1 / (1 + 6 * noise));
+  const double noise =
+      (odd.array() > 0).select(odd.array() / diagonal.array().abs().max(odd.array()), 0).mean();
+  if (even.squaredNorm() > 0)
+    even *= std::clamp(1 - (odd.squaredNorm() / even.squaredNorm()), 0.0, 1 / (1 + 6 * noise));
   even.diagonal() = (diagonal.array() < -odd.array()).select(diagonal, diagonal.cwiseMax(odd));
   const Mat half = root * even;
   return half * root.transpose();

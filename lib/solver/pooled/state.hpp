@@ -72,13 +72,13 @@ struct PooledState {
   Moments window;
   Symmetric hessian;  ///< Of the window's mean loss, from a probe.
 
-  Symmetric curvature;   ///< Of the whole objective, positive, without damping.
+  Symmetric curvature;  ///< Of the whole objective, positive, without damping.
   /// The same when it was last measured. Differences go by this one, as secants across a kink
   /// would make them ever shorter.
   Symmetric ruler;
   double ruler_noise = 0;  ///< The noise in each dimension, in that metric.
-  bool flat = false;     ///< Whether some entry has gradients but no curvature of its own.
-  double decrement = 0;  ///< Of the last step planned.
+  bool flat = false;       ///< Whether some entry has gradients but no curvature of its own.
+  double decrement = 0;    ///< Of the last step planned.
 
   Evidence evidence;
   Noise noise;

@@ -129,8 +129,9 @@ class StencilController final : public Controller {
     const std::uint64_t samples_left =
         std::max(options_.max_samples.value_or(~std::uint64_t{0}), s.samples) - s.samples;
     const std::uint64_t left = std::min(affordable(), samples_left);
-    if (left < std::max<std::uint64_t>(2, batch_.size() / 4)) throw samples_left == left ? Halt(Status::max_samples, "the budget of samples is spent")
-                             : Estimator::out_of_calls();
+    if (left < std::max<std::uint64_t>(2, batch_.size() / 4))
+      throw samples_left == left ? Halt(Status::max_samples, "the budget of samples is spent")
+                                 : Estimator::out_of_calls();
     // A small remainder is not left for a batch of its own.
     const std::uint64_t size = left < 2 * s.size ? left : s.size;
     if (size > batch_.size() && s.turns > 0) row.grown_by = Growth::norm;
@@ -171,7 +172,8 @@ class StencilController final : public Controller {
     const auto blend = [&](Vec& mean, const Vec& now) { mean += gain.cwiseProduct(now - mean); };
     // Curvature that differs beyond doubt has changed with x, and the old is no help.
     const Vec doubt = s.curvature_variance + seen_.curvature_variance / count;
-    const auto changed = (seen_.curvature - s.curvature).array().square() > 4 * doubt.array() && seen_.failed.array() == 0;
+    const auto changed = (seen_.curvature - s.curvature).array().square() > 4 * doubt.array() &&
+                         seen_.failed.array() == 0;
     s.curvature = changed.select(seen_.curvature, s.curvature).eval();
     blend(s.curvature, seen_.curvature);
     blend(s.variance, seen_.gradient_variance);
@@ -239,7 +241,8 @@ class StencilController final : public Controller {
       s.worth = s.noise / distance < 1 ? 0 : s.noise / distance;
     }
     const double spread = 9 * (1 / count + 1 / s.worth);
-    s.evidence = (gap.array().square() > spread * s.variance.array()).select(seen_.gradient, s.evidence);
+    s.evidence =
+        (gap.array().square() > spread * s.variance.array()).select(seen_.gradient, s.evidence);
     share_ = count / (count + s.worth);
     gradient_ = share_ * seen_.gradient + (1 - share_) * s.evidence;
 
@@ -253,7 +256,8 @@ class StencilController final : public Controller {
     if (region_.custom == nullptr && region_.active()) {
       // A bound is approached in halves, and touched only from nearby.
       const auto half_way = [&](const Vec& bound) -> Vec {
-        return ((bound - s.x).array().abs() < s.scales.array() / 50).select(bound, (s.x + bound) / 2);
+        return ((bound - s.x).array().abs() < s.scales.array() / 50)
+            .select(bound, (s.x + bound) / 2);
       };
       trusted.lower = trusted.lower.cwiseMax(half_way(region_.lower));
       trusted.upper = trusted.upper.cwiseMin(half_way(region_.upper));
@@ -276,7 +280,8 @@ class StencilController final : public Controller {
                         [&](Span values, std::size_t) { change.add(values, nullptr); });
     const Vec move = point - state_.x;
     // The batch lends the evidence its own bend, which no quadratic would match.
-    change.mean += (gradient_ - seen_.gradient).dot(move) - seen_.value.mean + region_.penalty(point) - region_.penalty(state_.x);
+    change.mean += (gradient_ - seen_.gradient).dot(move) - seen_.value.mean +
+                   region_.penalty(point) - region_.penalty(state_.x);
     return change;
   }
 
@@ -303,7 +308,8 @@ class StencilController final : public Controller {
          ++trial) {
       const double change = change_to(point_at(t)).mean;
       if (std::isfinite(change) && change < doubt - (0.05 * t * decrement_)) {
-        if (trial > 0 && decrement_ > sampling) s.radius = std::max(
+        if (trial > 0 && decrement_ > sampling)
+          s.radius = std::max(
               s.radius / 4,
               std::min(s.radius, 2 * t * move.cwiseQuotient(s.scales).lpNorm<Eigen::Infinity>()));
         if (trial == 0 && at_radius_ && change < -0.3 * t * decrement_)
@@ -336,7 +342,8 @@ class StencilController final : public Controller {
     }
     if (sketching()) factors.setConstant(std::exp(factors.array().log().mean() / 2));
     // Rough paths need a long interval even beside a bound.
-    const Vec longest = (s.roughness.array() < 0.15).select(region_.elbow_room(s.x, s.scales), s.scales / 2);
+    const Vec longest =
+        (s.roughness.array() < 0.15).select(region_.elbow_room(s.x, s.scales), s.scales / 2);
     s.intervals = s.intervals.cwiseProduct(factors).cwiseMin(longest).cwiseMax(1e-6 * s.scales);
   }
 

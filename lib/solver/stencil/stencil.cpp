@@ -15,8 +15,14 @@ Stencil::Stencil(const Vec& x, const Vec& intervals, const Vec& blocked, const R
   std::vector<Index> central;
   std::vector<Index> one_sided;
   for (Index j = 0; j < x.size(); ++j) {
-    const double below = blocked[j] < 0 ? 0 : (region.active() ? x[j] - region.lower[j] : std::numeric_limits<double>::infinity());
-    const double above = blocked[j] > 0 ? 0 : (region.active() ? region.upper[j] - x[j] : std::numeric_limits<double>::infinity());
+    const double below =
+        blocked[j] < 0
+            ? 0
+            : (region.active() ? x[j] - region.lower[j] : std::numeric_limits<double>::infinity());
+    const double above =
+        blocked[j] > 0
+            ? 0
+            : (region.active() ? region.upper[j] - x[j] : std::numeric_limits<double>::infinity());
     // A simulator is often singular at its bounds, so a point goes at most half the way there.
     const double both = std::min({intervals[j], below / 2, above / 2});
     if (both >= intervals[j] / 4) {
