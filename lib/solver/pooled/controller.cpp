@@ -388,7 +388,7 @@ class PooledController final : public Controller {
             : promise();
     const bool blurred = exact && blur > promised / 4;
     // The decrement is only an estimate of what is left, hence the wide margin.
-    const double wanted = std::max(promised / 100, blurred ? blur / 10 : 0);
+    const double wanted = std::max(promised / (state_.full ? 100 : 10), blurred ? blur / 10 : 0);
     const auto reached = [&] {
       if (descent_.decrement() <= descent_.rounding()) return true;
       if (descent_.decrement() > wanted || descent_.flat()) return false;
