@@ -8,9 +8,9 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numbers>
 
 #include "lib/solver/pooled/descent.hpp"
+#include "lib/solver/pooled/finish.hpp"
 #include "lib/solver/pooled/noise.hpp"
 #include "lib/solver/pooled/schedule.hpp"
 
@@ -19,7 +19,6 @@ namespace {
 
 /// No variance in fewer samples may be chance.
 constexpr std::uint64_t kConvincingWindow = 1024;
-constexpr int kMostStepsOnWindow = 2000;
 
 class PooledController final : public Controller {
  public:
@@ -31,7 +30,8 @@ class PooledController final : public Controller {
         region_(problem.region),
         rarity_(problem.rarity),
         intake_(estimator_, options_, state_),
-        descent_(problem, state_, intake_) {
+        descent_(problem, state_, intake_),
+        finish_(problem, state_, intake_, descent_) {
     state_.layout = estimator_.layout();
     state_.full = fits_full_matrices(state_.layout, options_);
     state_.x = state_.safe = state_.evidence.anchor = state_.start = view_of(problem.start);
@@ -44,10 +44,10 @@ class PooledController final : public Controller {
     while (true) {
       if (phase_ == Phase::finished) throw ending();
       if (phase_ == Phase::drawing) draw(row);
-      if (phase_ == Phase::finished) continue;
+      if (phase_ == Phase::finished || phase_ == Phase::drawing) continue;
       if (phase_ == Phase::beginning) begin_window();
       // Against long evidence one step is enough, and what it leaves is made up for later.
-      if (!state_.full && pooling() && steps_ > 0 && !last_ && settled_window_) {
+      if (!state_.full && pooling() && descent_.steps() > 0 && !last_ && settled_window_) {
         descent_.fold_and_step(false);
         phase_ = Phase::drawing;
         continue;
@@ -100,7 +100,7 @@ class PooledController final : public Controller {
             : PooledObjective(state_, l2(), penalty_.l1, region_).at(state_.x, state_.window);
     summary.objective = value.total - state_.smoothing_excess;
     const double left = state_.window.value.weight > 0 ? state_.decrement / 2 : 0;
-    summary.excess_risk = (statistical_smoothing_ > 0 ? excess_ : excess()) + left;
+    summary.excess_risk = finish_.excess_before_sharpening().value_or(excess()) + left;
     // With few samples for each weight the formula fails. The gap between new and old samples
     // bounds the excess whatever their number.
     const double gap = risk.mean + (2 * summary.risk_error) - value.loss;
@@ -113,7 +113,8 @@ class PooledController final : public Controller {
   [[nodiscard]] std::unique_ptr<Controller> fork(const Problem& problem) const override {
     auto copy = std::make_unique<PooledController>(problem);
     copy->state_ = state_;
-    copy->brief_ = !fits_full_matrices(estimator_.layout(), options_);
+    // A snapshot of a large model must not hold up the stream for long.
+    if (!fits_full_matrices(estimator_.layout(), options_)) copy->finish_.be_brief();
     return copy;
   }
 
@@ -162,6 +163,14 @@ class PooledController final : public Controller {
                               : enough;
   }
 
+  [[nodiscard]] std::optional<Halt> reason_for_no_more(std::uint64_t budget) const {
+    if (state_.end == estimator_.population())
+      return Halt(Status::converged, "the objective is within the tolerance of its minimum");
+    if (intake_.source_over()) return estimator_.exhausted();
+    if (state_.end == budget) return Halt(Status::max_samples, "the budget of samples is spent");
+    return std::nullopt;
+  }
+
   void draw(Iteration& row) {
     const std::uint64_t budget = std::max(
         state_.end, options_.max_samples.value_or(std::numeric_limits<std::uint64_t>::max()));
@@ -181,17 +190,8 @@ class PooledController final : public Controller {
     intake_.take_in();
     worth_before_ = before;
     if (state_.batches > 1) row.grown_by = Growth::norm;
-    if (last_) {
-      // Interrupted: the reason stands.
-    } else if (state_.end == estimator_.population()) {
-      last_ = Halt(Status::converged, "the objective is within the tolerance of its minimum");
-    } else if (intake_.source_over()) {
-      last_ = estimator_.exhausted();
-    } else if (state_.end == budget) {
-      last_ = Halt(Status::max_samples, "the budget of samples is spent");
-    } else if (last_calls) {
-      last_ = Estimator::out_of_calls();
-    }
+    if (!last_) last_ = reason_for_no_more(budget);
+    if (!last_ && last_calls) last_ = Estimator::out_of_calls();
     if (state_.window.value.weight > 0) {
       phase_ = Phase::beginning;
       return;
@@ -200,26 +200,15 @@ class PooledController final : public Controller {
     if (last_ && last_->status() == Status::converged)
       last_ = Halt(Status::no_data, "every sample has weight zero");
     if (last_) phase_ = Phase::finished;
-    if (!last_) draw(row);
   }
 
   // Which step.
 
   void begin_window() {
     descent_.begin(last_.has_value() && !pooling());
-    steps_ = 0;
     first_decrement_ = 0;
     contradicted_ = false;
     phase_ = Phase::stepping;
-  }
-
-  std::optional<double> checked_step() {
-    if (estimator_.calls_left() < state_.end - state_.begin && pooling()) return std::nullopt;
-    if (steps_ >= kMostStepsOnWindow || descent_.decrement() <= descent_.rounding())
-      return std::nullopt;
-    const auto length = descent_.step();
-    if (length) ++steps_;
-    return length;
   }
 
   /// The decrement below which the window has nothing more to say.
@@ -230,12 +219,13 @@ class PooledController final : public Controller {
     if (!retiring) return descent_.sampling_error(1.0 / 16) / 4;
     if (!state_.full) return 0.02 * std::min(descent_.sampling_error(0), first_decrement_);
     // A step of the size of the noise is safe unchecked, which makes a long run one pass.
-    const bool routine = pooling() && steps_ == 0 && !(built_in() && descent_.probed_all());
+    const bool routine =
+        pooling() && descent_.steps() == 0 && !(built_in() && descent_.probed_all());
     return routine ? descent_.sampling_error(1) : descent_.sampling_error(0) / 20;
   }
 
   std::optional<double> work_on_window() {
-    if (steps_ == 0 && first_decrement_ == 0) {
+    if (descent_.steps() == 0 && first_decrement_ == 0) {
       check_agreement();
       first_decrement_ = descent_.decrement();
     }
@@ -251,10 +241,10 @@ class PooledController final : public Controller {
     const double level = noise_level(retiring);
     if (descent_.decrement() <= level && descent_.damped()) descent_.plan_strictly();
     const bool signal = descent_.decrement() > level;
+    const bool bold = retiring && descent_.steps() == 0 && !descent_.modest();
     // At a kink of the window the gradient never vanishes, but the gains do.
-    const bool bold = retiring && steps_ == 0 && !descent_.modest();
     if (bold || (signal && (built_in() || descent_.recent_gain() > level / 10))) {
-      if (const auto length = checked_step()) {
+      if (const auto length = descent_.step()) {
         settled_window_ = *length >= 1 && first_decrement_ <= descent_.sampling_error(1) &&
                           state_.evidence.weight >= 2 * state_.window.value.weight;
         return length;
@@ -323,9 +313,7 @@ class PooledController final : public Controller {
             "not smooth here, or its gradient is wrong"};
   }
 
-  [[nodiscard]] double excess() const {
-    return descent_.flat() ? kUnknown : state_.noise.trace / (2 * state_.worth());
-  }
+  [[nodiscard]] double excess() const { return state_.excess(); }
 
   /// At 95% confidence. The margin covers what pooling loses and the error of the trace itself.
   [[nodiscard]] double excess_bound() const {
@@ -350,100 +338,12 @@ class PooledController final : public Controller {
     return Halt(Status::converged, "the excess risk is below the tolerance, at 95% confidence");
   }
 
-  /// A safe guess at R(start) - R*: from the first batch if that is clear enough, or else exact.
-  double initial_gap() {
-    const double now = descent_.value().total;
-    const Welford& first = state_.first_risk;
-    if (!initial_risk_) {
-      initial_risk_ = first.mean - (4 * first.standard_error());
-      if (!(*initial_risk_ - now > (first.mean - now) / 4) ||
-          (built_in() && !state_.start.isZero(0))) {
-        Moments moments;
-        const Vec start = built_in() ? Vec::Zero(state_.size()) : state_.start;
-        estimator_.moments(intake_.window(), span_of(start), moments);
-        initial_risk_ = moments.finite()
-                            ? moments.value.mean - (moments.smoothing_excess / moments.value.weight)
-                            : now;
-      }
-    }
-    return std::max(0.0, *initial_risk_ - now);
-  }
-
-  /// The last window holds every sample, and is solved to the tolerance of a finite sum.
   std::optional<double> finish_window() {
-    const bool exact = (estimator_.population() || estimator_.one_shot()) && !brief_;
-    const double sampling = descent_.sampling_error(0);
-    const bool given = estimator_.population() && options_.tolerance;
-    const auto promise = [&] {
-      if (!exact) return sampling;
-      return given ? *options_.tolerance : 1e-6 * initial_gap();
-    };
-    const Moments& window = state_.window;
-    const double blur = window.smoothing_excess / window.value.weight;
-    // The gap only grows as steps go on, so it is looked at once they have become small.
-    const double near = 1e-3 * std::abs(state_.first_risk.mean - descent_.value().total);
-    const double promised =
-        descent_.decrement() > std::max(near, descent_.rounding()) && !given && steps_ < 3
-            ? 0
-            : promise();
-    const bool blurred = exact && blur > promised / 4;
-    // The decrement is only an estimate of what is left, hence the wide margin.
-    const double wanted = std::max(promised / (state_.full ? 100 : 10), blurred ? blur / 10 : 0);
-    const auto reached = [&] {
-      if (descent_.decrement() <= descent_.rounding()) return true;
-      if (descent_.decrement() > wanted || descent_.flat()) return false;
-      // From a far start the promise is weak, and the samples' own error is the better measure.
-      return given || blurred || separated() || descent_.decrement() <= 1e-3 * sampling ||
-             ++extra_steps_ > 10;
-    };
-    bool done = reached();
-    if (done && descent_.plan_strictly()) done = reached();
-    if (!done || (descent_.changes_support() && extra_steps_++ < 10)) {
-      do {
-        if (const auto length = checked_step()) return length;
-      } while (!done && steps_ < kMostStepsOnWindow && descent_.decrement() > promise() &&
-               descent_.look_closer());
-    }
-    if (const auto length = descent_.escape(std::max(promise(), 1e3 * descent_.rounding())))
-      return length;
-    if (exact && blur > promise() / 4 && blur > descent_.rounding() &&
-        steps_ < kMostStepsOnWindow) {
-      sharpen();
-      return std::nullopt;
-    }
-    if (descent_.decrement() > std::max(promise(), 1e3 * descent_.rounding()) &&
-        estimator_.population() == state_.end) {
-      last_ = stalled();
-    }
+    const auto length = finish_.advance();
+    if (!finish_.done()) return length;
+    if (!finish_.met() && estimator_.population() == state_.end) last_ = stalled();
     phase_ = Phase::finished;
     return std::nullopt;
-  }
-
-  /// What smoothing adds to the minimum also bounds how far off it is, so it is narrowed until
-  /// that is within the tolerance.
-  void sharpen() {
-    if (statistical_smoothing_ == 0) {
-      statistical_smoothing_ = state_.smoothing;
-      excess_ = excess();
-    }
-    set_smoothing(state_.smoothing / 4);
-    descent_.begin(true);
-    extra_steps_ = 0;
-  }
-
-  void set_smoothing(double width) {
-    estimator_.convex()->smooth(width);
-    Moments moments;
-    estimator_.moments(intake_.window(), x(), moments);
-    state_.window = std::move(moments);
-    state_.smoothing = width;
-  }
-
-  [[nodiscard]] bool separated() const {
-    const Welford& loss = state_.window.value;
-    return built_in() && estimator_.convex()->classifies() && l2() == 0 && penalty_.l1 == 0 &&
-           !pooling() && loss.count > 0 &&
-           loss.mean * static_cast<double>(loss.count) < std::numbers::ln2;
   }
 
   // The report.
@@ -473,7 +373,7 @@ class PooledController final : public Controller {
   }
 
   void note_separation(Summary& summary) const {
-    if (!separated()) return;
+    if (!finish_.separated()) return;
     const char* text =
         "the classes are separable, so without a penalty there is no minimizer and the size of the "
         "weights means nothing";
@@ -491,7 +391,7 @@ class PooledController final : public Controller {
                                              schedule::kLargestWithErrors));
       return;
     }
-    if (statistical_smoothing_ > 0) set_smoothing(statistical_smoothing_);
+    finish_.restore_smoothing();
     const Vec errors = descent_.standard_errors();
     summary.standard_errors.assign(errors.begin(), errors.end());
   }
@@ -505,19 +405,14 @@ class PooledController final : public Controller {
   PooledState state_;
   Intake intake_;
   Descent descent_;
+  Finish finish_;
 
   Phase phase_ = Phase::drawing;
   std::optional<Halt> last_;  ///< Why this window is the last.
   double worth_before_ = 0;
-  int steps_ = 0;
   double first_decrement_ = 0;
   bool contradicted_ = false;
   bool settled_window_ = false;
-  bool brief_ = false;  ///< A snapshot of a large model must not hold up the stream for long.
-  double excess_ = kUnknown;
-  std::optional<double> initial_risk_;
-  int extra_steps_ = 0;
-  double statistical_smoothing_ = 0;
 };
 
 }  // namespace

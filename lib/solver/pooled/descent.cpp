@@ -19,6 +19,7 @@ constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
 
 void Descent::begin(bool exact) {
   exact_ = exact;
+  steps_ = 0;
   probe_boost_ = 1;
   accuracy_ = 0.3;
   damping_ = 0;
@@ -275,6 +276,9 @@ void Descent::move_to(const Vec& x) {
 }
 
 std::optional<double> Descent::step() {
+  const bool unaffordable =
+      estimator_.calls_left() < state_.end - state_.begin && state_.evidence.weight > 0;
+  if (unaffordable || out_of_steps() || step_.decrement <= rounding()) return std::nullopt;
   const Vec move = this->move();
   const auto point_at = [&](double t) {
     return t == 1 ? step_.target : region_.clamp(state_.x + t * move);
@@ -316,6 +320,7 @@ std::optional<double> Descent::step() {
 
 void Descent::learn_from_step(const Vec& move, const Vec& gradient_change, double length) {
   last_decrement_ = step_.decrement;
+  ++steps_;
   ++steps_on_curvature_;
   // A model that held is worth solving better.
   accuracy_ = length >= 1 ? std::max(accuracy_ / 1.5, 0.05) : 0.5;

@@ -47,6 +47,9 @@ class Descent {
   Vec standard_errors();
 
   [[nodiscard]] const PooledObjective::Value& value() const { return value_; }
+  /// Since `begin`.
+  [[nodiscard]] int steps() const { return steps_; }
+  [[nodiscard]] bool out_of_steps() const { return steps_ >= 2000; }
   [[nodiscard]] double decrement() const { return step_.decrement; }
   /// If so, the decrement understates what is left.
   [[nodiscard]] bool damped() const { return damping_ > 0; }
@@ -100,6 +103,7 @@ class Descent {
   double accuracy_ = 0;  ///< Of conjugate gradients.
   double damping_ = 0;
   std::array<double, 2> gains_{};  ///< Of the last step and the one before.
+  int steps_ = 0;
   int steps_on_curvature_ = 0;
   std::optional<Vec> downhill_;
   NewtonStep step_;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "lib/solver/newton/symmetric.hpp"
+#include "riskmin/summary.hpp"
 
 namespace riskmin::detail {
 
@@ -101,6 +102,8 @@ struct PooledState {
     const double squares = evidence.weight_squares + window.value.weight_squares;
     return squares > 0 ? weight() * weight() / squares : 0;
   }
+  /// The excess risk that sampling alone causes.
+  [[nodiscard]] double excess() const { return flat ? kUnknown : noise.trace / (2 * worth()); }
   [[nodiscard]] Vec scales() const { return (reach.array() > 0).select(reach, 1.0); }
 };
 
