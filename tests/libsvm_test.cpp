@@ -92,6 +92,9 @@ TEST_CASE("missing, empty and silent input") {
   CHECK(contains(testing::thrown_by([] { riskmin::read("/no/such/file"); }), "/no/such/file"));
   CHECK(fit_file("").status == Status::no_data);
   CHECK(riskmin::fit({}, testing::Pipe("\n# nothing\n").rows()).status == Status::no_data);
+  const testing::TempFile file(testing::sample_text(50, 3));
+  CHECK(riskmin::fit({}, riskmin::read(file.path()), {.max_seconds = 1e-9}).status ==
+        Status::max_seconds);
   const testing::Pipe silent(testing::sample_text(50, 3), 100, true);
   const auto result = riskmin::fit({}, silent.rows(), {.max_seconds = 0.3});
   CHECK(result.status == Status::max_seconds);

@@ -117,8 +117,8 @@ Vec Region::inside(const Vec& x) const {
 }
 
 Vec Region::unsettled(const Vec& x, const Vec& gradient, const Vec& errors) const {
+  if (!active()) return inside(x);
   const Vec free = inside(x);
-  if (!active()) return free;
   Vec pressure = gradient;
   if (budget_binds(x)) {
     const Vec open = free.cwiseProduct(costs);

@@ -360,8 +360,11 @@ class PooledController final : public Controller {
   }
 
   void use_what_arrived(Summary& summary) {
-    intake_.cut_short();
-    last_ = Halt(summary.status, summary.message);
+    // If reading a file took all the time, what little is granted goes into a first model.
+    if (state_.batches > 0 || !built_in()) {
+      intake_.cut_short();
+      last_ = Halt(summary.status, summary.message);
+    }
     for (Iteration row; phase_ != Phase::finished;) {
       try {
         advance(row);
