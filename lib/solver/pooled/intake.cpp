@@ -97,7 +97,7 @@ void Intake::restart_at(const Vec& x) {
 
 void Intake::evaluate() {
   const Span x = span_of(state_.x);
-  const auto n = static_cast<double>(batch_.end);
+  const double n = std::max(1.0, static_cast<double>(batch_.end));
   const double share = schedule::matrix_rows(n, static_cast<double>(state_.size())) / n;
   // Noise only sets thresholds, and half the rows that curvature gets will do.
   const Batch probe = batch_.first(std::max<std::uint64_t>(
