@@ -4,7 +4,9 @@
 #include <oneapi/tbb/task_arena.h>
 
 #include <algorithm>
+#include <atomic>
 #include <csignal>
+#include <exception>
 #include <iterator>
 #include <limits>
 #include <utility>
@@ -50,8 +52,19 @@ void write_rows(const GenerateCommand& command) {
   const std::uint64_t total = command.rows.value_or(std::numeric_limits<std::uint64_t>::max());
   const std::uint64_t block = std::max<std::uint64_t>(1, 16384 / command.problem.features);
   std::uint64_t next = 0;
+  // TBB leaks the items that are under way when a stage throws, so the error waits for them.
+  std::exception_ptr failure;
+  std::atomic<bool> failed = false;
+  const auto write = [&](const std::string& text) {
+    try {
+      if (!failed) output.write(text);
+    } catch (const std::system_error&) {
+      failure = std::current_exception();
+      failed = true;
+    }
+  };
   const auto number = [&](tbb::flow_control& flow) {
-    if (next >= total) flow.stop();
+    if (next >= total || failed) flow.stop();
     return std::exchange(next, next + block);
   };
   const auto format = [&](std::uint64_t first) {
@@ -61,9 +74,8 @@ void write_rows(const GenerateCommand& command) {
       2 * static_cast<std::size_t>(tbb::this_task_arena::max_concurrency()),
       tbb::make_filter<void, std::uint64_t>(tbb::filter_mode::serial_in_order, number) &
           tbb::make_filter<std::uint64_t, std::string>(tbb::filter_mode::parallel, format) &
-          tbb::make_filter<std::string, void>(
-              tbb::filter_mode::serial_in_order,
-              [&](const std::string& text) { output.write(text); }));
+          tbb::make_filter<std::string, void>(tbb::filter_mode::serial_in_order, write));
+  if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace

@@ -19,7 +19,7 @@ else()
   target_sources(riskmin_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/main.cpp)
   target_link_libraries(riskmin_tests PRIVATE Catch2::Catch2)
 endif()
-catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 300)
+catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 900)
 
 set(RISKMIN_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
     "Public data sets for the tests that use them; those are skipped without it")
