@@ -103,8 +103,9 @@ TEST_CASE("many producers and onlookers lose no row and see only whole models", 
   const Fit fit = fit_queue({}, queue, {.memory = 100'000, .monitor = &monitor});
   threads.clear();
   CHECK((fit.samples == 40'000 && seen > 0 && torn == 0));
-  CHECK(table.objective(fit) - riskmin::fit({}, table.rows(), {.max_samples = 40'000}).objective <
-        1e-5);
+  double least = 0;
+  testing::with_threads(1, [&] { least = riskmin::fit({}, table.rows()).objective; });
+  CHECK(table.objective(fit) - least < 1e-5);
 }
 
 TEST_CASE("a queue of any sample type pushes back, and its run's end frees the producers",
