@@ -8,3 +8,5 @@ foreach(program accuracy simulation throughput)
   target_link_libraries(${program} PRIVATE riskmin fmt::fmt)
 endforeach()
 target_link_libraries(throughput PRIVATE benchmark::benchmark)
+# So that a sampled stack has names.
+set_target_properties(throughput PROPERTIES ENABLE_EXPORTS ON)

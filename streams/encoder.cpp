@@ -34,6 +34,10 @@ std::string_view column_of(std::string_view key) {
 
 void count_labels(const Parsed& parsed, LabelCensus& census) {
   Words words = parsed.words;
+  if (words.empty()) {
+    census.add_numbers(parsed.page.labels);
+    return;
+  }
   for (std::size_t i = 0; i < parsed.page.rows(); ++i)
     census.add(label_of(parsed, i, take_words(words, i)));
 }
@@ -173,7 +177,10 @@ bool Encoder::code_in_place(Parsed& parsed) {
       !parsed.missing_cells.empty() || !parsed.unlabelled_rows.empty()) {
     return false;
   }
-  if (parsed.words.empty() && labels_.targets() == Targets::numbers) return true;
+  if (parsed.words.empty() && labels_.familiar(parsed.page.labels) == parsed.page.rows()) {
+    labels_.code_known(parsed.page.labels);
+    return true;
+  }
   std::vector<double> codes(parsed.page.rows());
   Words words = parsed.words;
   try {

@@ -150,6 +150,11 @@ class InputRows final : public StoredRows {
     parse_on([&](Parsed& parsed) { return take(encoder_->encode(parsed)); });
   }
 
+  void idle(std::size_t bytes) override { input_->reader().idle(bytes); }
+  void finish() override {
+    if (input_ && !refused_) input_->reader().rest();
+  }
+
   void parse_on(const std::function<bool(Parsed&)>& take, bool may_read = true) {
     RecordReader& reader = input_->reader();
     reader.pump(

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <stdexcept>
 
+#include "lib/kernels/kernels.hpp"
 #include "lib/samples/labels.hpp"
 #include "lib/samples/row_source.hpp"
 #include "riskmin/detail/matrix_view.hpp"
@@ -28,17 +29,17 @@ class MatrixRows final : public RowSource {
 
   Targets open(const RowRequest& request) override {
     LabelCensus census;
-    if (request.targets == Targets::automatic || are_classes(request.targets)) {
-      for (const double label : labels_) {
-        if (std::isfinite(label)) census.add({.number = label + 0.0});
-      }
-    }
+    if (request.targets == Targets::automatic || are_classes(request.targets))
+      census.add_numbers(labels_);
     predicting_ = request.model != nullptr;
     coder_ = predicting_ ? LabelCoder::frozen(request.targets, *request.classes)
                          : LabelCoder(request.targets, census);
     bad_row_.reset();
     try {
-      for (usable_ = 0; usable_ < matrix_.rows; ++usable_) check_row(usable_);
+      for (usable_ = 0; usable_ < matrix_.rows; ++usable_) {
+        if (weights_.empty()) usable_ += coder_.familiar(labels_.subspan(usable_).first(matrix_.rows - usable_ - 1));
+        check_row(usable_);
+      }
     } catch (const InputError& error) {
       bad_row_ = Halt(Status::bad_input, fmt::format("row {}: {}", usable_, error.what()));
     }
@@ -51,7 +52,7 @@ class MatrixRows final : public RowSource {
       row_size =
           static_cast<std::size_t>(matrix_.starts[matrix_.rows] - matrix_.starts[0]) / matrix_.rows;
     }
-    return {matrix_.columns, row_size, coder_.classes().size(), !weights_.empty()};
+    return {matrix_.columns, row_size, coder_.classes().size(), !weights_.empty(), !sparse() && matrix_.column_stride == 1};
   }
 
   void load(SampleIds ids, std::uint64_t /*seed*/, Tile& tile) const override {
@@ -59,16 +60,15 @@ class MatrixRows final : public RowSource {
     tile.sparse = sparse();
     tile.width = matrix_.columns;
     tile.weighted = !weights_.empty();
-    for (std::size_t i = 0; i < ids.size(); ++i) {
-      tile.labels[i] = coder_.known(labels_[ids[i]]);
-      if (tile.weighted) tile.weights[i] = weights_[ids[i]];
-    }
+    for (std::size_t i = 0; i < ids.size(); ++i) tile.labels[i] = labels_[ids[i]];
+    for (std::size_t i = 0; tile.weighted && i < ids.size(); ++i) tile.weights[i] = weights_[ids[i]];
+    coder_.code_known(std::span(tile.labels).first(ids.size()));
     if (sparse()) {
-      point_at_sparse(ids, tile);
-    } else if (matrix_.column_stride == 1) {
-      for (std::size_t i = 0; i < ids.size(); ++i) tile.values[i] = dense_row(ids[i]);
+      load_sparse(ids, tile);
+    } else if (matrix_.floats != nullptr) {
+      load_dense(matrix_.floats, ids, tile);
     } else {
-      transpose(ids, tile);
+      load_dense(matrix_.values, ids, tile);
     }
   }
 
@@ -79,10 +79,6 @@ class MatrixRows final : public RowSource {
  private:
   [[nodiscard]] bool sparse() const { return matrix_.starts != nullptr; }
 
-  [[nodiscard]] const double* dense_row(std::uint64_t id) const {
-    return matrix_.values + (static_cast<std::ptrdiff_t>(id) * matrix_.row_stride);
-  }
-
   void check_row(std::size_t i) {
     if (!std::isfinite(labels_[i]) && !predicting_) throw InputError("the label is not finite");
     if (!weights_.empty() && !(weights_[i] >= 0 && std::isfinite(weights_[i]))) {
@@ -91,23 +87,43 @@ class MatrixRows final : public RowSource {
     coder_.code({.number = labels_[i] + 0.0});
   }
 
-  void point_at_sparse(SampleIds ids, Tile& tile) const {
+  void load_sparse(SampleIds ids, Tile& tile) const {
+    std::size_t entries = 0;
     for (std::size_t i = 0; i < ids.size(); ++i) {
       const std::int32_t start = matrix_.starts[ids[i]];
-      tile.values[i] = matrix_.values + start;
+      if (matrix_.values != nullptr) tile.values[i] = matrix_.values + start;
       tile.indices[i] = matrix_.indices + start;
-      tile.sizes[i] = static_cast<std::uint32_t>(
+      entries += tile.sizes[i] = static_cast<std::uint32_t>(
           matrix_.sizes == nullptr ? matrix_.starts[ids[i] + 1] - start : matrix_.sizes[ids[i]]);
+    }
+    if (matrix_.floats == nullptr) return;
+    if (tile.value_storage.size() < entries) tile.value_storage.resize(entries);
+    double* out = tile.value_storage.data();
+    for (std::size_t i = 0; i < ids.size(); out += tile.sizes[i++]) {
+      tile.values[i] = out;
+      kernels::widen(matrix_.floats + matrix_.starts[ids[i]], tile.sizes[i], out);
     }
   }
 
-  void transpose(SampleIds ids, Tile& tile) const {
-    double* out = tile.own_dense(ids.size(), matrix_.columns);
-    for (std::size_t j = 0; j < matrix_.columns; ++j) {
-      const std::ptrdiff_t column = static_cast<std::ptrdiff_t>(j) * matrix_.column_stride;
-      for (std::size_t i = 0; i < ids.size(); ++i) {
-        out[(i * matrix_.columns) + j] = dense_row(ids[i])[column];
+  template <class Scalar>
+  void load_dense(const Scalar* data, SampleIds ids, Tile& tile) const {
+    const std::size_t width = matrix_.columns;
+    const auto row = [data, ids, stride = matrix_.row_stride](std::size_t i) {
+      return data + (static_cast<std::ptrdiff_t>(ids[i]) * stride);
+    };
+    if (matrix_.column_stride != 1) {
+      double* out = tile.own_dense(ids.size(), width);
+      for (std::size_t j = 0; j < width; ++j) {
+        const std::ptrdiff_t column = static_cast<std::ptrdiff_t>(j) * matrix_.column_stride;
+        for (std::size_t i = 0; i < ids.size(); ++i) out[(i * width) + j] = row(i)[column];
       }
+      return;
+    }
+    if constexpr (std::is_same_v<Scalar, float>) {
+      double* out = tile.own_dense(ids.size(), width);
+      for (std::size_t i = 0; i < ids.size(); ++i) kernels::widen(row(i), width, out + (i * width));
+    } else {
+      for (std::size_t i = 0; i < ids.size(); ++i) tile.values[i] = row(i);
     }
   }
 

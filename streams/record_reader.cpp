@@ -18,7 +18,7 @@ constexpr std::size_t kStretch = std::size_t{256} << 10U;  // Text and rows stay
 bool RecordReader::read_more(bool patient) {
   if (ended_) return false;
   try {
-    const auto size = bytes_->read(pending_.room(kStretch), patient);
+    const auto size = bytes_.read(pending_.room(kStretch), patient);
     pending_.resize(pending_.size() + size.value_or(0));
     ended_ = !size;
     return size != 0;
@@ -55,10 +55,18 @@ bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patien
   return true;
 }
 
+std::shared_ptr<Parsed> RecordReader::parse_stretch(const Parser& parser, std::string_view text) {
+  const auto draft = drafts_.borrow();
+  draft->clear();
+  parser.parse(text, *draft);
+  return std::make_shared<Parsed>(*draft);  // The copy has no spare capacity.
+}
+
 void RecordReader::pump(const Parser& parser, const std::function<bool(Parsed&)>& take,
                         bool may_read) {
   using Text = std::shared_ptr<TextBuffer>;
   using Result = std::shared_ptr<Parsed>;
+  rest();
   std::atomic<bool> wanted = true;
   bool first = true;
   // Only the first read waits, so rows that have arrived are never held back by a silent pipe.
@@ -67,14 +75,16 @@ void RecordReader::pump(const Parser& parser, const std::function<bool(Parsed&)>
     if (!wanted || !next_stretch(parser, may_read, std::exchange(first, false), *text)) flow.stop();
     return text;
   };
-  const auto parse = [&](const Text& text) {
-    const auto draft = drafts_.borrow();
-    draft->clear();
-    parser.parse(text->text(), *draft);
-    return std::make_shared<Parsed>(*draft);  // The copy has no spare capacity.
-  };
+  const auto parse = [&](const Text& text) { return parse_stretch(parser, text->text()); };
+  // TBB leaks the items that are under way when a stage throws, so the error waits for them.
+  std::exception_ptr failure;
   const auto deliver = [&](const Result& parsed) {
-    if (!take(*parsed)) wanted = false;
+    try {
+      if (failure || !take(*parsed)) wanted = false;
+    } catch (...) {
+      failure = std::current_exception();
+      wanted = false;
+    }
   };
   tbb::task_group_context context(tbb::task_group_context::isolated);
   tbb::parallel_pipeline(
@@ -83,6 +93,7 @@ void RecordReader::pump(const Parser& parser, const std::function<bool(Parsed&)>
           tbb::make_filter<Text, Result>(tbb::filter_mode::parallel, parse) &
           tbb::make_filter<Result, void>(tbb::filter_mode::serial_in_order, deliver),
       context);
+  if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace riskmin::detail

@@ -6,7 +6,7 @@
 #include <string_view>
 
 #include "riskmin/detail/pool.hpp"
-#include "streams/bytes/bytes.hpp"
+#include "streams/bytes/read_ahead.hpp"
 #include "streams/bytes/text_buffer.hpp"
 #include "streams/formats/parser.hpp"
 
@@ -27,6 +27,10 @@ class RecordReader {
   /// read ahead counts.
   void pump(const Parser& parser, const std::function<bool(Parsed&)>& take, bool may_read);
 
+  /// For the time until the next `pump`: see `ReadAhead`.
+  void idle(std::size_t most_bytes) { bytes_.start(most_bytes); }
+  void rest() { bytes_.stop(); }
+
   /// Whether the bytes have ended; `done` once they are all handed over too.
   [[nodiscard]] bool ended() const { return ended_; }
   [[nodiscard]] bool done() const { return ended_ && pending_.size() == 0; }
@@ -37,8 +41,10 @@ class RecordReader {
   bool read_more(bool patient);
   /// False if no whole record is there yet.
   bool next_stretch(const Parser& parser, bool may_read, bool patient, TextBuffer& out);
+  /// Not inlined, so that a profile can tell this parallel part from the serial ones.
+  [[gnu::noinline]] std::shared_ptr<Parsed> parse_stretch(const Parser& parser, std::string_view text);
 
-  std::unique_ptr<Bytes> bytes_;
+  ReadAhead bytes_;
   TextBuffer pending_;
   std::size_t shown_ = 0;  ///< Of `pending_`, to the parser.
   bool ended_ = false;

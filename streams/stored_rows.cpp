@@ -16,6 +16,7 @@ Filled StoredRows::fill(std::uint64_t end, std::size_t budget, const KeepReading
       return supply == Supply::ended && reading;
     });
   }
+  if (!over()) idle(budget / 8);
   return {store_.tally().rows, supply, error()};
 }
 

@@ -25,6 +25,8 @@ class StoredRows : public RowSource {
  protected:
   /// Passes pages to `take` while they are there and it returns true. Waits briefly for the first.
   virtual void pump(const std::function<bool(Page)>& take) = 0;
+  /// No rows are wanted for a while, and this many bytes may be spent on what comes next.
+  virtual void idle(std::size_t /*bytes*/) {}
   [[nodiscard]] virtual bool over() const = 0;
   /// Why the rows ended early, if they did.
   [[nodiscard]] virtual std::string error() const = 0;

@@ -5,6 +5,7 @@
 #include <boost/random/normal_distribution.hpp>
 #include <cmath>
 #include <limits>
+#include <numeric>
 
 #include "riskmin/rng.hpp"
 #include "tests/support.hpp"
@@ -87,10 +88,22 @@ void check_products(std::size_t n, std::size_t d) {
   // The same numbers as one row with n outputs.
   Values wide = normals(d * n, 1002);
   const Values before = wide;
-  kernels::wide_dots({x.data(), nullptr, d, n}, wide.data(), dots.data());
+  std::vector<std::int32_t> all(d);
+  std::iota(all.begin(), all.end(), 0);
+  kernels::wide_dots({x.data(), all.data(), d, n}, wide.data(), dots.data());
   CHECK(worst(dots, d, [&](auto k, auto j) { return x[j] * wide[(j * n) + k]; }) < bound);
-  kernels::wide_accumulate({x.data(), nullptr, d, n}, c.data(), wide.data());
+  kernels::wide_accumulate({x.data(), all.data(), d, n}, c.data(), wide.data());
   CHECK(worst(wide, 1, [&](auto e, auto) { return before[e] + (x[e / n] * c[e % n]); }) < bound);
+
+  for (const std::size_t outputs : {2, 3, 7, 10, 13, 29}) {
+    const Values right = normals(d * outputs, 1003);
+    Values product = normals(n * outputs, 1004);
+    Values back(d * outputs);
+    kernels::multiply(rows, right.data(), outputs, product.data());
+    kernels::accumulate_outputs(rows, product.data(), outputs, back.data());
+    CHECK(worst(product, d, [&](auto e, auto j) { return a[e / outputs][j] * right[(j * outputs) + (e % outputs)]; }) < bound);
+    CHECK(worst(back, n, [&](auto e, auto i) { return a[i][e / outputs] * product[(i * outputs) + (e % outputs)]; }) < 16 * bound);
+  }
 }
 
 double ulps(double got, long double exact) {

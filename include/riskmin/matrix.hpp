@@ -30,27 +30,28 @@ std::span<const double> contiguous(const Values& values) {
 
 }  // namespace detail
 
-/// A finite sum over the rows of an Eigen matrix or map: dense in either order (row-major is the
-/// faster), or sparse and row-major. Labels and weights are Eigen or standard vectors. Nothing is
-/// copied, so all three must outlive the result.
+/// A finite sum over the rows of an Eigen matrix or map of doubles or floats: dense in either order
+/// (row-major is the faster), or sparse and row-major. Labels and weights are Eigen or standard
+/// vectors of doubles. Nothing is copied, so all three must outlive the result.
 template <class Matrix, class Labels, class Weights = std::span<const double>>
 Rows rows(Matrix&& features, Labels&& labels, Weights&& weights = {}) {
   using Plain = std::remove_cvref_t<Matrix>;
   static_assert(
       !detail::kDangles<Matrix> && !detail::kDangles<Labels> && !detail::kDangles<Weights>,
       "riskmin::rows does not copy: keep the data in a variable");
-  static_assert(std::is_same_v<typename Plain::Scalar, double>, "riskmin::rows needs doubles");
+  static_assert(std::is_same_v<typename Plain::Scalar, double> || std::is_same_v<typename Plain::Scalar, float>,
+ "riskmin::rows needs doubles or floats");
   detail::MatrixView view{.rows = static_cast<std::size_t>(features.rows()),
                           .columns = static_cast<std::size_t>(features.cols())};
   if constexpr (requires { features.outerIndexPtr(); }) {
     static_assert(Plain::IsRowMajor && std::is_same_v<typename Plain::StorageIndex, std::int32_t>,
-                  "riskmin::rows needs Eigen::SparseMatrix<double, Eigen::RowMajor>");
-    view.values = features.valuePtr();
+                  "riskmin::rows needs a sparse matrix to be Eigen::RowMajor, with int indices");
+    view.set_values(features.valuePtr());
     view.starts = features.outerIndexPtr();
     view.sizes = features.innerNonZeroPtr();
     view.indices = features.innerIndexPtr();
   } else {
-    view.values = features.data();
+    view.set_values(features.data());
     view.row_stride = features.rowStride();
     view.column_stride = features.colStride();
   }

@@ -81,11 +81,12 @@ class Validation {
 
 }  // namespace
 
-double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows,
+double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows, bool more_to_come,
                           const Interrupt& interrupt) {
   constexpr double kFactor = 4;
   constexpr std::size_t kMostSteps = 20;
-  if (rows < 25) return 1;
+  // A stream that goes on will soon dwarf a few rows, and their choice is mostly chance.
+  if (rows < (more_to_come ? 500 : 25)) return 1;
   // From the default outwards, for as long as the held-out loss falls.
   std::vector<std::pair<double, Welford>> path;
   try {

@@ -37,12 +37,11 @@ std::vector<Offset> offsets_of(const LinearModel& model, RowSource& source,
 }
 
 /// All of a file, what fits in memory of a stream, and of a generator as many as a quick fit takes.
-std::uint64_t rows_at_hand(RowSource& source, const Options& options, const KeepReading& keep) {
-  if (const auto size = source.population()) return *size;
+Filled rows_at_hand(RowSource& source, const Options& options, const KeepReading& keep) {
+  if (const auto size = source.population()) return {*size, Supply::ended};
   const std::uint64_t most = options.max_samples.value_or(~std::uint64_t{0});
-  return source
-      .fill(source.one_shot() ? most : std::min<std::uint64_t>(most, 100'000), options.memory, keep)
-      .end;
+  return source.fill(source.one_shot() ? most : std::min<std::uint64_t>(most, 100'000),
+                     options.memory, keep);
 }
 
 /// A snapshot while a stream's first rows are still being surveyed.
@@ -103,9 +102,8 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
   if (resume == nullptr) recipe.offsets = offsets_of(model, source, options);
   log_choices(recipe, source, watch);
   if (resume == nullptr && model.choose_l2) {
-    recipe.l2_strength = choose_l2_strength(
-        recipe, source, rows_at_hand(source, options, [&] { return !watch.interrupt().raised(); }),
-        watch.interrupt());
+    const Filled rows = rows_at_hand(source, options, [&] { return !watch.interrupt().raised(); });
+    recipe.l2_strength = choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full, watch.interrupt());
     watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
   }
 

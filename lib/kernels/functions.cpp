@@ -1,6 +1,7 @@
 // Elementwise functions of margins. Highway compiles this file once per target.
 #include "lib/kernels/kernels.hpp"
 
+#include <algorithm>
 #include <limits>
 
 #undef HWY_TARGET_INCLUDE
@@ -62,6 +63,8 @@ void exponentials(double* values, std::size_t count) {
   });
 }
 
+void widen(const float* in, std::size_t count, double* out) { std::copy_n(in, count, out); }
+
 }  // namespace riskmin::detail::kernels::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -70,6 +73,7 @@ namespace riskmin::detail::kernels {
 
 HWY_EXPORT(logistic);
 HWY_EXPORT(exponentials);
+HWY_EXPORT(widen);
 
 void logistic(const double* margins, const double* labels, std::size_t count, double* values,
               double* slopes, double* curvatures) {
@@ -77,6 +81,9 @@ void logistic(const double* margins, const double* labels, std::size_t count, do
 }
 void exponentials(double* values, std::size_t count) {
   HWY_DYNAMIC_DISPATCH(exponentials)(values, count);
+}
+void widen(const float* in, std::size_t count, double* out) {
+  HWY_DYNAMIC_DISPATCH(widen)(in, count, out);
 }
 
 }  // namespace riskmin::detail::kernels

@@ -27,7 +27,16 @@ void column_moments(DenseRows rows, double* mean, double* m2);
 /// the diagonal are changed too. `scaled` is scratch for 4 * count values.
 void gram(DenseRows rows, const double* factors, double* scaled, double* sum);
 
-/// One row with several outputs. `indices` is null for a dense row.
+/// out[i * outputs + k] = row i . column k of the row-major x. `outputs` is at least 2.
+void multiply(DenseRows rows, const double* x, std::size_t outputs, double* out);
+
+/// sum[j * outputs + k] += row i [j] * factors[i * outputs + k], over all rows.
+void accumulate_outputs(DenseRows rows, const double* factors, std::size_t outputs, double* sum);
+
+/// Copies with no loss.
+void widen(const float* in, std::size_t count, double* out);
+
+/// One sparse row with several outputs.
 struct WideRow {
   const double* values;
   const std::int32_t* indices;

@@ -2,6 +2,7 @@
 #include "lib/kernels/kernels.hpp"
 
 #include <algorithm>
+#include <array>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "lib/kernels/products.cpp"
@@ -19,9 +20,23 @@ using Wide = hn::ScalableTag<double>;
 using Pair = hn::CappedTag<double, 2>;
 using Single = hn::CappedTag<double, 1>;
 
-template <class V>
-HWY_INLINE double total(V v) {
-  return hn::GetLane(hn::SumOfLanes(Wide(), v));
+/// The sums of the lanes of a and of b.
+template <class D, class V>
+HWY_INLINE void totals(D d, V a, V b, double* out) {
+#if HWY_TARGET == HWY_AVX2
+  const auto mixed = hn::Add(hn::InterleaveLower(d, a, b), hn::InterleaveUpper(d, a, b));
+  const hn::Half<D> half;
+  hn::StoreU(hn::Add(hn::LowerHalf(half, mixed), hn::UpperHalf(half, mixed)), half, out);
+#else
+  out[0] = hn::GetLane(hn::SumOfLanes(d, a)), out[1] = hn::GetLane(hn::SumOfLanes(d, b));
+#endif
+}
+
+/// A row from each quarter of the tile, where the last may stand in for those that are lacking.
+HWY_INLINE std::array<std::size_t, 4> four_of(std::size_t count, std::size_t i) {
+  const std::size_t quarter = (count + 3) / 4;
+  const auto row = [&](std::size_t k) { return std::min(i + (k * quarter), count - 1); };
+  return {i, row(1), row(2), row(3)};
 }
 
 // Four rows at a time share each load of x and keep eight independent sums in flight.
@@ -30,10 +45,9 @@ HWY_INLINE void dots_of(DenseRows in, const double* x, double* out, double* squa
   const Wide d;
   const std::size_t lanes = hn::Lanes(d);
   const std::size_t whole = in.width / lanes * lanes;
-  for (std::size_t i = 0; i < in.count; i += 4) {
-    const std::size_t last = in.count - 1;
-    const double* rows[4] = {in.rows[i], in.rows[std::min(i + 1, last)],
-                             in.rows[std::min(i + 2, last)], in.rows[std::min(i + 3, last)]};
+  for (std::size_t i = 0; 4 * i < in.count; ++i) {
+    const auto at = four_of(in.count, i);
+    const double* rows[4] = {in.rows[at[0]], in.rows[at[1]], in.rows[at[2]], in.rows[at[3]]};
     auto s0 = hn::Zero(d), s1 = s0, s2 = s0, s3 = s0, q0 = s0, q1 = s0, q2 = s0, q3 = s0;
     for (std::size_t j = 0; j < whole; j += lanes) {
       const auto w = hn::LoadU(d, x + j);
@@ -46,17 +60,18 @@ HWY_INLINE void dots_of(DenseRows in, const double* x, double* out, double* squa
         q2 = hn::MulAdd(a2, a2, q2), q3 = hn::MulAdd(a3, a3, q3);
       }
     }
-    double s[4] = {total(s0), total(s1), total(s2), total(s3)};
-    double q[4] = {total(q0), total(q1), total(q2), total(q3)};
+    double s[4], q[4];
+    totals(d, s0, s1, s), totals(d, s2, s3, s + 2);
+    totals(d, q0, q1, q), totals(d, q2, q3, q + 2);
     for (std::size_t j = whole; j < in.width; ++j) {
       for (std::size_t r = 0; r < 4; ++r) {
         s[r] += rows[r][j] * x[j];
         q[r] += rows[r][j] * rows[r][j];
       }
     }
-    for (std::size_t r = 0; r < 4 && i + r < in.count; ++r) {
-      out[i + r] = s[r];
-      if constexpr (kSquares) squares[i + r] = q[r];
+    for (std::size_t r = 0; r < 4; ++r) {
+      out[at[r]] = s[r];
+      if constexpr (kSquares) squares[at[r]] = q[r];
     }
   }
 }
@@ -113,10 +128,27 @@ HWY_INLINE void combine(std::size_t count, std::size_t width, const RowAt& row,
   for_columns(width, four, one);
 }
 
+// A wide sum is swept once for four rows, and a narrow one stays in registers.
 void accumulate(DenseRows in, const double* factors, double* sum) {
+  const std::size_t whole = in.width < 32 ? 0 : in.count / 4 * 4;
+  for (std::size_t i = 0; i < whole; i += 4) {
+    const double *a0 = in.rows[i], *a1 = in.rows[i + 1], *a2 = in.rows[i + 2], *a3 = in.rows[i + 3];
+    const double c0 = factors[i], c1 = factors[i + 1], c2 = factors[i + 2], c3 = factors[i + 3];
+    const auto add = [&](auto d, std::size_t j) HWY_ATTR {
+      auto part = hn::Mul(hn::Set(d, c0), hn::LoadU(d, a0 + j));
+      part = hn::MulAdd(hn::Set(d, c1), hn::LoadU(d, a1 + j), part);
+      part = hn::MulAdd(hn::Set(d, c2), hn::LoadU(d, a2 + j), part);
+      part = hn::MulAdd(hn::Set(d, c3), hn::LoadU(d, a3 + j), part);
+      hn::StoreU(hn::Add(part, hn::LoadU(d, sum + j)), d, sum + j);
+    };
+    std::size_t j = 0;
+    for (; j + hn::Lanes(Wide()) <= in.width; j += hn::Lanes(Wide())) add(Wide(), j);
+    for (; j < in.width; ++j) add(Single(), j);
+  }
+  if (whole == in.count) return;
   combine(
-      in.count, in.width, [&](std::size_t i) { return in.rows[i]; },
-      [&](std::size_t i) { return factors[i]; }, sum);
+      in.count - whole, in.width, [&](std::size_t i) { return in.rows[whole + i]; },
+      [&](std::size_t i) { return factors[whole + i]; }, sum);
 }
 
 void column_moments(DenseRows in, double* mean, double* m2) {
@@ -188,13 +220,13 @@ void gram(DenseRows in, const double* factors, double* scaled, double* sum) {
 }
 
 HWY_INLINE std::size_t offset_of(const WideRow& row, std::size_t j) {
-  return (row.indices == nullptr ? j : static_cast<std::size_t>(row.indices[j])) * row.outputs;
+  return static_cast<std::size_t>(row.indices[j]) * row.outputs;
 }
 
 // The rows of x that a sparse row picks lie far apart. Asking for all of them first lets the
 // misses overlap.
 HWY_INLINE void fetch(const WideRow& row, const double* x) {
-  if (row.indices == nullptr || row.size == 0 || offset_of(row, row.size - 1) < 32768) return;
+  if (row.size == 0 || offset_of(row, row.size - 1) < 32768) return;
   for (std::size_t j = 0; j < row.size; ++j) {
     for (std::size_t k = 0; k < row.outputs; k += 8) hwy::Prefetch(x + offset_of(row, j) + k);
   }

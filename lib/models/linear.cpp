@@ -31,7 +31,10 @@ void Linear::refresh() {
   shape_ = rows_.shape();
   layout_.inputs = shape_.columns + (layout_.intercept ? 1 : 0);
   layout_.outputs = softmax_ ? std::max<std::size_t>(2, shape_.classes) : 1;
-  tile_rows_ = tile_rows_for(shape_.row_size);
+  // Taller tiles let x and the sum take turns in the cache less often.
+  const bool scattered = shape_.columns > 16 * (shape_.row_size + 64);
+  tile_rows_ = scattered ? kTileRows
+                         : std::max<std::size_t>(tile_rows_for(shape_.row_size), softmax_ ? 32 : 1);
 }
 
 std::uint64_t Linear::grain() const {
@@ -66,25 +69,37 @@ void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
   const std::size_t outputs = layout_.outputs;
   out.reset(layout_.size(), outer);
   double squares = 0;
+  // A long x and a long sum would push each other out of the cache, so each gets its own sweep.
+  const bool two_sweeps = far_apart(layout_) && leaf.batch.size() * outputs <= 4 * layout_.size();
+  s.spare.clear();
   for_each_loaded(leaf, outer, [&](std::uint64_t) {
     margins_of(tile, layout_, x.data(), s.margins.data(), s.per_row.data());
     apply_loss(s);
     out.value.add(Span(s.values).first(tile.count), tile.weights_or_null());
-    for (std::size_t i = 0; i < tile.count; ++i) {
-      double* slopes = &s.slopes[i * outputs];
-      s.per_row[i] *= dot(slopes, slopes, outputs);
-      if (!tile.weighted) continue;
+    double* slopes = s.slopes.data();
+    for (std::size_t i = 0; i < tile.count; ++i)
+      s.per_row[i] *= dot(slopes + (i * outputs), slopes + (i * outputs), outputs);
+    for (std::size_t i = 0; tile.weighted && i < tile.count; ++i) {
       s.per_row[i] *= tile.weights[i];
-      for (std::size_t k = 0; k < outputs; ++k) slopes[k] *= tile.weights[i];
+      for (std::size_t k = 0; k < outputs; ++k) slopes[(i * outputs) + k] *= tile.weights[i];
     }
     squares += std::reduce(s.per_row.data(), s.per_row.data() + tile.count);
-    add_rows(tile, layout_, s.slopes.data(), out.gradient.data());
+    if (two_sweeps) {
+      s.spare.insert(s.spare.end(), slopes, slopes + (tile.count * outputs));
+    } else {
+      add_rows(tile, layout_, slopes, out.gradient.data());
+    }
     if (outer != Form::none) add_gradient_outer(s, outer, out.outer.data());
     for (std::size_t i = 0; smoothing_ > 0 && i < tile.count; ++i) {
       out.smoothing_excess += tile.weight(i) * s.smoothing_excess[i];
       out.near_kink += tile.weight(i) * s.near_kink[i];
     }
   });
+  if (two_sweeps) {
+    for_each_loaded(leaf, outer, [&](std::uint64_t position) {
+      add_rows(tile, layout_, &s.spare[(position - leaf.batch.begin) * outputs], out.gradient.data());
+    });
+  }
   const double weight = out.value.weight;
   if (weight == 0) return;
   for (double& g : out.gradient) g *= 1 / weight;

@@ -42,11 +42,16 @@ class Linear final : public Model, public ConvexModel {
   template <class Work>
   void for_each_loaded(const Leaf& leaf, Form form, const Work& work) const {
     size_scratch(leaf.scratch);
-    leaf.for_each_tile(form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_,
-                       [&](std::uint64_t position, SampleIds ids) {
-                         load(ids, leaf);
-                         work(position);
-                       });
+    const std::size_t rows = form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_;
+    const auto loaded = [&](std::uint64_t position, SampleIds ids) {
+      load(ids, leaf);
+      work(position);
+    };
+    if (shape_.plain_array) {
+      leaf.for_each_tile_of_four(rows, loaded);
+    } else {
+      leaf.for_each_tile(rows, loaded);
+    }
   }
 
   void load(SampleIds ids, const Leaf& leaf) const;

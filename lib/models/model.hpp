@@ -48,6 +48,21 @@ struct Leaf {
       work(at, SampleIds(ids));
     }
   }
+
+  /// The same with a quarter of each tile from each quarter of the leaf. The processor then follows
+  /// four streams of memory, and has their next rows on the way while it computes.
+  template <class Work>
+  void for_each_tile_of_four(std::size_t rows, const Work& work) const {
+    const std::uint64_t quarter = batch.size() / 4;
+    for (std::uint64_t done = 0; done < quarter; done += rows / 4) {
+      interrupt.check();
+      const std::size_t part = std::min<std::uint64_t>(rows / 4, quarter - done);
+      for (std::size_t k = 0; k < 4; ++k)
+        batch.order.map(batch.begin + (k * quarter) + done, std::span(scratch.ids).subspan(k * part, part));
+      work(batch.begin + (4 * done), SampleIds(scratch.ids).first(4 * part));
+    }
+    Leaf{batch.part(batch.begin + (4 * quarter), batch.end), seed, interrupt, scratch}.for_each_tile(rows, work);
+  }
 };
 
 /// A batch seen from x along a direction. A model may remember what it computed for the one line

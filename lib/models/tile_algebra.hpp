@@ -9,6 +9,9 @@
 
 namespace riskmin::detail {
 
+/// Whether the entries of x that sparse rows pick are mostly beyond the near caches.
+inline bool far_apart(const Layout& layout) { return layout.inputs > std::size_t{1} << 17U; }
+
 /// `outputs` margins a row and, unless null, each row's squared length.
 void margins_of(const Tile& tile, const Layout& layout, const double* x, double* margins,
                 double* squares);

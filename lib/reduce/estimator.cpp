@@ -90,22 +90,26 @@ void Estimator::charge(std::uint64_t count) {
   evaluations_ += count;
 }
 
-std::uint64_t Estimator::grain(Form form) const {
+std::uint64_t Estimator::grain(const Batch& batch, Form form) const {
   // A matrix makes each sample dearer, and each leaf too, by about the same factor.
-  return form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, 2048) : model_.grain();
+  const std::uint64_t least =
+      form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, 2048) : model_.grain();
+  // Each leaf clears and merges a whole sum, so their number is bounded where that is large.
+  const bool large = entries_of(form, layout().size()) + layout().size() > 65536;
+  return large ? std::max(least, (batch.size() / 256) + 1) : least;
 }
 
 void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
   spend_calls(batch.size());
   charge(batch.size());
-  reduction_.run(batch, grain(outer), out,
+  reduction_.run(batch, grain(batch, outer), out,
                  [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
 }
 
 void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, Total& out) {
   charge(batch.size());
   const ConvexModel& model = *convex();
-  reduction_.run(batch, grain(form), out, [&](const Leaf& leaf, Total& sum) {
+  reduction_.run(batch, grain(batch, form), out, [&](const Leaf& leaf, Total& sum) {
     model.hessian(x, form, stiffened, leaf, sum);
   });
 }
@@ -114,7 +118,7 @@ void Estimator::hessian_product(Line& line, Total& out) {
   charge(line.batch.size());
   const ConvexModel& model = *convex();
   if (!line.seen) model_.prepare(line);
-  reduction_.run(line.batch, model_.grain(), out,
+  reduction_.run(line.batch, grain(line.batch), out,
                  [&](const Leaf& leaf, Total& sum) { model.hessian_product(line, leaf, sum); });
   line.seen = true;
 }
@@ -124,7 +128,7 @@ Welford Estimator::over_line(Line& line, const Work& work) {
   spend_calls(line.batch.size());
   if (!line.seen) model_.prepare(line);
   Welford out;
-  reduction_.run(line.batch, model_.grain(), out, work);
+  reduction_.run(line.batch, grain(line.batch), out, work);
   line.seen = true;
   return out;
 }

@@ -101,7 +101,7 @@ class Estimator {
  private:
   void spend_calls(std::uint64_t count);
   Filled fill(std::uint64_t end);
-  [[nodiscard]] std::uint64_t grain(Form form) const;
+  [[nodiscard]] std::uint64_t grain(const Batch& batch, Form form = Form::none) const;
   template <class Work>
   Welford over_line(Line& line, const Work& work);
 

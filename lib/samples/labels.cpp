@@ -4,6 +4,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -11,6 +12,13 @@ namespace riskmin::detail {
 namespace {
 
 constexpr std::size_t kMostNumbered = 30;
+
+/// Labels come in random order, so a search that stops early would be mispredicted.
+std::size_t count_of(double number, std::span<const double> numbers) {
+  std::size_t count = 0;
+  for (const double other : numbers) count += other == number ? 1 : 0;
+  return count;
+}
 
 }  // namespace
 
@@ -25,6 +33,25 @@ void LabelCensus::add(const Label& label) {
     }
   }
   entries_.push_back({label.number, std::string(label.word), 1});
+}
+
+void LabelCensus::add_numbers(std::span<const double> numbers) {
+  constexpr std::size_t kBlock = 512;
+  for (std::size_t first = 0; first < numbers.size(); first += kBlock) {
+    const auto block = numbers.subspan(first, std::min(kBlock, numbers.size() - first));
+    std::array<std::size_t, 2> counts{};
+    if (entries_.size() == 2 && words_ == 0)
+      counts = {count_of(entries_[0].number, block), count_of(entries_[1].number, block)};
+    if (counts[0] + counts[1] == block.size()) {
+      entries_[0].count += counts[0];
+      entries_[1].count += counts[1];
+      total_ += block.size();
+      continue;
+    }
+    for (const double number : block) {
+      if (std::isfinite(number)) add({.number = number + 0.0});
+    }
+  }
 }
 
 std::vector<Label> LabelCensus::distinct() const {
@@ -129,11 +156,24 @@ double LabelCoder::among_known(const Label& label) const {
   return binary && label.word.empty() && negative(label.number) ? 0 : kUnknownLabel;
 }
 
-double LabelCoder::known(double number) const {
-  if (frozen_) return among_known({.number = number});
-  if (!are_classes(targets_)) return number;
-  if (targets_ == Targets::two_classes) return number == numbers_[0] ? 0 : 1;
-  return static_cast<double>(std::ranges::find(numbers_, number) - numbers_.begin());
+void LabelCoder::code_known(std::span<double> numbers) const {
+  if (frozen_) {
+    for (double& number : numbers) number = among_known({.number = number});
+  } else if (targets_ == Targets::two_classes && !numbers_.empty()) {
+    const double first = numbers_.front();
+    for (double& number : numbers) number = number == first ? 0.0 : 1.0;
+  } else if (are_classes(targets_)) {
+    for (double& number : numbers) number = static_cast<double>(index_of({.number = number}));
+  }
+}
+
+std::size_t LabelCoder::familiar(std::span<const double> numbers) const {
+  const auto until = [&](const auto& fine) {
+    return static_cast<std::size_t>(std::ranges::find_if_not(numbers, fine) - numbers.begin());
+  };
+  if (!are_classes(targets_))
+    return until([&](double y) { return std::isfinite(y) && (targets_ != Targets::counts || y >= 0); });
+  return until([&](double y) { return count_of(y, numbers_) > 0; });
 }
 
 double LabelCoder::look_up(const Label& label) {

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <limits>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -30,6 +31,8 @@ bool label_before(const std::string& a, const std::string& b);
 class LabelCensus {
  public:
   void add(const Label& label);
+  /// Leaves out those that are not finite.
+  void add_numbers(std::span<const double> numbers);
   /// The targets that these labels suggest, whatever their order.
   [[nodiscard]] Targets suggestion() const;
   /// Whether all but one label in a thousand are one of two.
@@ -67,8 +70,10 @@ class LabelCoder {
   double code(const Label& label) {
     return targets_ == Targets::numbers && label.word.empty() ? label.number : look_up(label);
   }
-  /// For a number that `code` has accepted.
-  [[nodiscard]] double known(double number) const;
+  /// In place, for numbers that `code` has accepted.
+  void code_known(std::span<double> numbers) const;
+  /// How many of these numbers, from the first on, `code` has surely seen the likes of.
+  [[nodiscard]] std::size_t familiar(std::span<const double> numbers) const;
 
   [[nodiscard]] Targets targets() const { return targets_; }
   [[nodiscard]] const std::vector<std::string>& classes() const { return classes_; }

@@ -27,6 +27,7 @@ struct RowShape {
   std::size_t row_size = 0;  ///< Entries in a typical row.
   std::size_t classes = 0;
   bool weighted = false;
+  bool plain_array = false;  ///< Dense rows in memory, in one piece.
 };
 
 struct Feature {

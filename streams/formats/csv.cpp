@@ -1,11 +1,13 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <utility>
 
 #include "streams/formats/cells.hpp"
 #include "streams/formats/csv_records.hpp"
 #include "streams/formats/fields.hpp"
 #include "streams/formats/formats.hpp"
+#include "streams/formats/plain_number.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -13,7 +15,17 @@ namespace {
 class Csv final : public Parser {
  public:
   Csv(const Schema& schema, bool predicting)
-      : index_(schema), predicting_(predicting), unlabelled_(!schema.has(Role::label)) {}
+      : index_(schema), predicting_(predicting), unlabelled_(!schema.has(Role::label)) {
+    numeric_ = !unlabelled_ && schema.decimal != ',' &&
+               std::string_view(",;\t| ").find(schema.delimiter) != std::string_view::npos;
+    std::int32_t last = -1;
+    for (std::size_t j = 0; j < schema.columns.size(); ++j) {
+      if (schema.columns[j].role == Role::label) continue;
+      const std::int32_t feature = index_.feature_of_column[j];
+      numeric_ = numeric_ && schema.columns[j].role == Role::number &&
+                 feature > std::exchange(last, feature);
+    }
+  }
 
   [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
     const std::size_t lines = Parser::whole_records(text, fresh);
@@ -27,7 +39,11 @@ class Csv final : public Parser {
   void parse(std::string_view text, Parsed& out) const override {
     CsvRecords records(text, index_.schema.delimiter);
     RowBuilder row(index_, predicting_, out);
-    while (records.next()) {
+    while (true) {
+      while (const std::size_t size = parse_usual(text.substr(records.end()), records.next_line(), out))
+        records.skip_line(size);
+      out.page.drop_open_row();
+      if (!records.next()) break;
       // Where there are no labels to score, a row of empty cells still expects its line.
       const bool expected = unlabelled_ &&
                             records.fields().size() == index_.schema.columns.size() &&
@@ -47,6 +63,29 @@ class Csv final : public Parser {
   }
 
  private:
+  /// As `LineParser::parse_usual`, for a table of numbers alone.
+  std::size_t parse_usual(std::string_view text, std::uint32_t line, Parsed& out) const {
+    if (!numeric_ || text.size() < kLookAhead) return 0;
+    const char* end = text.data() + std::min(text.size(), kLongestRecord);
+    const char delimiter = index_.schema.delimiter;
+    const std::vector<Column>& columns = index_.schema.columns;
+    const char* p = text.data();
+    double label = 0;
+    for (std::size_t j = 0; j < columns.size(); ++j) {
+      double value = 0;
+      p = end - p < kLookAhead ? nullptr : usual_number(p, end - 1, delimiter, value);
+      if (p == nullptr || *p++ != (j + 1 < columns.size() ? delimiter : '\n')) return 0;
+      if (columns[j].role == Role::label) {
+        label = value;
+      } else if (value != 0) {
+        out.page.indices.push_back(index_.feature_of_column[j]);
+        out.page.values.push_back(value);
+      }
+    }
+    out.end_row(label, line);
+    return static_cast<std::size_t>(p - text.data());
+  }
+
   /// As where files were joined. Names that are numbers prove nothing.
   [[nodiscard]] bool repeats_header(const std::vector<std::string_view>& fields) const {
     const std::vector<Column>& columns = index_.schema.columns;
@@ -78,6 +117,7 @@ class Csv final : public Parser {
   FieldIndex index_;
   bool predicting_;
   bool unlabelled_;
+  bool numeric_;
 };
 
 }  // namespace

@@ -16,6 +16,11 @@ class CsvRecords {
 
   /// False at the end of the text.
   bool next();
+  /// Moves past a line of this size that the caller has read itself.
+  void skip_line(std::size_t size) {
+    at_ += size;
+    ++next_line_;
+  }
 
   /// Trimmed and unquoted. Valid until `next`.
   [[nodiscard]] const std::vector<std::string_view>& fields() const { return fields_; }

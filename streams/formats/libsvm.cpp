@@ -7,6 +7,7 @@
 #include "lib/samples/labels.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/formats.hpp"
+#include "streams/formats/plain_number.hpp"
 #include "streams/formats/vocabulary.hpp"
 
 namespace riskmin::detail {
@@ -27,6 +28,32 @@ class Libsvm final : public LineParser {
   Libsvm(int hash_bits, bool predicting) : hash_bits_(hash_bits), predicting_(predicting) {}
 
  private:
+  std::size_t parse_usual(std::string_view text, Parsed& out) const override {
+    if (hash_bits_ > 0 || text.size() < 2 * kLookAhead) return 0;
+    const char* end = text.data() + std::min(text.size(), kLongestRecord);
+    const char* limit = end - (2 * kLookAhead);
+    double label = 0;
+    const char* p = plain_number(text.data() + (text[0] == '+' && text[1] != '-' ? 1 : 0), label);
+    if (p == nullptr) return 0;
+    for (std::uint64_t least = 0; *p == ' ' && p < limit;) {
+      if (*++p == '\n') break;
+      // Indices ascend, so the processor foresees their length.
+      std::uint64_t index = digit_of(*p);
+      if (index > 9) return 0;
+      for (const char* last = p + 8; digit_of(*++p) <= 9 && p < last;) index = (10 * index) + digit_of(*p);
+      if (*p != ':' || index < least || index >= kMostColumns) return 0;
+      least = index + 1;
+      double value = 0;
+      p = usual_number(p + 1, end - 1, ' ', value);
+      if (p == nullptr) return 0;
+      out.page.indices.push_back(static_cast<std::int32_t>(index));
+      out.page.values.push_back(value);
+    }
+    if (*p != '\n') return 0;
+    out.end_row(label, out.line_count);
+    return static_cast<std::size_t>(p + 1 - text.data());
+  }
+
   void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
     line = trimmed(line.substr(0, line.find('#')));
     if (line.empty()) return;

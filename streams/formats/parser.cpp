@@ -30,8 +30,7 @@ void Parsed::add_word(std::uint32_t entry, std::string_view text) {
 void Parsed::end_row(std::string_view label, std::uint32_t line) {
   const Label parsed = label.empty() ? Label{.number = kUnknown} : Label::parse(label);
   if (!parsed.word.empty()) add_word(kLabel, parsed.word);
-  page.end_row(parsed.number);
-  lines.push_back(line);
+  end_row(parsed.number, line);
 }
 
 void Parsed::drop_row() {
@@ -53,6 +52,11 @@ std::size_t Parser::whole_records(std::string_view text, std::size_t fresh) cons
 
 void LineParser::parse(std::string_view text, Parsed& out) const {
   for (; !text.empty(); ++out.line_count) {
+    if (const std::size_t size = parse_usual(text, out); size > 0) {
+      text.remove_prefix(size);
+      continue;
+    }
+    out.page.drop_open_row();
     const std::string_view line = text.substr(0, text.find('\n'));
     text.remove_prefix(std::min(text.size(), line.size() + 1));
     try {

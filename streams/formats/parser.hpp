@@ -53,6 +53,10 @@ struct Parsed {
   void add_word(std::uint32_t entry, std::string_view text);
   /// Ends the open row with this label: a number, a word, or nothing.
   void end_row(std::string_view label, std::uint32_t line);
+  void end_row(double label, std::uint32_t line) {
+    page.end_row(label + 0.0);
+    lines.push_back(line);
+  }
   void drop_row();
   /// Drops the open row as bad.
   void reject_row(std::uint32_t line, std::string cause);
@@ -80,6 +84,9 @@ class LineParser : public Parser {
   void parse(std::string_view text, Parsed& out) const final;
 
  protected:
+  /// A quick way through the usual line at the start of `text`. Adds its row and returns its
+  /// length with the line end, or else leaves a row open and returns 0.
+  virtual std::size_t parse_usual(std::string_view /*text*/, Parsed& /*out*/) const { return 0; }
   /// Adds a row, or none for a blank line. Throws `InputError` with the cause.
   virtual void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const = 0;
 };

@@ -13,7 +13,8 @@ namespace riskmin::detail {
 struct MatrixView {
   std::size_t rows = 0;
   std::size_t columns = 0;
-  const double* values = nullptr;
+  const double* values = nullptr;  ///< One of these two is null.
+  const float* floats = nullptr;
   // Dense.
   std::ptrdiff_t row_stride = 0;
   std::ptrdiff_t column_stride = 0;
@@ -21,6 +22,9 @@ struct MatrixView {
   const std::int32_t* starts = nullptr;
   const std::int32_t* sizes = nullptr;  ///< Null when compressed.
   const std::int32_t* indices = nullptr;
+
+  void set_values(const double* data) { values = data; }
+  void set_values(const float* data) { floats = data; }
 };
 
 Rows matrix_rows(const MatrixView& matrix, std::span<const double> labels,

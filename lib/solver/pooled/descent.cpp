@@ -188,8 +188,9 @@ void Descent::solve(bool strict) {
   Symmetric metric = state_.curvature;
   if (!state_.full && estimator_.convex() != nullptr) {
     // Scaling by the whole diagonal would spread the many eigenvalues that sit at the penalty
-    // (Hsia, Chiang and Lin 2018).
-    metric.entries = 0.01 * metric.entries + 0.99 * objective_.rest().entries;
+    // (Hsia, Chiang and Lin 2018). A rough solve ends before that matters much.
+    const double share = exact_ ? 0.01 : 0.1;
+    metric.entries = share * metric.entries + (1 - share) * objective_.rest().entries;
   } else if (damping_ > 0) {
     // Damping by the gradients' second moments, which unlike the identity has no preferred units.
     metric.entries += damping_ * state_.noise.covariance.entries;

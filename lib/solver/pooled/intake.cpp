@@ -16,7 +16,7 @@ bool fits_full_matrices(const Layout& layout, const Options& options) {
 // Files and pipes may be sorted, generators never are. Short runs keep reading sequential.
 Batch Intake::ordered(std::uint64_t begin, std::uint64_t end) const {
   if (const auto population = estimator_.population()) {
-    const std::uint64_t run = std::clamp<std::uint64_t>(*population / 32768, 1, 32);
+    const std::uint64_t run = std::clamp<std::uint64_t>(*population / 16384, 1, 256);
     return estimator_.shuffled(0, *population, 0, run).part(begin, end);
   }
   if (!estimator_.one_shot()) return {begin, end};
