@@ -5,6 +5,7 @@ project(riskmin VERSION 0.1.0 LANGUAGES CXX
 option(RISKMIN_BUILD_CLI "Build the riskmin program" ${PROJECT_IS_TOP_LEVEL})
 option(RISKMIN_BUILD_TESTS "Build the tests and examples" ${PROJECT_IS_TOP_LEVEL})
 option(RISKMIN_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(RISKMIN_BUILD_PYTHON "Build the Python module; pip sets this" OFF)
 option(RISKMIN_WERROR "Treat compiler warnings as errors" OFF)
 option(RISKMIN_INSTALL "Generate install rules" ${PROJECT_IS_TOP_LEVEL})
 
@@ -57,6 +58,9 @@ endif()
 
 if(RISKMIN_BUILD_CLI)
   add_subdirectory(cli)
+endif()
+if(RISKMIN_BUILD_PYTHON)
+  add_subdirectory(python)
 endif()
 if(RISKMIN_BUILD_TESTS)
   enable_testing()

@@ -49,8 +49,13 @@ class QueueRows final : public StoredRows {
     LabelCensus census;
     for (const double label : std::span(first_.labels).first(first_rows_))
       census.add({.number = label});
-    coder_ = request.model != nullptr ? LabelCoder::frozen(request.targets, *request.classes)
-                                      : LabelCoder(request.targets, census);
+    Targets targets = request.targets;
+    if (targets == Targets::automatic && shape_.classes > 0)
+      targets = shape_.classes > 2 ? Targets::many_classes : Targets::two_classes;
+    if (shape_.classes > 0) census = {};
+    coder_ = request.model != nullptr ? LabelCoder::frozen(targets, *request.classes)
+                                      : LabelCoder(targets, census);
+    for (std::size_t k = 0; k < shape_.classes; ++k) coder_.code({.number = static_cast<double>(k)});
     first_classes_ = coder_.classes().size();
     store_ = RowStore(shape_.dense_features, shape_.weighted, 0);
     store_.push(coded(settled_ ? std::exchange(first_, {}) : first_));

@@ -192,7 +192,7 @@ TEST_CASE("maximizing, CVaR and mean-variance match their closed forms") {
   CHECK(std::abs(result.x[0] - best) < 0.05);
   CHECK(std::abs(result.risk - value) < 4 * result.risk_error);
   const auto estimate = riskmin::estimate(reward, Vector::Constant(1, best), options);
-  CHECK(std::abs(estimate.risk - value) < 4 * estimate.error);
+  CHECK(std::abs(estimate.risk - value) < 4 * estimate.risk_error);
 }
 
 TEST_CASE("a failed replication shortens the step and is counted") {

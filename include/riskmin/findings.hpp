@@ -17,7 +17,7 @@ class Infeasible : public std::runtime_error {
 
 struct Estimate {
   double risk = kUnknown;  ///< The mean, or the measure that the options name.
-  double error = kUnknown;
+  double risk_error = kUnknown;
   double low = kUnknown;  ///< The 95% interval.
   double high = kUnknown;
   std::uint64_t samples = 0;

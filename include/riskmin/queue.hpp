@@ -44,10 +44,12 @@ class Queue final : public detail::Held<Sample> {
 class RowQueue {
  public:
   struct Shape {
-    std::size_t dense_features =
-        0;  ///< 0 for sparse rows, which may bring new columns at any time.
+    /// 0 for sparse rows, which may bring new columns at any time.
+    std::size_t dense_features = 0;
     bool weighted = false;
     std::size_t capacity = 4096;  ///< In rows.
+    /// If known: labels 0, 1, 2... below this are classes, also before a row has shown them.
+    std::size_t classes = 0;
   };
 
   explicit RowQueue(const Shape& shape);

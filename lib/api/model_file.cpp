@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <nlohmann/json.hpp>
 
+#include "lib/api/names.hpp"
 #include "lib/run/files.hpp"
 #include "lib/samples/schema.hpp"
 #include "riskmin/linear_model.hpp"
@@ -19,19 +19,16 @@ using detail::Schema;
 
 constexpr int kVersion = 1;
 constexpr std::string_view kKind = "riskmin model";
-constexpr std::array kFormats{"automatic", "libsvm", "csv", "jsonl", "npy", "float64", "float32"};
-constexpr std::array kRoles{"number", "text", "either", "label", "weight", "ignored"};
 
 void require(bool holds, std::string_view cause) {
   if (!holds) throw InputError(std::string(cause));
 }
 
-template <class Enum, class Name>
-Enum named(const Json& json, std::size_t count, const Name& name_of) {
+template <class Enum, class Names>
+Enum named(const Json& json, const Names& names) {
   const auto name = json.get<std::string>();
-  for (std::size_t k = 0; k < count; ++k) {
-    if (name_of(static_cast<Enum>(k)) == name) return static_cast<Enum>(k);
-  }
+  if (const auto found = std::ranges::find(names, name); found != names.end())
+    return static_cast<Enum>(found - names.begin());
   throw InputError(fmt::format("'{:.40}' is not a name that this release knows", name));
 }
 
@@ -60,7 +57,7 @@ std::vector<double> flattened(const Json& json) {
 }
 
 Json schema_json(const Schema& schema) {
-  Json json{{"format", kFormats.at(static_cast<std::size_t>(schema.format))},
+  Json json{{"format", detail::name_of(schema.format, detail::kFormatNames)},
             {"hash_bits", schema.hash_bits}};
   if (schema.format == Format::libsvm) {
     json["first_index"] = schema.first_index;
@@ -71,7 +68,7 @@ Json schema_json(const Schema& schema) {
   Json columns = Json::array();
   for (const detail::Column& column : schema.columns) {
     columns.push_back({{"name", column.name},
-                       {"role", kRoles.at(static_cast<std::size_t>(column.role))},
+                       {"role", detail::name_of(column.role, detail::kRoleNames)},
                        {"fill", column.fill}});
   }
   Json keys = Json::array();
@@ -88,8 +85,7 @@ Json schema_json(const Schema& schema) {
 
 Schema schema_from(const Json& json, std::size_t features) {
   Schema schema;
-  schema.format = named<Format>(json.at("format"), kFormats.size(),
-                                [](Format f) { return kFormats.at(static_cast<std::size_t>(f)); });
+  schema.format = named<Format>(json.at("format"), detail::kFormatNames);
   const auto bits = json.at("hash_bits").get<double>();
   require(bits >= 0 && bits <= 24, "hash_bits is out of range");
   schema.hash_bits = static_cast<int>(bits);
@@ -102,9 +98,7 @@ Schema schema_from(const Json& json, std::size_t features) {
   schema.delimiter = *json.at("delimiter").get<std::string>().c_str();
   schema.decimal = *json.at("decimal").get<std::string>().c_str();
   for (const Json& column : json.at("columns")) {
-    const auto role = named<detail::Role>(column.at("role"), kRoles.size(), [](detail::Role r) {
-      return kRoles.at(static_cast<std::size_t>(r));
-    });
+    const auto role = named<detail::Role>(column.at("role"), detail::kRoleNames);
     schema.columns.push_back(
         {column.at("name").get<std::string>(), role, column.at("fill").get<double>()});
   }
@@ -148,11 +142,9 @@ Fit fit_from(const Json& json) {
           fmt::format("the model has version {}, from a newer riskmin; this one reads up to {}",
                       version, kVersion));
   Fit fit;
-  fit.status = named<Status>(json.at("status"), static_cast<std::size_t>(Status::running) + 1,
-                             [](Status s) { return to_string(s); });
+  fit.status = named<Status>(json.at("status"), detail::kStatusNames);
   fit.message = json.at("message").get<std::string>();
-  fit.model.loss = named<Loss>(json.at("loss"), static_cast<std::size_t>(Loss::quantile) + 1,
-                               [](Loss l) { return to_string(l); });
+  fit.model.loss = named<Loss>(json.at("loss"), detail::kLossNames);
   fit.model.l2 = json.at("l2").get<double>();
   for_fields(fit, [&]<class T>(const char* name, T& field) {
     if constexpr (std::is_same_v<T, double>) {

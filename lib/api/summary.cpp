@@ -3,33 +3,17 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
+#include "lib/api/names.hpp"
 #include "riskmin/iteration.hpp"
 #include "riskmin/linear_model.hpp"
 
 namespace riskmin {
 
-std::string_view to_string(Status status) {
-  constexpr std::array kNames{"converged",  "max_samples", "max_calls",    "max_iterations",
-                              "max_epochs", "max_seconds", "source_ended", "stopped",
-                              "stalled",    "separable",   "non_finite",   "bad_input",
-                              "no_data",    "running"};
-  return kNames.at(static_cast<std::size_t>(status));
-}
-
-std::string_view to_string(Growth growth) {
-  constexpr std::array kNames{"none", "inner_product", "orthogonality",
-                              "norm", "safeguard",     "no_signal"};
-  return kNames.at(static_cast<std::size_t>(growth));
-}
-
-std::string_view to_string(Loss loss) {
-  constexpr std::array kNames{"automatic", "logistic", "squared", "poisson",
-                              "softmax",   "huber",    "quantile"};
-  return kNames.at(static_cast<std::size_t>(loss));
-}
+std::string_view to_string(Status status) { return detail::name_of(status, detail::kStatusNames); }
+std::string_view to_string(Growth growth) { return detail::name_of(growth, detail::kGrowthNames); }
+std::string_view to_string(Loss loss) { return detail::name_of(loss, detail::kLossNames); }
 
 bool Summary::usable() const {
   return status != Status::non_finite && status != Status::bad_input && status != Status::no_data;

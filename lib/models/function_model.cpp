@@ -25,7 +25,8 @@ FunctionModel::FunctionModel(SampleFunction& function, std::size_t dimension)
     : function_(function),
       dimension_(dimension),
       tile_rows_(
-          std::clamp<std::size_t>(kMostTileDoubles / dimension, 1, tile_rows_for(dimension))) {}
+          std::clamp<std::size_t>(kMostTileDoubles / dimension, 1, tile_rows_for(dimension))),
+      slow_(!function.vectorized()) {}
 
 std::uint64_t FunctionModel::grain() const {
   return std::max<std::uint64_t>(4 * tile_rows_, 16384 / (dimension_ + 8));
@@ -36,7 +37,7 @@ void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interr
   if (gradients != nullptr) std::fill_n(gradients, ids.size() * dimension_, 0.0);
   const double start = interrupt.seconds();
   function_.evaluate(x, ids, seed, values, gradients);
-  const bool slow = interrupt.seconds() - start > kSlowCall * static_cast<double>(ids.size());
+  const bool slow = !function_.vectorized() && interrupt.seconds() - start > kSlowCall * static_cast<double>(ids.size());
   if (slow != slow_.load(std::memory_order_relaxed)) slow_ = slow;
   const auto failed = std::count_if(values, values + ids.size(),
                                     [](double value) { return !std::isfinite(value); });

@@ -40,7 +40,7 @@ class FunctionModel final : public Model {
   std::size_t dimension_;
   std::size_t tile_rows_;
   /// Decides only where calls run, never what is summed in which order.
-  mutable std::atomic<bool> slow_ = true;
+  mutable std::atomic<bool> slow_;
   mutable std::atomic<std::uint64_t> failed_ = 0;
 };
 

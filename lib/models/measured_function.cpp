@@ -31,14 +31,15 @@ void MeasuredFunction::evaluate(std::span<const double> x, SampleIds ids, std::u
   const std::size_t users = x.size() - (extra ? 1 : 0);
   const double sign = options_.maximize ? -1 : 1;
   const bool differentiable = has_gradient();
-  for (std::size_t i = 0; i < ids.size(); ++i) {
-    double* gradient = differentiable ? gradients + (i * x.size()) : nullptr;
-    inner_.evaluate(x.first(users), ids.subspan(i, 1), seed, values + i, gradient);
+  inner_.evaluate(x.first(users), ids, seed, values, gradients);
+  // Backwards, as the gradients move apart to make room for the last entry.
+  for (std::size_t i = ids.size(); i-- > 0;) {
     const Term t =
         extra ? term(sign * values[i], x.back(), options_) : Term{sign * values[i], 1, 0};
     values[i] = t.value;
     if (!differentiable) continue;
-    for (std::size_t j = 0; j < users; ++j) gradient[j] *= sign * t.slope;
+    double* gradient = gradients + (i * x.size());
+    for (std::size_t j = users; j-- > 0;) gradient[j] = gradients[(i * users) + j] * (sign * t.slope);
     if (extra) gradient[users] = t.slope_in_entry;
   }
 }

@@ -78,6 +78,8 @@ class SampleFunction {
 
   virtual Samples& samples() = 0;
   [[nodiscard]] virtual bool has_gradient() const = 0;
+  /// Whether a call for many samples costs little more than a call for one.
+  [[nodiscard]] virtual bool vectorized() const { return false; }
   /// Writes a value for each sample and, if it has one, a row of `gradients`, which arrives zeroed.
   virtual void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed,
                         double* values, double* gradients) const = 0;

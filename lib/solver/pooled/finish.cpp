@@ -8,6 +8,7 @@ namespace riskmin::detail {
 namespace {
 
 constexpr int kMostExtraSteps = 10;
+constexpr std::uint64_t kTinyWork = 100'000;
 
 }  // namespace
 
@@ -43,6 +44,11 @@ bool Finish::reached(double promised) {
   const double wanted =
       std::max(promised / (state_.full ? 100 : 10), blurred ? state_.smoothing_excess / 10 : 0);
   if (decrement > wanted || descent_.flat()) return false;
+  // Where a step costs next to nothing, the weights may as well have all their digits.
+  const bool tiny = exact() && state_.full && state_.smoothing == 0 &&
+                    state_.end * state_.layout.size() <= kTinyWork && !options_.max_calls;
+  if (tiny && !tolerance_given() && !separated() && estimator_.convex() != nullptr)
+    return ++extra_steps_ > kMostExtraSteps;
   // From a far start the promise is weak, and the samples' own error is the better measure.
   return tolerance_given() || blurred || separated() ||
          decrement <= 1e-3 * descent_.sampling_error(0) || ++extra_steps_ > kMostExtraSteps;

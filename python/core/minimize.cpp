@@ -1,0 +1,116 @@
+// A Python objective, which is called a block of sample numbers at a time.
+
+#include <algorithm>
+
+#include "python/core/bindings.hpp"
+#include "riskmin/detail/solve.hpp"
+
+namespace riskmin::python {
+namespace {
+
+/// Stands for a `Problem` of _samples.py.
+class Problem final : public detail::Samples, public detail::SampleFunction {
+ public:
+  explicit Problem(nb::handle problem)
+      : problem_(problem),
+        source_(nb::object(problem.attr("source"))),
+        population_(nb::cast<std::optional<std::uint64_t>>(source_.attr("population"))),
+        one_shot_(nb::cast<bool>(source_.attr("one_shot"))),
+        has_gradient_(nb::cast<bool>(problem.attr("jac"))),
+        vectorized_(nb::cast<bool>(problem.attr("vectorized"))) {}
+
+  [[nodiscard]] std::optional<std::uint64_t> population() const override { return population_; }
+  [[nodiscard]] bool one_shot() const override { return one_shot_; }
+  Samples& samples() override { return *this; }
+  [[nodiscard]] bool has_gradient() const override { return has_gradient_; }
+  [[nodiscard]] bool vectorized() const override { return vectorized_; }
+
+  detail::Filled fill(std::uint64_t end, std::size_t budget,
+                      const detail::KeepReading& keep) override {
+    using detail::Supply;
+    if (!one_shot_) return {end, Supply::ready};
+    const nb::gil_scoped_acquire gil;
+    while (true) {
+      const auto [arrived, room] =
+          nb::cast<std::pair<std::uint64_t, std::uint64_t>>(source_.attr("extent")(budget));
+      if (std::min(arrived, room) >= end) return {end, Supply::ready};
+      if (arrived >= room) return {room, Supply::full};
+      if (!keep()) return {arrived, Supply::interrupted};
+      if (!nb::cast<bool>(source_.attr("read")())) return {arrived, Supply::ended};
+    }
+  }
+
+  void release(std::uint64_t begin) override {
+    if (!one_shot_) return;
+    const nb::gil_scoped_acquire gil;
+    source_.attr("release")(begin);
+  }
+
+  void evaluate(std::span<const double> x, detail::SampleIds ids, std::uint64_t /*seed*/,
+                double* values, double* gradients) const override {
+    if (ids.empty()) return;
+    const nb::gil_scoped_acquire gil;
+    const auto [found, slopes] = nb::cast<std::pair<Array<double>, Array<double>>>(
+        problem_.attr("evaluate")(copy_of(x), copy_of(ids)));
+    if (found.size() != ids.size() || slopes.size() != (has_gradient_ ? ids.size() * x.size() : 0))
+      throw std::logic_error("the objective's results have the wrong size");
+    std::ranges::copy(span_of(found), values);
+    std::ranges::copy(span_of(slopes), gradients);
+  }
+
+ private:
+  nb::handle problem_;
+  nb::object source_;
+  std::optional<std::uint64_t> population_;
+  bool one_shot_;
+  bool has_gradient_;
+  bool vectorized_;
+};
+
+nb::dict fields_of(const Iteration& row) {
+  nb::dict fields;
+  fields["x"] = copy_of(row.x);
+  fields["fun"] = fields["risk"] = nb::float_(row.risk);
+  fields["risk_error"] = row.risk_error;
+  fields["excess_risk"] = row.excess_risk;
+  fields["nit"] = row.iteration;
+  fields["samples"] = row.samples;
+  fields["batch_size"] = row.batch_size;
+  fields["seconds"] = row.seconds;
+  return fields;
+}
+
+std::pair<nb::object, Summary> minimize(nb::handle given, const Array<double>& start,
+                                        Options options, nb::handle callback) {
+  Problem problem(given);
+  std::vector<double> x(start.data(), start.data() + start.size());
+  options.thread_safe = false;  // Python would run the calls one by one anyway.
+  if (!callback.is_none()) {
+    options.callback = [callback](const Iteration& row) {
+      const nb::gil_scoped_acquire gil;
+      return nb::cast<bool>(callback(fields_of(row)));
+    };
+  }
+  Summary summary;
+  {
+    const nb::gil_scoped_release unlocked;
+    summary = detail::solve(problem, x, options);
+  }
+  return {copy_of<double>(x), summary};
+}
+
+Estimate estimate(nb::handle given, const Array<double>& x, Options options) {
+  Problem problem(given);
+  options.thread_safe = false;
+  const nb::gil_scoped_release unlocked;
+  return detail::estimate_at(problem, span_of(x), options);
+}
+
+}  // namespace
+
+void bind_minimize(nb::module_& module) {
+  module.def("minimize", minimize, nb::arg(), nb::arg(), nb::arg(), nb::arg().none());
+  module.def("estimate", estimate);
+}
+
+}  // namespace riskmin::python

@@ -1,0 +1,118 @@
+import enum
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+class InputError(ValueError): ...
+
+class Method(enum.Enum):
+    pooled = 0
+    inner_product = 1
+    norm = 2
+
+class Loss(enum.Enum):
+    logistic = 1
+    squared = 2
+    poisson = 3
+    softmax = 4
+    huber = 5
+    quantile = 6
+
+class Constraint:
+    lower: list[float]
+    upper: list[float]
+    budget: float | None
+    costs: list[float]
+    spend_all: bool
+
+class Options:
+    method: Method
+    tolerance: float | None
+    max_samples: int | None
+    max_calls: int | None
+    max_iterations: int | None
+    max_seconds: float | None
+    seed: int
+    memory: int
+    half_life: float | None
+    standard_errors: bool
+    constraint: Constraint
+    maximize: bool
+    cvar: float | None
+    variance_weight: float
+    checkpoint: str
+    checkpoint_seconds: float
+    resume: str
+    def validate(self) -> None: ...
+
+class LinearModel:
+    loss: Loss
+    l2: float | None
+    choose_l2: bool
+    l1: float
+    intercept: bool
+    huber_delta: float
+    quantile: float
+    def validate(self) -> None: ...
+
+class Summary:
+    status: str
+    usable: bool
+    message: str
+    objective: float
+    risk: float
+    risk_error: float
+    excess_risk: float
+    standard_errors: list[float]
+    samples: int
+    calls: int
+    failed_calls: int
+    iterations: int
+    batch_size: int
+    seconds: float
+    checkpointed: int | None
+    warnings: list[str]
+
+class Estimate:
+    risk: float
+    risk_error: float
+    low: float
+    high: float
+    samples: int
+    failed_calls: int
+
+class Fit(Summary):
+    def json(self) -> str: ...
+    def save(self, path: str, /) -> None: ...
+    def predict_file(self, path: str, /) -> NDArray[np.float64]: ...
+
+def minimize(
+    problem: object,
+    start: NDArray[np.float64],
+    options: Options,
+    callback: Callable[[dict[str, Any]], bool] | None,
+    /,
+) -> tuple[NDArray[np.float64], Summary]: ...
+def estimate(problem: object, x: NDArray[np.float64], options: Options, /) -> Estimate: ...
+def load(path: str, /) -> Fit: ...
+def fit_matrix(
+    model: LinearModel,
+    options: Options,
+    threads: int,
+    features: object,
+    labels: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    /,
+) -> Fit: ...
+def fit_stream(
+    model: LinearModel,
+    options: Options,
+    threads: int,
+    features: object,
+    labels: NDArray[np.float64],
+    weights: NDArray[np.float64],
+    classes: int,
+    /,
+) -> Fit: ...

@@ -1,0 +1,186 @@
+"""From the library's sample numbers to calls of a user's function."""
+
+import bisect
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ids = NDArray[np.uint64]
+Floats = NDArray[np.float64]
+
+
+class Infeasible(Exception):
+    """An objective raises this, or returns NaN, when a replication fails at this x."""
+
+
+def engine(seed: int, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+
+
+class Source:
+    population: int | None = None
+    one_shot = False
+
+    def take(self, ids: Ids) -> Any:
+        """The samples with these numbers, along the first axis."""
+        raise NotImplementedError
+
+
+@dataclass
+class Drawn(Source):
+    draw: Callable[[np.random.Generator], Any]
+    seed: int
+
+    def take(self, ids: Ids) -> Any:
+        return (self.draw(engine(self.seed, number)) for number in ids.tolist())
+
+
+def gathered(ids: Ids, places: Any, block: Callable[[int], tuple[int, Any]]) -> Any:
+    """`block(place)` is a block's first sample number and its samples."""
+    cuts = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(ids)]
+    parts = []
+    for begin, end in itertools.pairwise(cuts):
+        first, samples = block(int(places[begin]))
+        parts.append(samples[(ids[begin:end] - first).astype(np.intp)])
+    return np.concatenate(parts)
+
+
+class DrawnInBlocks(Source):
+    """Blocks have fixed bounds, so a sample is the same in whatever batch it is asked for."""
+
+    SIZE = 256
+
+    def __init__(self, draw: Callable[[np.random.Generator, int], Any], seed: int) -> None:
+        @functools.lru_cache(maxsize=16)
+        def block(place: int) -> tuple[int, Any]:
+            samples = np.asarray(draw(engine(seed, place), self.SIZE))
+            if samples.shape[:1] != (self.SIZE,):
+                raise ValueError(f"samples(rng, {self.SIZE}) returned the shape {samples.shape}")
+            return place * self.SIZE, samples
+
+        self.block = block
+
+    def take(self, ids: Ids) -> Any:
+        return gathered(ids, ids // self.SIZE, self.block)
+
+
+class Finite(Source):
+    def __init__(self, samples: Any) -> None:
+        self.samples = np.asarray(samples)
+        self.population = len(self.samples)
+
+    def take(self, ids: Ids) -> Any:
+        return self.samples[ids.astype(np.intp)]
+
+
+class Stream(Source):
+    """Holds the arrays that the library may still ask about."""
+
+    one_shot = True
+    SMALL = 1 << 16  # Bytes. Smaller arrays are joined, so that single rows cost no more.
+
+    def __init__(self, arrays: Iterator[Any]) -> None:
+        self.arrays = arrays
+        self.firsts: list[int] = []
+        self.blocks: list[Any] = []
+        self.begin = self.end = 0
+        self.shape: tuple[int, ...] | None = None
+        self.sample_bytes = 0
+
+    def read(self) -> bool:
+        try:
+            block = np.array(next(self.arrays), ndmin=1)  # A copy: producers reuse their buffers.
+        except StopIteration:
+            return False
+        if len(block) == 0:
+            return True
+        if self.shape is None:
+            self.shape, self.sample_bytes = block.shape[1:], max(1, block[:1].nbytes)
+        if block.shape[1:] != self.shape:
+            raise ValueError(
+                f"sample {self.end} has the shape {block.shape[1:]}, and those before {self.shape}"
+            )
+        if self.blocks and self.blocks[-1].nbytes + block.nbytes < self.SMALL:
+            self.blocks[-1] = np.concatenate([self.blocks[-1], block])
+        else:
+            self.firsts.append(self.end)
+            self.blocks.append(block)
+        self.end += len(block)
+        return True
+
+    def extent(self, memory: int) -> tuple[int, int]:
+        """Where the samples so far end, and where memory would."""
+        return self.end, self.begin + max(4, memory // max(1, self.sample_bytes))
+
+    def release(self, begin: int) -> None:
+        self.begin = max(self.begin, begin)
+        gone = max(0, bisect.bisect_right(self.firsts, begin) - 1)
+        del self.firsts[:gone], self.blocks[:gone]
+
+    def take(self, ids: Ids) -> Any:
+        places = [bisect.bisect_right(self.firsts, number) - 1 for number in ids.tolist()]
+        return gathered(ids, places, lambda place: (self.firsts[place], self.blocks[place]))
+
+
+def source_of(samples: Any, vectorized: bool, seed: int) -> Source:
+    if isinstance(samples, Source):
+        return samples
+    if samples is None and vectorized:
+        raise ValueError("vectorized=True needs samples, such as lambda rng, n: rng.normal(size=n)")
+    if samples is None:
+        return Drawn(lambda rng: rng, seed)
+    if callable(samples):
+        return DrawnInBlocks(samples, seed) if vectorized else Drawn(samples, seed)
+    return Finite(samples) if hasattr(samples, "__len__") else Stream(iter(samples))
+
+
+@dataclass
+class Problem:
+    fun: Callable[..., Any]
+    args: tuple[Any, ...]
+    source: Source
+    jac: bool
+    vectorized: bool
+
+    def evaluate(self, x: Floats, ids: Ids) -> tuple[Floats, Floats]:
+        """A value for each sample and, if there are any, their gradients back to back."""
+        values = np.empty(len(ids))
+        gradients = np.zeros((len(ids), len(x) if self.jac else 0))
+        if self.vectorized:
+            self.call(x, self.source.take(ids), values, gradients)
+        else:
+            for i, sample in enumerate(self.source.take(ids)):
+                self.call(x.copy(), sample, values[i : i + 1], gradients[i : i + 1])
+        return values, gradients.reshape(-1)
+
+    def call(self, x: Floats, sample: Any, values: Floats, gradients: Floats) -> None:
+        try:
+            result = self.fun(x, sample, *self.args)
+        except Infeasible:
+            values[:] = np.nan
+            return
+        if not self.jac:
+            store(result, values, "value")
+        elif isinstance(result, tuple | list) and len(result) == 2:
+            store(result[0], values, "value")
+            store(result[1], gradients, "gradient")
+        else:
+            raise TypeError("with jac=True, fun must return a value and a gradient")
+
+
+def store(result: Any, place: Floats, name: str) -> None:
+    if result is None or (name == "value" and len(place) == 1 and isinstance(result, tuple)):
+        hint = "; for a value and a gradient, pass jac=True" if result is not None else ""
+        raise TypeError(f"fun returned {type(result).__name__} for a {name}{hint}")
+    numbers = np.asarray(result, dtype=float)
+    if numbers.size != place.size or numbers.squeeze().shape != place.squeeze().shape:
+        raise ValueError(
+            f"fun returned a {name} of the shape {numbers.shape} for {len(place)} sample(s); "
+            f"expected {place.shape if len(place) > 1 else place.shape[1:]}"
+        )
+    place[...] = numbers.reshape(place.shape)
