@@ -10,3 +10,9 @@ endforeach()
 target_link_libraries(throughput PRIVATE benchmark::benchmark)
 # So that a sampled stack has names.
 set_target_properties(throughput PROPERTIES ENABLE_EXPORTS ON)
+
+if(RISKMIN_BUILD_MPI)
+  add_executable(ranks ranks/main.cpp)
+  riskmin_own_target(ranks)
+  target_link_libraries(ranks PRIVATE riskmin::mpi fmt::fmt)
+endif()

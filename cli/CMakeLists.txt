@@ -10,3 +10,7 @@ target_precompile_headers(riskmin_cli PRIVATE ${riskmin_common_headers})
 # Parsing arguments needs no speed, and optimizing CLI11 takes long.
 set_source_files_properties(main.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP_PRECOMPILE_HEADERS ON)
 target_link_libraries(riskmin_cli PRIVATE riskmin CLI11::CLI11 fmt::fmt nlohmann_json::nlohmann_json)
+if(RISKMIN_BUILD_MPI)
+  target_link_libraries(riskmin_cli PRIVATE riskmin::mpi)
+  set_source_files_properties(launch.cpp PROPERTIES COMPILE_DEFINITIONS RISKMIN_HAS_MPI)
+endif()

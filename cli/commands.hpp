@@ -4,24 +4,20 @@
 #include <optional>
 #include <string>
 
+#include "cli/errors.hpp"
 #include "riskmin/linear_model.hpp"
 #include "riskmin/read.hpp"
 #include "riskmin/synthetic.hpp"
 
 namespace riskmin::cli {
 
-inline constexpr int kUsable = 0;
-inline constexpr int kFailed = 1;
-inline constexpr int kWrongUsage = 2;
-
 struct FitCommand {
   std::string data;
   ReadOptions read;
   LinearModel model;
-  Options options;
+  Options options{.checkpoint_seconds = 2};
   std::string model_path;
   std::string trace_path;
-  double save_seconds = 2;
   bool json = false;
   bool quiet = false;
 };

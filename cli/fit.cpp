@@ -6,6 +6,7 @@
 #include <stdexcept>
 
 #include "cli/commands.hpp"
+#include "cli/launch.hpp"
 #include "cli/output.hpp"
 #include "cli/progress.hpp"
 #include "cli/publisher.hpp"
@@ -50,24 +51,15 @@ void check_paths(const FitCommand& command) {
   }
 }
 
-}  // namespace
+/// Where the run shows and is kept. On ranks after the first, that is nowhere.
+struct Outlets {
+  Outlets(const FitCommand& command, bool active)
+      : progress(command.quiet || !active, command.options),
+        publisher(active ? command.model_path : "", command.options.checkpoint_seconds, the_run, progress) {
+    if (active && !command.trace_path.empty()) trace.emplace(command.trace_path);
+  }
 
-int run(const FitCommand& command) {
-  Options options = command.options;
-  if (!(command.save_seconds > 0)) throw std::invalid_argument("--save-seconds must be positive");
-  options.checkpoint_seconds = command.save_seconds;
-  options.validate();
-  command.model.validate();
-  check_paths(command);
-  const Rows rows = open_data(command.data, command.read);
-  Progress progress(command.quiet, options);
-  Publisher publisher(command.model_path, command.save_seconds, the_run, progress);
-  std::optional<Trace> trace;
-  if (!command.trace_path.empty()) trace.emplace(command.trace_path);
-  std::string trace_failure;
-  options.monitor = &the_run;
-  options.log = [&](std::string_view text) { progress.say(text); };
-  options.callback = [&](const Iteration& row) {
+  bool take(const Iteration& row) {
     progress.show(row);
     try {
       if (trace) trace->add(row);
@@ -76,14 +68,19 @@ int run(const FitCommand& command) {
       trace.reset();
     }
     return true;
-  };
-  stop_on_signals();
-  Fit result = fit(command.model, rows, options);
-  progress.finish();
+  }
 
-  std::vector<std::string> failures{publisher.finish(result), trace_failure};
-  if (!options.checkpoint.empty() && !result.checkpointed && result.samples > 0)
-    failures.push_back("cannot write " + options.checkpoint);
+  Progress progress;
+  Publisher publisher;
+  std::optional<Trace> trace;
+  std::string trace_failure;
+};
+
+int conclude(const FitCommand& command, Fit result, Outlets& outlets) {
+  outlets.progress.finish();
+  std::vector<std::string> failures{outlets.publisher.finish(result), outlets.trace_failure};
+  if (!command.options.checkpoint.empty() && !result.checkpointed && result.samples > 0)
+    failures.push_back("cannot write " + command.options.checkpoint);
   if (!result.usable()) failures.push_back(result.message);
   if (result.usable() && result.samples == 0)
     failures.emplace_back("stopped before any row was used");
@@ -93,11 +90,39 @@ int run(const FitCommand& command) {
   } else if (!command.quiet && result.samples > 0) {
     result.warnings.clear();  // They went to standard error as they came.
     Output().write(result.report());
-    progress.say(advice(result));
+    outlets.progress.say(advice(result));
   }
-  for (const std::string& failure : failures)
-    std::fprintf(stderr, "riskmin: %s\n", failure.c_str());
+  for (const std::string& failure : failures) complain(failure);
   return failures.empty() ? kUsable : kFailed;
+}
+
+int run_as(const Launch& launch, FitCommand command) {
+  command.data = launch.own_data();
+  std::optional<Rows> rows;
+  std::optional<Outlets> outlets;
+  launch.together([&] {
+    command.options.validate();
+    command.model.validate();
+    check_paths(command);
+    rows = open_data(command.data, command.read);
+    outlets.emplace(command, launch.first());
+  });
+  Options options = command.options;
+  options.monitor = &the_run;
+  options.log = [&](std::string_view text) { outlets->progress.say(text); };
+  options.callback = [&](const Iteration& row) { return outlets->take(row); };
+  stop_on_signals();
+  Fit result = launch.fit(command.model, *rows, options);
+  if (launch.first()) return conclude(command, std::move(result), *outlets);
+  return result.usable() && result.samples > 0 ? kUsable : kFailed;
+}
+
+}  // namespace
+
+int run(const FitCommand& command) {
+  // It outlives the messages, as mpirun may end all ranks once one has left with an error.
+  const Launch launch(command.data);
+  return reporting_errors([&] { return run_as(launch, command); }, launch.first());
 }
 
 }  // namespace riskmin::cli

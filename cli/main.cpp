@@ -190,7 +190,7 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   app.add_option("--checkpoint", fit.options.checkpoint, "Keep the run's whole state here")
       ->type_name("FILE");
   app.add_option("--resume", fit.options.resume, "Go on from this checkpoint")->type_name("FILE");
-  add_number(app, "--save-seconds", fit.save_seconds,
+  add_number(app, "--save-seconds", fit.options.checkpoint_seconds,
              "Between rewrites of model and checkpoint. Default: 2");
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
   app.add_flag("--standard-errors", fit.options.standard_errors,
@@ -274,6 +274,7 @@ int parse_and_run(int argc, char** argv) {
       throw std::invalid_argument(fmt::format("{} needs --method inner-product or norm", flag));
     }
   }
+  if (!(fit.options.checkpoint_seconds > 0)) throw std::invalid_argument("--save-seconds must be positive");
   if (predicting->parsed()) return run_on(threads, predict);
   return fitting->parsed() ? run_on(threads, fit) : run_on(threads, generate);
 }
@@ -282,17 +283,5 @@ int parse_and_run(int argc, char** argv) {
 }  // namespace riskmin::cli
 
 int main(int argc, char** argv) {
-  const auto fail = [](const char* message, int code) {
-    std::fprintf(stderr, "riskmin: %s\n", message);
-    return code;
-  };
-  try {
-    return riskmin::cli::parse_and_run(argc, argv);
-  } catch (const std::invalid_argument& error) {
-    return fail(error.what(), riskmin::cli::kWrongUsage);
-  } catch (const std::bad_alloc&) {
-    return fail("out of memory", riskmin::cli::kFailed);
-  } catch (const std::exception& error) {
-    return fail(error.what(), riskmin::cli::kFailed);
-  }
+  return riskmin::cli::reporting_errors([=] { return riskmin::cli::parse_and_run(argc, argv); });
 }

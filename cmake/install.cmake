@@ -10,3 +10,7 @@ install(FILES cmake/riskmin-config.cmake ${PROJECT_BINARY_DIR}/riskmin-config-ve
 if(RISKMIN_BUILD_CLI)
   install(TARGETS riskmin_cli)
 endif()
+if(RISKMIN_BUILD_MPI)
+  install(TARGETS riskmin_mpi EXPORT riskmin-mpi-targets)
+  install(EXPORT riskmin-mpi-targets NAMESPACE riskmin:: DESTINATION ${package_dir})
+endif()

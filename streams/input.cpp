@@ -200,6 +200,17 @@ Survey Input::match(const Schema& model, bool patient, const KeepReading& keep) 
   }
 }
 
+Survey Input::follow(const Schema& first, const KeepReading& keep) {
+  const bool table = first.format == Format::csv || first.format == Format::jsonl;
+  Survey own = table && !binary() ? match(first, true, keep) : survey(kHeadLines, keep);
+  if (surveyed_.find_first_not_of(" \t\n") == std::string::npos && !binary())
+    return {.schema = table ? first : Schema{.hash_bits = first.hash_bits}};
+  const bool alike = table ? !binary() && own.schema.has(Role::label)
+                           : own.schema.columns.size() == first.columns.size();
+  if (!alike) throw InputError("its format or columns differ from the first shard's");
+  return own;
+}
+
 std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting) {
   switch (survey.schema.format) {
     case Format::libsvm:

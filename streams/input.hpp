@@ -29,6 +29,9 @@ class Input {
   /// For prediction. Unless `patient`, it decides on as few lines as will do.
   Survey match(const Schema& model, bool patient, const KeepReading& keep);
 
+  /// For a shard, which is to be read as the first one is. It need not repeat the header.
+  Survey follow(const Schema& first, const KeepReading& keep);
+
   /// The whole records that have been read for the survey, with the preamble.
   [[nodiscard]] std::string head() const;
   /// The bytes that the survey was based on.

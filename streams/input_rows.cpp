@@ -26,24 +26,6 @@ struct Origin {
   std::function<std::unique_ptr<Bytes>()> bytes;
 };
 
-/// Numbers in the order of their columns, then indicators sorted, whatever the order of the rows.
-std::vector<Feature> features_of(const Schema& schema, std::size_t columns) {
-  if (schema.format == Format::libsvm && schema.hash_bits == 0)
-    return numbered_features(schema.first_index, columns);
-  std::vector<Feature> features;
-  features.reserve(columns);
-  for (std::size_t j = 0; j < columns; ++j) {
-    features.push_back(
-        {j, j < schema.keys.size() ? schema.keys[j] : fmt::format("#{}", j - schema.keys.size())});
-  }
-  if (schema.hash_bits > 0) return features;
-  std::ranges::sort(features, {}, [](const Feature& f) {
-    const bool level = f.name.find('\0') != std::string::npos;
-    return std::pair(level ? std::string_view(f.name) : std::string_view(), f.column);
-  });
-  return features;
-}
-
 class InputRows final : public StoredRows {
  public:
   explicit InputRows(Origin origin) : origin_(std::move(origin)) {}
@@ -55,14 +37,15 @@ class InputRows final : public StoredRows {
   [[nodiscard]] bool one_shot() const override { return !finite_; }
 
   Targets open(const RowRequest& request) override {
-    if (!origin_.finite && input_)
+    const bool previewed = std::exchange(previewed_, false) && !origin_.finite;
+    if (!origin_.finite && input_ && !previewed)
       throw std::logic_error(origin_.name + " is a stream and was read before");
     finite_ = origin_.finite && request.model == nullptr && request.resume == nullptr;
     cut_short_.reset();
-    input_.reset();
+    if (!previewed) input_.reset();
     whole_head_.reset();
     try {
-      input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
+      if (!input_) input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
       if (request.resume == nullptr || !resume(request)) begin(request);
     } catch (const InputError& error) {
       // With no rows there is nothing to keep, but the run still ends like any other.
@@ -74,6 +57,25 @@ class InputRows final : public StoredRows {
     }
     if (finite_ && !refused_) load_all(request);
     return labels().targets();
+  }
+
+  [[nodiscard]] bool is_input() const override { return true; }
+  [[nodiscard]] bool streamed() const override { return !origin_.finite; }
+  [[nodiscard]] LabelCensus census() const override { return census_; }
+
+  std::optional<Schema> preview(const RowRequest& request) override {
+    if (!origin_.finite && input_) return std::nullopt;
+    previewed_ = true;
+    input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
+    try {
+      survey_ = input_->survey(kHeadLines, request.keep);
+      count_head();
+    } catch (const InputError&) {
+      return std::nullopt;  // It may be a later part of a table. If not, `open` names the cause.
+    } catch (const std::invalid_argument&) {
+      return std::nullopt;
+    }
+    return census_.empty() ? std::nullopt : std::optional(survey_.schema);
   }
 
   [[nodiscard]] std::shared_ptr<RowSource> provisional() const override {
@@ -117,27 +119,43 @@ class InputRows final : public StoredRows {
   }
 
   [[nodiscard]] RowDescription describe() const override {
-    Schema schema = survey_.schema;
-    schema.keys = encoder_->keys();
-    if (!predicting_)
-      schema.first_index = store_.tally().uses_first_column || schema.hash_bits > 0 ? 0 : 1;
-    const std::uint64_t rows = store_.tally().rows;
     RowDescription description{
-        .classes = classes(),
-        .cut_short = cut_short_,
-        .blemishes = encoder_->blemishes(over() && rows == store_.pushed() ? rows + 1 : rows)};
-    if (!predicting_) description.features = features_of(schema, shape().columns);
-    if (schema.hash_bits == 0 && !schema.keys.empty()) schema.keys.clear();
-    for (Feature& feature : description.features) {
-      if (schema.hash_bits == 0 && schema.format != Format::libsvm)
-        schema.keys.push_back(feature.name);
-      feature.name = feature_name(std::move(feature.name));
-    }
-    description.schema = std::move(schema);
+        .classes = classes(), .cut_short = cut_short_, .blemishes = blemishes(), .schema = survey_.schema};
+    if (predicting_) return description;
+    description.schema.keys = encoder_->keys();
+    name_features(description, shape().columns, store_.tally().uses_first_column);
     return description;
   }
 
+  [[nodiscard]] Tidings tidings(std::size_t known_keys) const override {
+    const auto keys = std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
+    const auto fresh = keys.subspan(std::min(known_keys, keys.size()));
+    Tidings tidings{{fresh.begin(), fresh.end()}, classes(), store_.tally().uses_first_column, blemishes()};
+    tidings.end_with(cut_short_);
+    return tidings;
+  }
+
  private:
+  [[nodiscard]] Blemishes blemishes() const {
+    const std::uint64_t rows = store_.tally().rows;
+    return encoder_->blemishes(over() && rows == store_.pushed() ? rows + 1 : rows);
+  }
+
+  /// The labels of the surveyed rows. Returns how many rows those are.
+  std::size_t count_head() {
+    Parsed parsed;
+    make_parser(survey_, false)->parse(std::string_view(input_->surveyed()).substr(survey_.preamble), parsed);
+    census_ = {};
+    count_labels(parsed, census_);
+    return parsed.page.rows();
+  }
+
+  Survey survey_for(const RowRequest& request) {
+    if (request.model != nullptr) return input_->match(*request.model, origin_.finite, request.keep);
+    if (request.common != nullptr) return input_->follow(*request.common, request.keep);
+    return input_->survey(finite_ ? kHeadLines : std::min<std::uint64_t>(kHeadLines, request.most_rows), request.keep);
+  }
+
   [[nodiscard]] const LabelCoder& labels() const override { return encoder_->labels(); }
   [[nodiscard]] std::string error() const override {
     return refused_ ? cut_short_->what() : encoder_->error();
@@ -187,28 +205,20 @@ class InputRows final : public StoredRows {
   }
 
   void begin(const RowRequest& request) {
-    survey_ = request.model != nullptr
-                  ? input_->match(*request.model, origin_.finite, request.keep)
-                  : input_->survey(finite_ ? kHeadLines
-                                           : std::min<std::uint64_t>(kHeadLines, request.most_rows),
-                                   request.keep);
+    survey_ = survey_for(request);
     const std::string_view head = input_->surveyed();
     preamble_ = head.substr(0, survey_.preamble);
     fingerprint_ = head.substr(0, preamble_.size() + kFingerprint);
-    if (!input_->complete()) {
+    if (!input_->complete() && request.common == nullptr) {
       whole_head_ = input_->binary() ? input_->head() : std::string(head);
       if (input_->binary())
         whole_head_->resize(whole_head_->size() -
                             ((whole_head_->size() - preamble_.size()) % survey_.row_bytes()));
       if (!input_->binary() && !head.empty() && !head.ends_with('\n')) *whole_head_ += '\n';
     }
-    LabelCensus census;
-    Parsed parsed;
-    if (request.model == nullptr)
-      make_parser(survey_, false)->parse(head.substr(preamble_.size()), parsed);
-    count_labels(parsed, census);
+    const std::size_t surveyed_rows = request.model == nullptr ? count_head() : 0;
     start(request.model != nullptr ? LabelCoder::frozen(request.targets, *request.classes)
-                                   : LabelCoder(request.targets, census),
+                                   : LabelCoder(request.targets, census_),
           request);
     first_classes_ = labels().classes().size();
     store_ = RowStore(parser_->dense_width(), survey_.schema.has(Role::weight),
@@ -222,7 +232,7 @@ class InputRows final : public StoredRows {
           return true;
         },
         false);
-    first_rows_ = std::min<std::uint64_t>(parsed.page.rows(), store_.pushed());
+    first_rows_ = std::min<std::uint64_t>(surveyed_rows, store_.pushed());
   }
 
   /// False if the earlier run had not got past the survey, which then starts over.
@@ -272,11 +282,13 @@ class InputRows final : public StoredRows {
            !interrupt.raised()) {
       input_->reader().pump(*parser_, take, true);
     }
+    if (choosing) census_ = census;
     const bool stray = origin_.options.skip_bad_rows && census.two_but_for_strays();
     if (choosing && !stray && census.suggestion() != labels().targets()) {
       RowRequest again = request;
       again.targets = census.suggestion();
       open(again);
+      census_ = census;
     } else if (!encoder_->error().empty()) {
       cut_short_ = Halt(Status::bad_input, encoder_->error());
     } else if (!input_->reader().done()) {
@@ -288,6 +300,8 @@ class InputRows final : public StoredRows {
   bool finite_ = false;
   bool predicting_ = false;
   bool refused_ = false;
+  bool previewed_ = false;
+  LabelCensus census_;
   std::unique_ptr<Input> input_;
   Survey survey_;
   std::string preamble_;

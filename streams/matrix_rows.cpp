@@ -28,12 +28,12 @@ class MatrixRows final : public RowSource {
   }
 
   Targets open(const RowRequest& request) override {
-    LabelCensus census;
+    census_ = {};
     if (request.targets == Targets::automatic || are_classes(request.targets))
-      census.add_numbers(labels_);
+      census_.add_numbers(labels_);
     predicting_ = request.model != nullptr;
     coder_ = predicting_ ? LabelCoder::frozen(request.targets, *request.classes)
-                         : LabelCoder(request.targets, census);
+                         : LabelCoder(request.targets, census_);
     bad_row_.reset();
     try {
       for (usable_ = 0; usable_ < matrix_.rows; ++usable_) {
@@ -72,6 +72,7 @@ class MatrixRows final : public RowSource {
     }
   }
 
+  [[nodiscard]] LabelCensus census() const override { return census_; }
   [[nodiscard]] RowDescription describe() const override {
     return {numbered_features(0, matrix_.columns), coder_.classes(), bad_row_};
   }
@@ -130,6 +131,7 @@ class MatrixRows final : public RowSource {
   MatrixView matrix_;
   std::span<const double> labels_;
   std::span<const double> weights_;
+  LabelCensus census_;
   LabelCoder coder_;
   bool predicting_ = false;
   std::size_t usable_ = 0;  ///< Rows before the first bad one.

@@ -1,24 +1,29 @@
 riskmin_require(Catch2 catch2)
 include(${Catch2_DIR}/Catch.cmake)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cpp fuzz/targets.cpp)
-add_executable(riskmin_tests ${sources})
-riskmin_own_target(riskmin_tests)
-# The tests' own code need not be fast, and compiles in half the time.
-target_compile_options(riskmin_tests PRIVATE -O1)
-target_compile_definitions(riskmin_tests PRIVATE RISKMIN_TEST_FILES="${CMAKE_CURRENT_SOURCE_DIR}/files")
-target_precompile_headers(riskmin_tests PRIVATE ${riskmin_common_headers} <Eigen/Core> support.hpp)
-target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
-target_link_libraries(riskmin_tests PRIVATE riskmin hwy::hwy fmt::fmt)
+# What the test programs share.
+add_library(testing STATIC support.cpp)
+target_link_libraries(testing PUBLIC riskmin fmt::fmt)
 if(TARGET Catch2::Catch2WithMain)
-  target_link_libraries(riskmin_tests PRIVATE Catch2::Catch2WithMain)
+  target_link_libraries(testing PUBLIC Catch2::Catch2WithMain)
 else()
   file(CONFIGURE OUTPUT main.cpp CONTENT "#define CATCH_CONFIG_MAIN\n#include <catch2/catch.hpp>\n")
   set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/main.cpp PROPERTIES COMPILE_OPTIONS -O0
-                              SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
-  target_sources(riskmin_tests PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/main.cpp)
-  target_link_libraries(riskmin_tests PRIVATE Catch2::Catch2)
+                              SKIP_UNITY_BUILD_INCLUSION ON)
+  target_sources(testing PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/main.cpp)
+  target_link_libraries(testing PUBLIC Catch2::Catch2)
 endif()
+riskmin_own_target(testing)
+# The tests' own code need not be fast, and compiles in half the time.
+target_compile_options(testing PUBLIC -O1)
+
+file(GLOB sources CONFIGURE_DEPENDS *_test.cpp)
+add_executable(riskmin_tests ${sources} allocations.cpp fuzz/targets.cpp)
+riskmin_own_target(riskmin_tests)
+target_compile_definitions(riskmin_tests PRIVATE RISKMIN_TEST_FILES="${CMAKE_CURRENT_SOURCE_DIR}/files")
+target_precompile_headers(riskmin_tests PRIVATE ${riskmin_common_headers} <Eigen/Core> support.hpp)
+target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
+target_link_libraries(riskmin_tests PRIVATE testing hwy::hwy)
 catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 900)
 
 set(RISKMIN_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
@@ -35,6 +40,19 @@ if(RISKMIN_BUILD_CLI)
     set_tests_properties(cli.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
         ENVIRONMENT "RISKMIN=$<TARGET_FILE:riskmin_cli>;RISKMIN_DATA=${RISKMIN_DATA}")
   endforeach()
+endif()
+
+if(RISKMIN_BUILD_MPI AND RISKMIN_BUILD_CLI)
+  add_executable(mpi_tests mpi/ranks_test.cpp)
+  riskmin_own_target(mpi_tests)
+  target_link_libraries(mpi_tests PRIVATE testing riskmin::mpi)
+  # Open MPI, on this machine alone and through shared memory, with more ranks than cores.
+  set(mpirun "${MPIEXEC_EXECUTABLE} --allow-run-as-root --oversubscribe --bind-to none --mca plm isolated --mca pml ob1 --mca btl self,vader --mca btl_vader_single_copy_mechanism none --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1 -n")
+  separate_arguments(launcher UNIX_COMMAND ${mpirun})
+  add_test(NAME mpi.library COMMAND ${launcher} 4 $<TARGET_FILE:mpi_tests>)
+  add_test(NAME mpi.program COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/mpi/test_program.py)
+  set_tests_properties(mpi.library mpi.program PROPERTIES TIMEOUT 600 RUN_SERIAL ON LABELS mpi
+      ENVIRONMENT "MPIRUN=${mpirun};RISKMIN=$<TARGET_FILE:riskmin_cli>;PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/cli")
 endif()
 
 option(RISKMIN_FUZZ "Build the libFuzzer programs; see scripts/fuzz" OFF)

@@ -13,6 +13,9 @@
 namespace riskmin {
 
 class Monitor;
+namespace detail {
+class Team;
+}
 
 enum class Method {
   pooled,         ///< Steps with curvature and pools the evidence of all batches.
@@ -73,6 +76,7 @@ struct Options {
   double checkpoint_seconds = 10;
   /// A checkpoint to go on from. Budgets count from the start of the first run.
   std::string resume{};
+  const detail::Team* team = nullptr;  ///< Not public API: `riskmin::mpi` sets it.
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

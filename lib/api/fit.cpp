@@ -7,6 +7,8 @@
 #include "lib/api/choose_l2.hpp"
 #include "lib/api/presentation.hpp"
 #include "lib/models/linear.hpp"
+#include "lib/ranks/common_rows.hpp"
+#include "lib/run/saving.hpp"
 #include "lib/samples/labels.hpp"
 
 namespace riskmin {
@@ -14,19 +16,22 @@ namespace detail {
 namespace {
 
 /// The paper's methods take the columns as they are, and without an intercept so must we.
-std::vector<Offset> offsets_of(const LinearModel& model, RowSource& source,
-                               const Options& options) {
-  const bool shifting = options.method == Method::pooled && model.intercept;
-  std::uint64_t count =
-      std::min<std::uint64_t>(256, source.population().value_or(source.first_rows()));
+bool shifts_columns(const LinearModel& model, const Options& options) {
+  return options.method == Method::pooled && model.intercept;
+}
+
+/// Makes a few rows available, and returns how many.
+std::uint64_t first_rows_of(const LinearModel& model, RowSource& source, const Options& options) {
+  const std::uint64_t count = std::min<std::uint64_t>(256, source.population().value_or(source.first_rows()));
   // A start also needs a stream's first rows, to know which features it is for.
-  if (source.one_shot() && (shifting || !model.start.empty())) {
-    count = source
-                .fill(std::min(count, options.max_samples.value_or(count)), options.memory,
-                      [] { return false; })
-                .end;
-  }
-  if (!shifting) return {};
+  if (!source.one_shot() || (!shifts_columns(model, options) && model.start.empty())) return count;
+  const std::uint64_t wanted = std::min(count, options.max_samples.value_or(count));
+  return source.fill(wanted, options.memory, [] { return false; }).end;
+}
+
+std::vector<Offset> offsets_of(const LinearModel& model, const RowSource& source,
+                               const Options& options, std::uint64_t count) {
+  if (!shifts_columns(model, options)) return {};
   // Shifting costs a copy of each row. A dense Hessian copes with more than a diagonal does.
   const double spreads = source.shape().columns < 50 ? 300 : 3;
   try {
@@ -75,15 +80,55 @@ void log_choices(const Recipe& recipe, const RowSource& source, Watch& watch) {
   watch.log(fmt::format("label {} is negative, {} is positive", labels[0], labels[1]));
 }
 
-Fit fit_recipe(Recipe recipe, RowSource& source) {
-  const auto checkpoint = Checkpoint::open(recipe);
-  const Options& options = recipe.options;
-  LinearModel& model = *recipe.model;
+void validate_for_fit(const LinearModel& model, const Options& options) {
+  model.validate();
+  options.validate();
+  const Constraint& c = options.constraint;
+  if (options.max_calls || options.maximize || options.cvar || options.variance_weight > 0 ||
+      !c.lower.empty() || !c.upper.empty() || c.budget || c.prox) {
+    throw std::invalid_argument(
+        "max_calls, constraint, maximize and risk measures are for minimize, not for fit");
+  }
   if (options.method != Method::pooled && (model.l1 > 0 || model.loss == Loss::quantile)) {
     throw std::invalid_argument(
         "the paper's methods need a smooth objective: no l1, no quantile loss");
   }
-  Watch watch(options);
+}
+
+/// What the rank with the most rows at hand makes of them.
+template <class Choose>
+auto chosen_from(Crew& crew, std::uint64_t rows, const Choose& choose) {
+  const auto counts = crew.gather([=] { return rows; });
+  const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
+  return crew.gather([&] { return crew.rank() == chooser ? choose() : decltype(choose())(); })[chooser];
+}
+
+void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch) {
+  const Options& options = recipe.options;
+  Crew& crew = *recipe.crew;
+  const std::uint64_t first = first_rows_of(*recipe.model, source, options);
+  source.agree();
+  recipe.offsets = chosen_from(crew, first, [&] { return offsets_of(*recipe.model, source, options, first); });
+  if (!recipe.model->choose_l2) return;
+  Filled rows{};
+  do {
+    // In rounds, so that ranks hear of each other's stops.
+    const double until = crew.several() ? watch.interrupt().seconds() + 0.1 : Interrupt::kNever;
+    rows = rows_at_hand(source, options, [&] { return !watch.interrupt().raised() && watch.interrupt().seconds() < until; });
+  } while (crew.any(rows.supply == Supply::interrupted && !watch.interrupt().raised()));
+  source.agree();
+  recipe.l2_strength = chosen_from(crew, rows.end, [&] {
+    return choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full, watch.interrupt());
+  });
+  watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
+}
+
+Fit fit_recipe(Recipe recipe, RowSource& source) {
+  const auto checkpoint = Checkpoint::open(recipe);
+  const Options& options = recipe.options;
+  LinearModel& model = *recipe.model;
+  validate_for_fit(model, options);
+  Watch watch(options, recipe.crew);
   begin_checkpoints(recipe);
   bool waited = false;
   const auto keep = [&] {
@@ -99,13 +144,8 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
   recipe.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
   const Boundary* resume = checkpoint ? checkpoint->boundary_for(source) : nullptr;
-  if (resume == nullptr) recipe.offsets = offsets_of(model, source, options);
   log_choices(recipe, source, watch);
-  if (resume == nullptr && model.choose_l2) {
-    const Filled rows = rows_at_hand(source, options, [&] { return !watch.interrupt().raised(); });
-    recipe.l2_strength = choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full, watch.interrupt());
-    watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
-  }
+  if (resume == nullptr) look_at_first_rows(recipe, source, watch);
 
   Linear linear(model, source, options.memory, recipe.offsets);
   const std::vector<double> start = resume == nullptr ? start_of(recipe, linear.layout(), source)
@@ -125,16 +165,12 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
 }  // namespace detail
 
 Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
-  const detail::Finisher finisher(rows.source());
-  model.validate();
-  options.validate();
-  const Constraint& c = options.constraint;
-  if (options.max_calls || options.maximize || options.cvar || options.variance_weight > 0 ||
-      !c.lower.empty() || !c.upper.empty() || c.budget || c.prox) {
-    throw std::invalid_argument(
-        "max_calls, constraint, maximize and risk measures are for minimize, not for fit");
-  }
-  return detail::fit_recipe({.options = options, .model = model}, rows.source());
+  Fit result;
+  detail::as_rank({.options = options, .model = model}, rows.source(), [&](detail::Recipe recipe) {
+    const auto common = recipe.sharded ? common_rows(*recipe.crew, rows.source()) : nullptr;
+    result = detail::fit_recipe(std::move(recipe), common ? *common : rows.source());
+  });
+  return result;
 }
 
 }  // namespace riskmin

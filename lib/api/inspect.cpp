@@ -23,7 +23,8 @@ void for_new_samples(SampleFunction& function, std::size_t size, std::uint64_t c
                      const std::function<void(Estimator&, const Batch&)>& use) {
   const Finisher finisher(function.samples());
   Watch watch(options);
-  const RowSource* rows = open_rows(function, options, watch, nullptr);
+  Crew alone(nullptr);
+  const RowSource* rows = open_rows(function, options, watch, alone, nullptr);
   FunctionModel model(function, size);
   Estimator estimator(model, watch.interrupt(), {.seed = options.seed, .memory = options.memory});
   Summary summary{.status = Status::converged};

@@ -7,6 +7,7 @@
 #include "lib/models/measured_function.hpp"
 #include "lib/reduce/estimator.hpp"
 #include "lib/run/run.hpp"
+#include "lib/run/saving.hpp"
 #include "lib/solver/region.hpp"
 #include "riskmin/detail/solve.hpp"
 
@@ -26,11 +27,11 @@ Vec scales_of(const Vec& start, const Region& region) {
 }
 
 /// Starts a measure's own entry from a few losses. Returns the calls that took.
-std::uint64_t start_measure(SampleFunction& function, const Options& options,
+std::uint64_t start_measure(SampleFunction& function, const Options& options, Crew* crew,
                             const Interrupt& interrupt, Vec& x, Vec& scales) {
   const Index users = x.size() - 1;
   FunctionModel model(function, static_cast<std::size_t>(users));
-  Estimator estimator(model, interrupt, {.seed = options.seed, .memory = options.memory});
+  Estimator estimator(model, interrupt, {.seed = options.seed, .memory = options.memory, .crew = crew});
   const std::uint64_t count = std::min<std::uint64_t>(
       {32, options.max_calls.value_or(1000) / 20, options.max_samples.value_or(32)});
   std::vector<double> losses;
@@ -78,14 +79,15 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
   Vec scales = scales_of(start, region);
   speak_users_terms(options, x.size());
 
-  Watch watch(options);
+  Watch watch(options, recipe.crew);
   begin_checkpoints(recipe);
   const RowSource* rows =
-      open_rows(function, options, watch, checkpoint ? checkpoint->stream() : nullptr);
+      open_rows(function, options, watch, *recipe.crew, checkpoint ? checkpoint->stream() : nullptr);
+  recipe.crew->require_same(function.samples().one_shot() ? "stream" : "not", "their kind of source");
   const Boundary* resume = checkpoint ? checkpoint->boundary_for(function.samples()) : nullptr;
   const std::uint64_t calls =
       extra && resume == nullptr
-          ? start_measure(function, options, watch.interrupt(), start, scales)
+          ? start_measure(function, options, recipe.crew, watch.interrupt(), start, scales)
           : 0;
   MeasuredFunction measured(function, options);
   FunctionModel model(extra || options.maximize ? measured : function,
@@ -108,11 +110,11 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
 }  // namespace
 
 Summary solve(SampleFunction& function, std::span<double> x, const Options& options) {
-  const Finisher finisher(function.samples());
-  validate(x, options);
   Summary summary;
-  within_arena(options, [&] {
-    summary = solve_here(function, x, {.options = options, .dimension = x.size()});
+  as_rank({.options = options, .dimension = x.size()}, function.samples(), [&](Recipe recipe) {
+    validate(x, options);
+    recipe.crew->require_same({reinterpret_cast<const char*>(x.data()), x.size_bytes()}, "their start");
+    within_arena(options, [&] { summary = solve_here(function, x, std::move(recipe)); });
   });
   return summary;
 }

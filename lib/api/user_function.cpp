@@ -56,7 +56,7 @@ void validate(std::span<const double> x, const Options& options) {
     throw std::invalid_argument("the start must be finite");
 }
 
-RowSource* open_rows(SampleFunction& function, const Options& options, Watch& watch,
+RowSource* open_rows(SampleFunction& function, const Options& options, Watch& watch, Crew& crew,
                      Archive* resume) {
   auto* rows = dynamic_cast<RowSource*>(&function.samples());
   const auto keep = [&] {
@@ -64,9 +64,11 @@ RowSource* open_rows(SampleFunction& function, const Options& options, Watch& wa
     watch.answer([] { return std::nullopt; });
     return !watch.interrupt().raised();
   };
-  if (rows != nullptr)
-    rows->open({Targets::numbers, options.memory, watch.interrupt(), keep,
+  crew.while_waiting(keep, [&](const KeepReading& go_on) {
+    if (rows == nullptr) return;
+    rows->open({Targets::numbers, options.memory, watch.interrupt(), go_on,
                 options.max_samples.value_or(~std::uint64_t{0}), resume});
+  });
   return rows;
 }
 

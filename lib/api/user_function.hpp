@@ -12,7 +12,7 @@ namespace riskmin::detail {
 void validate(std::span<const double> x, const Options& options);
 
 /// Opens the function's source if that has labelled rows, and then returns it.
-RowSource* open_rows(SampleFunction& function, const Options& options, Watch& watch,
+RowSource* open_rows(SampleFunction& function, const Options& options, Watch& watch, Crew& crew,
                      Archive* resume);
 
 /// On the calling thread alone, unless the options say that the objective is thread-safe.

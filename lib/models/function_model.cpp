@@ -44,32 +44,58 @@ void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interr
   if (failed > 0) failed_ += static_cast<std::uint64_t>(failed);
 }
 
-void FunctionModel::tabulate(Span points, SampleIds ids, std::uint64_t seed,
-                             const Interrupt& interrupt, double* values) const {
+std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std::size_t first,
+                                            std::size_t end, bool gradients, std::uint64_t seed,
+                                            const Interrupt& interrupt) const {
   const bool slow = slow_.load(std::memory_order_relaxed);
-  const std::size_t run = slow ? 1 : tile_rows_;
-  const std::size_t runs = (ids.size() + run - 1) / run;
-  const std::size_t tasks = runs * (points.size() / dimension_);
+  std::vector<std::size_t> bounds{first};
+  while (bounds.back() < end) {
+    const std::size_t next_point = (bounds.back() / batch.size() + 1) * batch.size();
+    bounds.push_back(std::min({end, next_point, bounds.back() + (slow ? 1 : tile_rows_)}));
+  }
+  const std::size_t width = gradients ? 1 + dimension_ : 1;
+  std::vector<double> table((end - first) * width);
   const auto work = [&](std::size_t task) {
     interrupt.check();
-    const std::size_t point = task / runs;
-    const std::size_t first = task % runs * run;
-    const SampleIds some = ids.subspan(first, std::min(run, ids.size() - first));
-    std::vector<double> unused(has_gradient() ? some.size() * dimension_ : 0);
-    call(points.subspan(point * dimension_, dimension_), some, seed, interrupt,
-         values + (point * ids.size()) + first, unused.empty() ? nullptr : unused.data());
+    const std::size_t at = bounds[task];
+    std::array<std::uint64_t, kTileRows> room{};
+    std::array<double, kTileRows> values{};
+    const auto ids = std::span(room).first(bounds[task + 1] - at);
+    batch.order.map(batch.begin + (at % batch.size()), ids);
+    std::vector<double> slopes(has_gradient() ? ids.size() * dimension_ : 0);
+    call(points.subspan(at / batch.size() * dimension_, dimension_), ids, seed, interrupt,
+         values.data(), slopes.empty() ? nullptr : slopes.data());
+    for (std::size_t i = 0; i < ids.size(); ++i) {
+      double* row = &table[(at - first + i) * width];
+      row[0] = values[i];
+      if (gradients) std::copy_n(&slopes[i * dimension_], dimension_, row + 1);
+    }
   };
   tbb::task_group_context context(tbb::task_group_context::isolated);
-  if (slow || tasks / std::max<std::size_t>(1, runs) * ids.size() > 256) {
-    tbb::parallel_for(std::size_t{0}, tasks, work, tbb::simple_partitioner(), context);
+  if (slow || end - first > 256) {
+    tbb::parallel_for(std::size_t{0}, bounds.size() - 1, work, tbb::simple_partitioner(), context);
   } else {
-    for (std::size_t task = 0; task < tasks; ++task) work(task);
+    for (std::size_t task = 0; task + 1 < bounds.size(); ++task) work(task);
   }
+  return table;
 }
 
-void FunctionModel::evaluate(Span x, SampleIds ids, const Leaf& leaf) const {
+void FunctionModel::point_on(const Line& line, double step, std::vector<double>& point) {
+  point.resize(line.x.size());
+  for (std::size_t j = 0; j < point.size(); ++j) point[j] = line.x[j] + (step * line.direction[j]);
+}
+
+void FunctionModel::evaluate(Span x, std::uint64_t position, SampleIds ids, const Leaf& leaf) const {
   double* values = leaf.scratch.values.data();
   double* gradients = leaf.scratch.tile.own_dense(ids.size(), dimension_);
+  if (!table_.empty()) {
+    const double* row = &table_[(position - table_begin_) * (dimension_ + 1)];
+    for (std::size_t i = 0; i < ids.size(); ++i, row += dimension_ + 1) {
+      values[i] = row[0];
+      std::copy_n(row + 1, dimension_, gradients + (i * dimension_));
+    }
+    return;
+  }
   const auto run = [&](std::size_t first, std::size_t count) {
     call(x, ids.subspan(first, count), leaf.seed, leaf.interrupt, values + first,
          gradients + (first * dimension_));
@@ -94,8 +120,8 @@ void FunctionModel::moments(Span x, Form outer, const Leaf& leaf, Moments& out) 
   out.reset(dimension_, outer);
   s.along.resize(dimension_);
   s.spare.resize(dimension_);
-  leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
-    evaluate(x, ids, leaf);
+  leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+    evaluate(x, position, ids, leaf);
     Welford values;
     values.add(Span(s.values).first(ids.size()), nullptr);
     kernels::column_moments(gradients_in(s.tile), s.along.data(), s.spare.data());
@@ -109,8 +135,8 @@ void FunctionModel::moments(Span x, Form outer, const Leaf& leaf, Moments& out) 
 void FunctionModel::along(const Line& line, const Leaf& leaf, Welford& out) const {
   Scratch& s = leaf.scratch;
   out = {};
-  leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
-    evaluate(line.x, ids, leaf);
+  leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+    evaluate(line.x, position, ids, leaf);
     kernels::dots(gradients_in(s.tile), line.direction.data(), s.per_row.data(), nullptr);
     out.add(Span(s.per_row).first(ids.size()), nullptr);
   });
@@ -119,10 +145,9 @@ void FunctionModel::along(const Line& line, const Leaf& leaf, Welford& out) cons
 void FunctionModel::value(const Line& line, double step, const Leaf& leaf, Welford& out) const {
   Scratch& s = leaf.scratch;
   out = {};
-  s.spare.resize(dimension_);
-  for (std::size_t j = 0; j < dimension_; ++j) s.spare[j] = line.x[j] + (step * line.direction[j]);
-  leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
-    evaluate(s.spare, ids, leaf);
+  point_on(line, step, s.spare);
+  leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
+    evaluate(s.spare, position, ids, leaf);
     out.add(Span(s.values).first(ids.size()), nullptr);
   });
 }

@@ -2,6 +2,7 @@
 
 #include <atomic>
 #include <cstddef>
+#include <memory>
 
 #include "lib/models/model.hpp"
 #include "riskmin/detail/samples.hpp"
@@ -24,9 +25,23 @@ class FunctionModel final : public Model {
   [[nodiscard]] bool has_gradient() const override { return function_.has_gradient(); }
   FunctionModel* function() override { return this; }
 
-  /// `values[k * ids.size() + i]` becomes sample i's value at the k-th of the points.
-  void tabulate(Span points, SampleIds ids, std::uint64_t seed, const Interrupt& interrupt,
-                double* values) const;
+  /// Call k * batch.size() + i is sample i at the k-th of the points. This makes calls `first` to
+  /// `end`, and gives a row for each: the value and, if asked for, the gradient.
+  [[nodiscard]] std::vector<double> tabulate(Span points, const Batch& batch, std::size_t first,
+                                             std::size_t end, bool gradients, std::uint64_t seed,
+                                             const Interrupt& interrupt) const;
+
+  struct Forget {
+    void operator()(FunctionModel* model) const { model->table_ = {}; }
+  };
+  /// While the result lives, passes read such a table, of a batch from `begin`, and call nothing.
+  [[nodiscard]] std::unique_ptr<FunctionModel, Forget> recall(Span table, std::uint64_t begin) {
+    table_ = table;
+    table_begin_ = begin;
+    return std::unique_ptr<FunctionModel, Forget>(this);
+  }
+
+  static void point_on(const Line& line, double step, std::vector<double>& point);
   [[nodiscard]] std::uint64_t failed_calls() const { return failed_; }
 
  private:
@@ -34,11 +49,13 @@ class FunctionModel final : public Model {
   void call(Span x, SampleIds ids, std::uint64_t seed, const Interrupt& interrupt, double* values,
             double* gradients) const;
   /// Leaves values in the scratch, and gradients as the rows of its tile.
-  void evaluate(Span x, SampleIds ids, const Leaf& leaf) const;
+  void evaluate(Span x, std::uint64_t position, SampleIds ids, const Leaf& leaf) const;
 
   SampleFunction& function_;
   std::size_t dimension_;
   std::size_t tile_rows_;
+  Span table_;
+  std::uint64_t table_begin_ = 0;
   /// Decides only where calls run, never what is summed in which order.
   mutable std::atomic<bool> slow_;
   mutable std::atomic<std::uint64_t> failed_ = 0;

@@ -79,4 +79,6 @@ struct Total {
   void merge(const Total& other);
 };
 
+inline void transfer(Archive& archive, Total& total) { archive(total.weight, total.sum); }
+
 }  // namespace riskmin::detail

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "lib/models/model.hpp"
+#include "lib/ranks/shards.hpp"
 #include "lib/reduce/reduction.hpp"
 
 namespace riskmin::detail {
@@ -17,6 +18,7 @@ struct EstimatorOptions {
   std::optional<double> max_epochs{};
   std::optional<std::uint64_t> max_calls{};
   Errands* errands = nullptr;
+  Crew* crew = nullptr;
   /// For a look from the side: nothing is read or released.
   bool onlooker = false;
 };
@@ -42,12 +44,13 @@ class Estimator {
   [[nodiscard]] Layout layout() const { return model_.layout(); }
   [[nodiscard]] std::optional<std::uint64_t> population() const { return population_; }
   /// Of a finite sum; 0 otherwise.
-  [[nodiscard]] double total_weight() const { return model_.samples().total_weight(); }
+  [[nodiscard]] double total_weight() const { return shards_ ? shards_->total_weight() : model_.samples().total_weight(); }
   [[nodiscard]] bool one_shot() const { return model_.samples().one_shot(); }
   /// Samples [begin, end) in an order that differs for each `draw`.
   [[nodiscard]] Batch shuffled(std::uint64_t begin, std::uint64_t end, std::uint64_t draw,
                                std::uint64_t run = 1) const {
-    return {begin, end, Shuffle(end - begin, options_.seed, draw, run).from(begin)};
+    const Batch range = own({begin, end});
+    return {begin, end, Shuffle(range.size(), options_.seed, draw, run).from(range.begin)};
   }
 
   /// Makes samples below `end` available and returns how far it got. Short means that memory is
@@ -55,7 +58,11 @@ class Estimator {
   std::uint64_t acquire(std::uint64_t end);
   /// Gives up the samples below `begin`.
   void release(std::uint64_t begin) {
-    if (!options_.onlooker) model_.samples().release(begin);
+    if (shards_) {
+      shards_->release(begin);
+    } else if (!options_.onlooker) {
+      model_.samples().release(begin);
+    }
   }
   /// Reads no more: `acquire` now gives only what has already arrived.
   void close() { closed_ = true; }
@@ -98,22 +105,37 @@ class Estimator {
   /// For the report at the end: no longer counted or limited.
   void stop_counting() { counting_ = false; }
 
+  /// Null unless each rank has samples of its own.
+  Shards* shards() { return shards_ ? &*shards_ : nullptr; }
+  /// This rank's part, by its source's own numbers.
+  [[nodiscard]] Batch own(const Batch& batch) const { return shards_ ? shards_->own(batch) : batch; }
+
  private:
+  /// `work(leaf, sum)` over a batch, on all ranks. A user's objective is called at `x`.
+  template <class Sum, class Work>
+  void reduce(const Batch& batch, Form form, Span x, Sum& out, const Work& work);
+  template <class T, class Work>
+  std::vector<T> gather(const Work& work);
+  /// Row after row: the values at `points` and, if `gradients`, those too, of all ranks' calls.
+  std::vector<double> shared_calls(Span points, const Batch& batch, bool gradients);
+  template <class Work>
+  void on_line(Line& line, const Work& work);
   void spend_calls(std::uint64_t count);
   Filled fill(std::uint64_t end);
   [[nodiscard]] std::uint64_t grain(const Batch& batch, Form form = Form::none) const;
-  template <class Work>
-  Welford over_line(Line& line, const Work& work);
 
   Model& model_;
   const Interrupt& interrupt_;
   EstimatorOptions options_;
+  Crew* crew_;  ///< Null unless there are several ranks.
+  std::optional<Shards> shards_;
   std::optional<std::uint64_t> population_;
   Reduction reduction_;
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
   std::uint64_t calls_ = 0;
   std::uint64_t failed_before_ = 0;
+  std::uint64_t failed_on_all_ranks_ = 0;
   bool counting_ = true;
   bool closed_ = false;
 };

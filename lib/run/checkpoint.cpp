@@ -7,6 +7,7 @@
 #include <zlib.h>
 
 #include <cstring>
+#include <fstream>
 #include <stdexcept>
 
 #include "lib/run/files.hpp"
@@ -18,6 +19,37 @@ namespace {
 /// As in PNG, the line ends show whether a transfer has converted them.
 constexpr std::string_view kSignature = "riskmin checkpoint\r\n\x1A\n";
 constexpr std::uint32_t kVersion = 1;
+
+constexpr std::string_view kIndexSignature = "riskmin shards 1: ";
+
+struct Index {
+  std::size_t ranks = 0;
+  int generation = 0;
+};
+
+std::optional<Index> read_index(const std::string& path) {
+  std::error_code ignored;
+  if (!std::filesystem::is_regular_file(path, ignored)) return std::nullopt;
+  std::ifstream file(path);
+  std::string start(kIndexSignature.size(), ' ');
+  Index index;
+  file.read(start.data(), std::ssize(start)) >> index.ranks >> index.generation;
+  return file && start == kIndexSignature ? std::optional(index) : std::nullopt;
+}
+
+/// The file that this rank goes on from.
+std::string own_checkpoint(const Recipe& recipe) {
+  const std::string& path = recipe.options.resume;
+  const auto index = read_index(path);
+  if (index && (!recipe.sharded || index->ranks != recipe.crew->size())) {
+    throw std::invalid_argument(
+        fmt::format("{} is from {} ranks with a shard each, and needs the same", path, index->ranks));
+  }
+  if (index) return shard_path(path, recipe.crew->rank(), index->generation);
+  if (recipe.sharded && Checkpoint(path).begun())
+    throw std::invalid_argument(path + " is not from a run on shards");
+  return path;
+}
 
 std::uint32_t checksum(std::uint32_t so_far, std::string_view bytes) {
   return static_cast<std::uint32_t>(
@@ -118,6 +150,32 @@ std::uint64_t write_checkpoint(Recipe recipe, Boundary boundary, Samples* sample
   return covered;
 }
 
+std::string settings_of(Recipe recipe) {
+  std::string bytes;
+  Archive archive([&](std::string_view part) { bytes += part; });
+  transfer_recipe(archive, recipe);
+  Options& o = recipe.options;
+  Constraint& c = o.constraint;
+  archive(o.tolerance, o.max_samples, o.max_calls, o.max_iterations, o.max_epochs, o.checkpoint,
+          o.resume, c.lower, c.upper, c.budget, c.costs, c.spend_all, recipe.sharded);
+  return bytes;
+}
+
+std::string shard_path(const std::string& index, std::size_t rank, int generation) {
+  return fmt::format("{}.{}{}", index, rank, generation == 0 ? 'a' : 'b');
+}
+
+void write_index(const std::string& path, std::size_t ranks, int generation) {
+  replace_file(path, [&](const Archive::Sink& sink) {
+    sink(fmt::format("{}{} {}\n", kIndexSignature, ranks, generation));
+  });
+}
+
+std::optional<int> generation_at(const std::string& index) {
+  const auto found = read_index(index);
+  return found ? std::optional(found->generation) : std::nullopt;
+}
+
 Checkpoint::Checkpoint(std::string path) : path_(std::move(path)), bytes_(read_file(path_)) {
   const auto refuse = [&](std::string_view cause) {
     throw InputError(fmt::format("{}: {}", path_, cause));
@@ -140,14 +198,14 @@ Checkpoint::Checkpoint(std::string path) : path_(std::move(path)), bytes_(read_f
         fmt::format("the checkpoint has version {}, from a newer riskmin; this one reads up to {}",
                     version, kVersion));
   if (checksum(0, body) != sum) refuse("the checkpoint is truncated or damaged");
+  archive_(begun_);
 }
 
 std::unique_ptr<Checkpoint> Checkpoint::open(Recipe& recipe) {
   if (recipe.options.resume.empty()) return nullptr;
-  auto checkpoint = std::make_unique<Checkpoint>(recipe.options.resume);
+  auto checkpoint = std::make_unique<Checkpoint>(own_checkpoint(recipe));
   Checkpoint& c = *checkpoint;
   Recipe stored;
-  c.archive_(c.begun_);
   transfer_recipe(c.archive_, stored);
   // Before a run has begun its loss may still be open, and the user may name it.
   if (stored.model && recipe.model && stored.model->loss == Loss::automatic)

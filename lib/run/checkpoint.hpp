@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "lib/ranks/crew.hpp"
 #include "lib/samples/archive.hpp"
 #include "lib/samples/offsets.hpp"
 #include "riskmin/detail/samples.hpp"
@@ -21,6 +22,8 @@ struct Recipe {
   std::vector<Offset> offsets{};
   double l2_strength = 1;
   Loss asked_loss = Loss::automatic;  ///< Before the labels chose one.
+  Crew* crew = nullptr;
+  bool sharded = false;
 };
 
 /// A run between two batches.
@@ -37,6 +40,16 @@ struct Boundary {
 std::uint64_t write_checkpoint(Recipe recipe, Boundary boundary, Samples* samples,
                                bool with_queued);
 
+/// The stored settings and the budgets: what must be the same on all ranks.
+std::string settings_of(Recipe recipe);
+
+/// Each shard has a checkpoint of its own. They count once all are written and the index, which
+/// stands in the checkpoint's place, names their generation.
+std::string shard_path(const std::string& index, std::size_t rank, int generation);
+void write_index(const std::string& path, std::size_t ranks, int generation);
+/// The generation that an index names, if the file is one.
+std::optional<int> generation_at(const std::string& index);
+
 /// A checkpoint, read and verified.
 class Checkpoint {
  public:
@@ -50,6 +63,7 @@ class Checkpoint {
   const Boundary* boundary_for(Samples& samples) const;
 
   explicit Checkpoint(std::string path);
+  [[nodiscard]] bool begun() const { return begun_; }
 
  private:
   std::string path_;

@@ -3,21 +3,20 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
-#include <system_error>
 #include <utility>
 
-#include "lib/run/files.hpp"
+#include "lib/run/saving.hpp"
 #include "lib/solver/controller.hpp"
 
 namespace riskmin::detail {
 namespace {
 
 /// Fills in the defaults that depend on the source.
-Options settle(const Options& given, const Samples& samples, bool has_gradient) {
+Options settle(const Options& given, const Samples& samples, bool has_gradient, Crew& crew) {
   Options options = given;
-  const bool can_end = samples.one_shot() || options.tolerance || options.max_samples ||
+  const bool can_end = crew.any(samples.one_shot() || options.tolerance || options.max_samples ||
                        options.max_calls || options.max_iterations || options.max_seconds ||
-                       options.callback || options.monitor != nullptr;
+                       options.callback || options.monitor != nullptr);
   if (!can_end && !has_gradient) options.max_calls = 1'000'000;
   if (samples.population()) {
     if (options.half_life)
@@ -35,13 +34,14 @@ class Run final : private Errands {
  public:
   Run(const Task& task, Watch& watch)
       : task_(task),
+        crew_(*task.recipe.crew),
         watch_(watch),
         interrupt_(watch.interrupt()),
         samples_(task.model.samples()),
-        options_(settle(task.recipe.options, samples_, task.model.has_gradient())),
+        options_(settle(task.recipe.options, samples_, task.model.has_gradient(), crew_)),
         estimator_(
             task.model, interrupt_,
-            {options_.seed, options_.memory, options_.max_epochs, options_.max_calls, this}) {
+            {options_.seed, options_.memory, options_.max_epochs, options_.max_calls, crew_.several() ? nullptr : this, &crew_}) {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
@@ -53,7 +53,7 @@ class Run final : private Errands {
     }
     if (task.resume != nullptr) {
       Archive archive(task.resume->controller);
-      controller_->transfer(archive);
+      transfer_state(archive);
       iterations_ = task.resume->iterations;
       estimator_.set_counts(
           {task.resume->evaluations, task.resume->calls, task.resume->failed_calls});
@@ -74,8 +74,9 @@ class Run final : private Errands {
                     .message = halt.what(),
                     .evaluations = estimator_.evaluations(),
                     .iterations = iterations_};
-    const bool interrupted = interrupt_.raised() && halt.status() == interrupt_.reason().status();
-    if (interrupt_.raised()) interrupt_.grant();
+    const bool raised = crew_.any(interrupt_.raised());
+    const bool interrupted = raised && halt.status() == interrupt_.reason().status();
+    if (raised) interrupt_.grant();
     estimator_.close();
     estimator_.stop_counting();
     try {
@@ -95,6 +96,12 @@ class Run final : private Errands {
     if (!checkpoint_trouble_.empty()) summary.warnings.push_back(checkpoint_trouble_);
     if (!task_.recipe.model) watch_.publish(controller_->x().first(task_.recipe.dimension));
     Fit fit = present(*controller_, std::move(summary));
+    // Only the rank that has a bad row may know where it is.
+    for (const std::string& cause : crew_.gather([&] { return fit.status == Status::bad_input ? fit.message : ""; })) {
+      if (cause.empty()) continue;
+      std::tie(fit.status, fit.message) = std::pair(Status::bad_input, cause);
+      break;
+    }
     watch_.finish(fit);
     return fit;
   }
@@ -125,16 +132,15 @@ class Run final : private Errands {
       }
       row.iteration = ++iterations_;
       // A stream is looked at when it runs dry, so that nothing that has arrived is left out.
-      if (!samples_.one_shot() && watch_.snapshot_wanted()) {
+      if ((!samples_.one_shot() || crew_.several()) && watch_.snapshot_wanted()) {
         watch_.take_requests();
         watch_.answer([&] { return look(*controller_); });
       }
       log_warnings();
-      if (!options_.callback) continue;
       row.evaluations = estimator_.evaluations();
       row.seconds = interrupt_.seconds();
       if (shows_x) row.x = controller_->x();
-      if (!options_.callback(row)) return {Status::stopped, "the callback asked to stop"};
+      if (crew_.any(options_.callback && !options_.callback(row))) return {Status::stopped, "the callback asked to stop"};
     }
   }
 
@@ -204,15 +210,20 @@ class Run final : private Errands {
   void at_boundary(std::uint64_t begin) {
     samples_.mark();
     if (!checkpointing()) return;
-    boundary_.begin = begin;
+    boundary_.begin = estimator_.own({begin, begin}).begin;
     boundary_.iterations = iterations_;
     boundary_.evaluations = estimator_.evaluations();
     boundary_.calls = estimator_.calls();
     boundary_.failed_calls = estimator_.failed_calls();
     boundary_.controller.clear();
     Archive archive([&](std::string_view bytes) { boundary_.controller += bytes; });
+    transfer_state(archive);
+    if (crew_.any(checkpoint_due())) save(false);
+  }
+
+  void transfer_state(Archive& archive) {
+    if (Shards* shards = estimator_.shards()) shards->transfer(archive);
     controller_->transfer(archive);
-    if (checkpoint_due()) save(false);
   }
 
   /// A full disk must not end a run of weeks, so a failure is a warning and is tried again.
@@ -223,9 +234,9 @@ class Run final : private Errands {
       if (boundary_.controller.empty()) samples_.mark();
       Recipe recipe = task_.recipe;
       if (recipe.model && !samples_.settled()) recipe.model->loss = recipe.asked_loss;
-      covered = write_checkpoint(recipe, boundary_, &samples_, with_queued);
+      covered = save_together(std::move(recipe), boundary_, samples_, with_queued);
       checkpoint_trouble_.clear();
-    } catch (const std::system_error& error) {
+    } catch (const CannotSave& error) {
       checkpoint_trouble_ = std::string(error.what()) + "; the previous checkpoint stands";
       watch_.log("warning: " + checkpoint_trouble_);
       arrived_at_save_.reset();
@@ -237,6 +248,7 @@ class Run final : private Errands {
   }
 
   const Task& task_;
+  Crew& crew_;
   Watch& watch_;
   Interrupt& interrupt_;
   Samples& samples_;
@@ -253,19 +265,15 @@ class Run final : private Errands {
 
 }  // namespace
 
-void begin_checkpoints(const Recipe& recipe) {
-  const Options& options = recipe.options;
-  if (options.checkpoint.empty()) return;
-  std::error_code ignored;
-  if (std::filesystem::equivalent(options.resume, options.checkpoint, ignored)) return;
-  if (!options.resume.empty()) {
-    replace_file(options.checkpoint,
-                 [&](const Archive::Sink& sink) { sink(read_file(options.resume)); });
-  } else if (!std::filesystem::exists(options.checkpoint, ignored) ||
-             std::filesystem::is_empty(options.checkpoint, ignored)) {
-    // One that exists may hold weeks of work, and stays until this run has something to save.
-    write_checkpoint(recipe, {}, nullptr, false);
-  }
+void as_rank(Recipe recipe, Samples& samples, const std::function<void(Recipe)>& body) {
+  const Finisher finisher(samples);
+  Crew crew(recipe.options.team);
+  crew.guard([&] {
+    recipe.crew = &crew;
+    recipe.sharded = crew.sharded(samples);
+    if (crew.several()) crew.require_same(settings_of(recipe), "their options or their kind of source");
+    body(std::move(recipe));
+  });
 }
 
 Fit run(const Task& task, Watch& watch) { return Run(task, watch).to_the_end(); }

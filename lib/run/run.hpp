@@ -35,8 +35,8 @@ struct Task {
 /// Iterates the chosen method until something stops it.
 Fit run(const Task& task, Watch& watch);
 
-/// Fails early if checkpoints cannot be written, and leaves one from the first moment on.
-void begin_checkpoints(const Recipe& recipe);
+/// Runs `body` as this rank's part of a run, once it is clear that all ranks mean the same run.
+void as_rank(Recipe recipe, Samples& samples, const std::function<void(Recipe)>& body);
 
 /// Tells the source that the run is over, however it ends.
 class Finisher {

@@ -24,11 +24,12 @@ std::vector<double> Monitor::x() const {
 
 namespace detail {
 
-Watch::Watch(const Options& options)
-    : monitor_(options.monitor),
+Watch::Watch(const Options& options, Crew* crew)
+    : crew_(crew), monitor_(options.monitor),
       interrupt_(options.max_seconds.value_or(Interrupt::kNever),
                  monitored() ? &monitor_->stop_ : nullptr),
       log_(options.log) {
+  if (crew_ != nullptr) crew_->listen_to(&interrupt_);
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
   if (monitor_->runner_ != std::thread::id())
@@ -39,6 +40,7 @@ Watch::Watch(const Options& options)
 }
 
 Watch::~Watch() {
+  if (crew_ != nullptr) crew_->listen_to(nullptr);
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
   monitor_->runner_ = {};

@@ -6,6 +6,7 @@
 #include <span>
 #include <string>
 
+#include "lib/ranks/crew.hpp"
 #include "lib/samples/interrupt.hpp"
 #include "riskmin/monitor.hpp"
 
@@ -16,7 +17,7 @@ class Watch {
  public:
   using Look = std::function<std::optional<Fit>()>;
 
-  explicit Watch(const Options& options);
+  explicit Watch(const Options& options, Crew* crew = nullptr);
   Watch(const Watch&) = delete;
   Watch& operator=(const Watch&) = delete;
   /// Lets go of threads that wait for a snapshot, however the run ended.
@@ -39,6 +40,7 @@ class Watch {
   void log(const std::string& text);
 
  private:
+  Crew* crew_;
   Monitor* monitor_;
   Interrupt interrupt_;
   std::function<void(std::string_view)> log_;

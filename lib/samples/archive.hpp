@@ -106,4 +106,11 @@ class Archive {
   std::string_view left_;
 };
 
+template <class... Fields>
+std::string bytes_of(Fields&... fields) {
+  std::string bytes;
+  Archive{[&](std::string_view part) { bytes += part; }}(fields...);
+  return bytes;
+}
+
 }  // namespace riskmin::detail

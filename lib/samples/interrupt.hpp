@@ -34,12 +34,18 @@ class Interrupt {
     return std::chrono::duration<double>(Clock::now() - start_).count();
   }
 
-  [[nodiscard]] bool raised() const { return asked() || (limit_ < kNever && seconds() >= limit_); }
+  [[nodiscard]] bool raised() const { return agreed() || asked() || (limit_ < kNever && seconds() >= limit_); }
 
   [[nodiscard]] Halt reason() const {
-    if (asked()) return {Status::stopped, "a stop was requested"};
+    if (agreed() ? agreed_ == Status::stopped : asked()) return {Status::stopped, "a stop was requested"};
     return {Status::max_seconds, "the time budget is spent"};
   }
+
+  /// A stop that all ranks of a run have heard of. The first reason stands.
+  void agree_on(Status reason) {
+    if (!agreed()) agreed_ = reason;
+  }
+  [[nodiscard]] bool agreed() const { return agreed_ != Status::running; }
 
   /// Throws once raised, or once the wait that `be_patient` allows is over.
   void check() const {
@@ -56,6 +62,7 @@ class Interrupt {
   void grant() {
     limit_ = seconds() + std::clamp(seconds() / 10, 0.05, 1.0);
     stop_ = nullptr;
+    agreed_ = Status::running;
     patient_ = false;
   }
 
@@ -70,6 +77,7 @@ class Interrupt {
   double limit_;
   const std::atomic<bool>* stop_;
   bool patient_ = false;
+  Status agreed_ = Status::running;
   mutable std::atomic<double> noticed_ = kNever;
 };
 

@@ -25,14 +25,24 @@ std::size_t count_of(double number, std::span<const double> numbers) {
 void LabelCensus::add(const Label& label) {
   ++total_;
   if (!label.word.empty()) ++words_;
+  tally(label, 1);
+}
+
+void LabelCensus::merge(const LabelCensus& other) {
+  total_ += other.total_;
+  words_ += other.words_;
+  for (const Entry& entry : other.entries_) tally({entry.number, entry.word}, entry.count);
+}
+
+void LabelCensus::tally(const Label& label, std::size_t count) {
   if (entries_.size() > kMostNumbered) return;
   for (Entry& entry : entries_) {
     if (entry.number == label.number && entry.word == label.word) {
-      ++entry.count;
+      entry.count += count;
       return;
     }
   }
-  entries_.push_back({label.number, std::string(label.word), 1});
+  entries_.push_back({label.number, std::string(label.word), count});
 }
 
 void LabelCensus::add_numbers(std::span<const double> numbers) {

@@ -33,6 +33,8 @@ class LabelCensus {
   void add(const Label& label);
   /// Leaves out those that are not finite.
   void add_numbers(std::span<const double> numbers);
+  void merge(const LabelCensus& other);
+  [[nodiscard]] bool empty() const { return total_ == 0; }
   /// The targets that these labels suggest, whatever their order.
   [[nodiscard]] Targets suggestion() const;
   /// Whether all but one label in a thousand are one of two.
@@ -45,7 +47,12 @@ class LabelCensus {
     double number;
     std::string word;
     std::size_t count;
+
+    friend void transfer(Archive& archive, Entry& e) { archive(e.number, e.word, e.count); }
   };
+
+  void tally(const Label& label, std::size_t count);
+  friend void transfer(Archive& archive, LabelCensus& c) { archive(c.entries_, c.total_, c.words_); }
 
   std::vector<Entry> entries_;
   std::size_t total_ = 0;

@@ -5,6 +5,7 @@
 #include <limits>
 #include <memory>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "lib/samples/interrupt.hpp"
@@ -43,6 +44,13 @@ struct Blemishes {
   std::uint64_t unseen_features = 0;
 
   [[nodiscard]] std::uint64_t rows_left_out() const { return unlabelled_rows + bad_rows; }
+
+  void operator+=(const Blemishes& other) {
+    missing_cells += other.missing_cells;
+    unlabelled_rows += other.unlabelled_rows;
+    bad_rows += other.bad_rows;
+    unseen_features += other.unseen_features;
+  }
 };
 
 inline void transfer(Archive& archive, Blemishes& b) {
@@ -64,6 +72,26 @@ struct RowDescription {
   }
 };
 
+/// Fills in the features from the schema's keys: numbers in the order of their columns, then
+/// indicators sorted, whatever the order of the rows.
+void name_features(RowDescription& description, std::size_t columns, bool uses_first_column);
+
+/// What the other ranks need to know of a shard.
+struct Tidings {
+  std::vector<std::string> keys{};  ///< Of the features after those that they know.
+  std::vector<std::string> classes{};
+  bool uses_first_column = false;
+  Blemishes blemishes{};
+  std::optional<Status> ending{};
+  std::string cause{};
+
+  void end_with(const std::optional<Halt>& halt) {
+    if (halt) std::tie(ending, cause) = std::pair(halt->status(), halt->what());
+  }
+};
+
+class LabelCensus;
+
 struct RowRequest {
   Targets targets;
   std::size_t memory;
@@ -75,6 +103,7 @@ struct RowRequest {
   // For prediction.
   const Schema* model = nullptr;
   const std::vector<std::string>* classes = nullptr;
+  const Schema* common = nullptr;  ///< For a shard: how all ranks read their columns.
 };
 
 class RowSource : public Samples {
@@ -91,6 +120,16 @@ class RowSource : public Samples {
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
   [[nodiscard]] virtual RowDescription describe() const = 0;
+
+  // For shards.
+
+  /// Before `open`: how an input's first records would be read, if it has any that can be.
+  virtual std::optional<Schema> preview(const RowRequest& /*request*/) { return std::nullopt; }
+  /// Before `open`: whether it will be one-shot.
+  [[nodiscard]] virtual bool streamed() const { return one_shot(); }
+  /// Of the labels that have been looked at to choose the targets.
+  [[nodiscard]] virtual LabelCensus census() const;
+  [[nodiscard]] virtual Tidings tidings(std::size_t known_keys) const;
 };
 
 /// Features named by their position, from 0.

@@ -196,7 +196,8 @@ class Classifier(ClassifierMixin, Linear):
 
     def _labels(self, y: Any, classes: Any, first: bool) -> Floats:
         known = np.unique(y if classes is None else classes) if first else self.classes_
-        check_classification_targets(known if first and classes is None and y.dtype.kind in "iub" else y)
+        if y.dtype.kind not in "iub":
+            check_classification_targets(y)
         if len(known) < 2:
             raise ValueError(f"a classifier needs two classes, and there is one class: {known}")
         if classes is not None and not np.array_equal(np.unique(classes), known):

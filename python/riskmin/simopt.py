@@ -67,6 +67,7 @@ class Riskmin(Solver):
 
     def solve(self, problem: Any) -> None:
         linear = linear_constraint(problem)
+        hidden = problem.constraint_type == ConstraintType.DETERMINISTIC and not linear
 
         def recommend(x: Any) -> None:
             # A point on the budget may be over it by a rounding error.
@@ -81,7 +82,7 @@ class Riskmin(Solver):
             self.budget.request(1)
             solution = Solution(tuple(x.tolist()), problem)
             value, gradient = np.nan, np.zeros(len(x))
-            if linear or problem.check_deterministic_constraints(solution.x):
+            if not hidden or problem.check_deterministic_constraints(solution.x):
                 solution.attach_rngs(streams, copy=True)
                 # Some models divide by a variable that their bounds allow to be 0.
                 with contextlib.suppress(ZeroDivisionError):

@@ -53,6 +53,13 @@ class Samples {
   virtual void finish() {}
   [[nodiscard]] virtual std::vector<std::string> warnings() const { return {}; }
 
+  // For ranks that each have samples of their own.
+
+  /// Whether it is a file or a pipe.
+  [[nodiscard]] virtual bool is_input() const { return false; }
+  /// Catches up with what the other ranks have read.
+  virtual void agree() {}
+
   // For checkpoints of a one-shot source.
 
   /// False if it ended before it knew its own shape. A checkpoint then holds its input alone.

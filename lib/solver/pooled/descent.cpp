@@ -255,6 +255,13 @@ bool Descent::look_closer() {
   return true;
 }
 
+void Descent::polish() {
+  if (step_.decrement > rounding()) return;
+  look_closer();
+  const bool slight = move().norm() <= 1e-5 * state_.x.norm();
+  if (slight && step_.decrement <= rounding()) move_to(step_.target);
+}
+
 bool Descent::modest() const {
   if (estimator_.convex() != nullptr) return true;
   Vec room = state_.scales() / 10;

@@ -41,6 +41,8 @@ class Descent {
   bool plan_strictly();
   /// Plans again with new curvature from more samples. False if there are no more.
   bool look_closer();
+  /// Takes a last step that is too small for values to judge.
+  void polish();
   /// The excess risk that a penalty of 1 / rows causes, since it is gone in the limit.
   [[nodiscard]] double penalty_bias() const;
   /// Sandwich estimates; needs full matrices.

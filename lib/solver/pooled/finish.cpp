@@ -36,6 +36,12 @@ double Finish::promise() {
   return tolerance_given() ? *options_.tolerance : 1e-6 * initial_gap();
 }
 
+// Where a step costs next to nothing, the weights may as well have all their digits.
+bool Finish::tiny() const {
+  return exact() && estimator_.convex() != nullptr && state_.full && state_.smoothing == 0 &&
+         state_.end * state_.layout.size() <= kTinyWork && !tolerance_given() && !separated();
+}
+
 bool Finish::reached(double promised) {
   const double decrement = descent_.decrement();
   if (decrement <= descent_.rounding()) return true;
@@ -44,11 +50,7 @@ bool Finish::reached(double promised) {
   const double wanted =
       std::max(promised / (state_.full ? 100 : 10), blurred ? state_.smoothing_excess / 10 : 0);
   if (decrement > wanted || descent_.flat()) return false;
-  // Where a step costs next to nothing, the weights may as well have all their digits.
-  const bool tiny = exact() && state_.full && state_.smoothing == 0 &&
-                    state_.end * state_.layout.size() <= kTinyWork && !options_.max_calls;
-  if (tiny && !tolerance_given() && !separated() && estimator_.convex() != nullptr)
-    return ++extra_steps_ > kMostExtraSteps;
+  if (tiny()) return ++extra_steps_ > kMostExtraSteps;
   // From a far start the promise is weak, and the samples' own error is the better measure.
   return tolerance_given() || blurred || separated() ||
          decrement <= 1e-3 * descent_.sampling_error(0) || ++extra_steps_ > kMostExtraSteps;
@@ -82,6 +84,7 @@ std::optional<double> Finish::advance() {
     extra_steps_ = 0;
     return std::nullopt;
   }
+  if (tiny()) descent_.polish();
   done_ = true;
   met_ = descent_.decrement() <= negligible && (!exact() || state_.smoothing_excess <= negligible);
   return std::nullopt;

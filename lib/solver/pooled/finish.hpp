@@ -39,6 +39,7 @@ class Finish {
   [[nodiscard]] bool tolerance_given() const {
     return estimator_.population() && options_.tolerance;
   }
+  [[nodiscard]] bool tiny() const;
   double promise();
   double initial_gap();
   bool reached(double promised);

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <functional>
+#include <string>
+
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin::cli {
+
+/// One process, or one rank of those that mpirun started or that `{rank}` in a path asks for.
+class Launch {
+ public:
+  explicit Launch(const std::string& data);
+  Launch(const Launch&) = delete;
+  Launch& operator=(const Launch&) = delete;
+  ~Launch();
+
+  /// Only the first rank prints and writes.
+  [[nodiscard]] bool first() const { return rank_ == 0; }
+  [[nodiscard]] const std::string& own_data() const { return data_; }
+  /// Throws on every rank if `work` throws on any.
+  void together(const std::function<void()>& work) const;
+  [[nodiscard]] Fit fit(const LinearModel& model, const Rows& rows, const Options& options) const;
+
+ private:
+  std::string data_;
+  bool shards_;
+  bool joined_;
+  int rank_ = 0;
+};
+
+}  // namespace riskmin::cli

@@ -1,0 +1,63 @@
+#pragma once
+
+// The same run on every rank of a communicator. Link riskmin::mpi.
+//
+// All ranks make the same call with the same options, and get the same result. The caller
+// initializes MPI, with MPI_THREAD_FUNNELED or more; riskmin uses collectives alone, on the calling
+// thread. Whatever ends the run on one rank ends it on all. An exception passes through on its own
+// rank, and the others throw one that names that rank and the cause.
+
+#include <mpi.h>
+
+#include <functional>
+#include <utility>
+
+#include "riskmin/detail/team.hpp"
+#include "riskmin/linear_model.hpp"
+#include "riskmin/minimize.hpp"
+
+namespace riskmin::mpi {
+
+/// `by_index`: every rank has the same source, and the result has the bits of a run without MPI.
+/// `shards`: each rank has samples of its own. `automatic` is shards for files and one-shot sources.
+using Split = detail::Split;
+
+/// A communicator, which stays the caller's.
+class Ranks final : private detail::Team {
+ public:
+  // Implicit, so that a plain communicator will do. Throws unless MPI is initialized.
+  Ranks(MPI_Comm communicator, Split how = Split::automatic);
+
+  /// Runs `work`, such as opening a file, and throws on every rank if it throws on any.
+  void together(const std::function<void()>& work) const;
+
+  /// For the library's own use.
+  [[nodiscard]] Options joined(Options options) const {
+    options.team = this;
+    return options;
+  }
+
+ private:
+  [[nodiscard]] std::vector<std::string> all_gather(std::string_view bytes) const override;
+
+  MPI_Comm communicator_;
+};
+
+inline Fit fit(const Ranks& ranks, const LinearModel& model, const Rows& rows,
+               const Options& options = {}) {
+  return riskmin::fit(model, rows, ranks.joined(options));
+}
+
+template <class Objective, detail::SourceLike Source>
+Result minimize(const Ranks& ranks, const Objective& objective, Source&& source,
+                ConstVectorRef start, const Options& options = {}) {
+  return riskmin::minimize(objective, std::forward<Source>(source), start, ranks.joined(options));
+}
+
+template <class Simulator>
+Result minimize(const Ranks& ranks, const Simulator& simulator, ConstVectorRef start,
+                const Options& options = {}) {
+  return riskmin::minimize(simulator, start, ranks.joined(options));
+}
+
+}  // namespace riskmin::mpi

@@ -1,0 +1,228 @@
+#include "lib/ranks/common_rows.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <stdexcept>
+#include <unordered_map>
+#include <utility>
+
+#include "lib/samples/labels.hpp"
+#include "riskmin/detail/pool.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// Names in the order in which all ranks came to know them, and where this rank's own stand.
+struct Names {
+  std::vector<std::string> all;
+  std::vector<std::int32_t> places;
+  std::unordered_map<std::string, std::int32_t> index;
+  bool moved = false;
+
+  void add(const std::string& name, bool own) {
+    const auto [found, fresh] = index.try_emplace(name, static_cast<std::int32_t>(all.size()));
+    if (fresh) all.push_back(name);
+    if (!own) return;
+    moved = moved || std::cmp_not_equal(found->second, places.size());
+    places.push_back(found->second);
+  }
+
+  void restore(const std::vector<std::string>& names) {
+    for (const std::string& name : names) add(name, false);
+  }
+};
+
+/// What a rank has met since the last exchange.
+struct News {
+  Tidings tidings;
+  std::size_t columns = 0;
+  std::size_t row_size = 0;
+  bool weighted = false;
+  std::vector<std::string> warnings;
+};
+
+void transfer(Archive& archive, News& n) {
+  Tidings& t = n.tidings;
+  archive(t.keys, t.classes, t.uses_first_column, t.blemishes, t.ending, t.cause, n.columns,
+          n.row_size, n.weighted, n.warnings);
+}
+
+class CommonRows final : public RowSource {
+ public:
+  CommonRows(Crew& crew, RowSource& own) : crew_(crew), own_(own) {}
+
+  [[nodiscard]] std::optional<std::uint64_t> population() const override {
+    return own_.population();
+  }
+  [[nodiscard]] double total_weight() const override { return own_.total_weight(); }
+  [[nodiscard]] bool one_shot() const override { return own_.one_shot(); }
+  [[nodiscard]] bool is_input() const override { return true; }
+  [[nodiscard]] std::uint64_t first_rows() const override { return own_.first_rows(); }
+  [[nodiscard]] bool settled() const override { return own_.settled(); }
+  Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) override {
+    return own_.fill(end, budget, keep);
+  }
+  void release(std::uint64_t begin) override { own_.release(begin); }
+  void mark() override { own_.mark(); }
+  [[nodiscard]] RowShape shape() const override { return shape_; }
+  [[nodiscard]] std::vector<std::string> warnings() const override { return warnings_; }
+
+  std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
+    archive(schema_, features_.all, classes_.all, shape_.columns);
+    return own_.save(archive, begin, with_queued);
+  }
+
+  Targets open(const RowRequest& given) override {
+    RowRequest request = given;
+    if (request.resume != nullptr) {
+      std::vector<std::string> keys;
+      std::vector<std::string> classes;
+      (*request.resume)(schema_, keys, classes, shape_.columns);
+      features_.restore(keys);
+      classes_.restore(classes);
+    } else {
+      survey_together(request);
+    }
+    const auto open_own = [&](bool due) {
+      crew_.while_waiting(given.keep, [&](const KeepReading& keep) {
+        request.keep = keep;
+        if (due) targets_ = own_.open(request);
+      });
+    };
+    open_own(true);
+    // All labels of all files decide, and a rank that guessed otherwise reads its file again.
+    if (given.targets == Targets::automatic && !own_.one_shot() && suggest(request))
+      open_own(request.targets != targets_);
+    crew_.require_same(bytes_of(targets_), "the loss that their labels suggest; name one");
+    agree();
+    return targets_;
+  }
+
+  void agree() override {
+    const std::vector<News> all = crew_.gather([&] {
+      const RowShape shape = own_.shape();
+      return News{own_.tidings(features_.places.size()), shape.columns, shape.row_size,
+                  shape.weighted, own_.warnings()};
+    });
+    total_ = {};
+    warnings_.clear();
+    shape_.row_size = 0;
+    for (std::size_t r = 0; r < all.size(); ++r) take(all[r], r == crew_.rank());
+    shape_.columns = std::max(shape_.columns, features_.all.size());
+    shape_.weighted = all[crew_.rank()].weighted;
+
+    std::vector<std::string> met;
+    for (const News& news : all)
+      met.insert(met.end(), news.tidings.classes.begin(), news.tidings.classes.end());
+    std::ranges::sort(met, label_before);
+    classes_.restore(met);
+    classes_.places.clear();
+    for (const std::string& name : all[crew_.rank()].tidings.classes) classes_.add(name, true);
+    if (targets_ == Targets::two_classes && classes_.all.size() > 2) {
+      throw InputError(fmt::format(
+          "the shards have the labels '{:.40}', '{:.40}' and '{:.40}': the logistic loss takes two",
+          classes_.all[0], classes_.all[1], classes_.all[2]));
+    }
+    shape_.classes = classes_.all.size();
+  }
+
+  void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override {
+    own_.load(ids, seed, tile);
+    if (!tile.sparse && tile.width != shape_.columns) {
+      throw Halt(Status::bad_input, fmt::format("rank {} has {} features, and another has {}",
+                                                crew_.rank(), tile.width, shape_.columns));
+    }
+    for (std::size_t i = 0; classes_.moved && i < tile.count; ++i)
+      tile.labels[i] = classes_.places[static_cast<std::size_t>(tile.labels[i])];
+    if (features_.moved && tile.sparse) renumber(tile);
+  }
+
+  [[nodiscard]] RowDescription describe() const override {
+    RowDescription description{.classes = classes_.all, .blemishes = total_.blemishes};
+    if (total_.ending) description.cut_short = Halt(*total_.ending, total_.cause);
+    if (!schema_) {
+      description.features = numbered_features(0, shape_.columns);
+      return description;
+    }
+    description.schema = *schema_;
+    description.schema.keys = features_.all;
+    name_features(description, shape_.columns, total_.uses_first_column);
+    return description;
+  }
+
+ private:
+  /// The first rank that has rows says what the columns mean.
+  void survey_together(RowRequest& request) {
+    std::optional<Schema> own;
+    crew_.while_waiting(KeepReading(request.keep), [&](const KeepReading& keep) {
+      RowRequest looking = request;
+      looking.keep = keep;
+      own = own_.preview(looking);
+    });
+    for (auto& schema : crew_.gather([&] { return own; })) {
+      if (!schema_) schema_ = std::move(schema);
+    }
+    if (schema_) request.common = &*schema_;
+    crew_.require_same(own_.streamed() ? "stream" : "file", "their kind of source: file or stream");
+    if (request.targets == Targets::automatic && own_.streamed()) suggest(request);
+  }
+
+  /// From the labels that the ranks have seen. False if there are none.
+  bool suggest(RowRequest& request) {
+    LabelCensus census;
+    for (const LabelCensus& part : crew_.gather([&] { return own_.census(); })) census.merge(part);
+    if (!census.empty()) request.targets = census.suggestion();
+    return !census.empty();
+  }
+
+  void take(const News& news, bool own) {
+    const Tidings& tidings = news.tidings;
+    for (const std::string& key : tidings.keys) features_.add(key, own);
+    shape_.columns = std::max(shape_.columns, news.columns);
+    shape_.row_size = std::max(shape_.row_size, news.row_size);
+    total_.uses_first_column = total_.uses_first_column || tidings.uses_first_column;
+    total_.blemishes += tidings.blemishes;
+    if (tidings.ending && total_.ending != Status::bad_input)
+      std::tie(total_.ending, total_.cause) = std::tie(tidings.ending, tidings.cause);
+    for (const std::string& warning : news.warnings) {
+      if (std::ranges::find(warnings_, warning) == warnings_.end()) warnings_.push_back(warning);
+    }
+  }
+
+  void renumber(Tile& tile) const {
+    const auto entries = entries_.borrow();
+    entries->clear();
+    for (std::size_t i = 0; i < tile.count; ++i) {
+      for (std::size_t k = 0; k < tile.sizes[i]; ++k)
+        entries->emplace_back(features_.places[tile.column(i, k)], tile.values[i][k]);
+      std::sort(entries->end() - tile.sizes[i], entries->end());
+    }
+    tile.index_storage.clear();
+    tile.value_storage.clear();
+    for (const auto& [column, value] : *entries) {
+      tile.index_storage.push_back(column);
+      tile.value_storage.push_back(value);
+    }
+    tile.own_sparse(tile.count);
+  }
+
+  Crew& crew_;
+  RowSource& own_;
+  Targets targets_ = Targets::automatic;
+  std::optional<Schema> schema_;  ///< Absent for rows that are not read from an input.
+  Names features_;
+  Names classes_;
+  RowShape shape_;
+  Tidings total_;
+  std::vector<std::string> warnings_;
+  mutable Pool<std::vector<std::pair<std::int32_t, double>>> entries_;
+};
+
+}  // namespace
+
+std::unique_ptr<RowSource> common_rows(Crew& crew, RowSource& own) {
+  return std::make_unique<CommonRows>(crew, own);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <memory>
+
+#include "lib/ranks/crew.hpp"
+#include "lib/samples/row_source.hpp"
+
+namespace riskmin::detail {
+
+/// A rank's own rows, with the features and classes of all ranks. `open` and `agree` are collective.
+std::unique_ptr<RowSource> common_rows(Crew& crew, RowSource& own);
+
+}  // namespace riskmin::detail

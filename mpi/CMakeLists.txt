@@ -1,0 +1,5 @@
+add_library(riskmin_mpi STATIC ranks.cpp)
+add_library(riskmin::mpi ALIAS riskmin_mpi)
+riskmin_own_target(riskmin_mpi)
+set_target_properties(riskmin_mpi PROPERTIES POSITION_INDEPENDENT_CODE ON EXPORT_NAME mpi)
+target_link_libraries(riskmin_mpi PUBLIC riskmin MPI::MPI_CXX)

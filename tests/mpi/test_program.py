@@ -1,0 +1,139 @@
+"""The program under a real mpirun."""
+
+import json
+import os
+import random
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+from harness import PROGRAM, Case, fit, main, output
+
+MPIRUN = os.environ["MPIRUN"].split()
+
+
+def command(ranks, *arguments):
+    return [*MPIRUN, str(ranks), PROGRAM, "fit", "--threads", "1", *map(str, arguments)]
+
+
+def launch(ranks, *arguments):
+    return subprocess.run(command(ranks, *arguments), capture_output=True, timeout=200, input=b"")
+
+
+def fit_on(ranks, *arguments):
+    result = launch(ranks, *arguments, "--json")
+    assert result.returncode == 0, result.stderr.decode()
+    return json.loads(result.stdout)
+
+
+class Shards(Case):
+    def files(self, parts):
+        for rank, part in enumerate(parts):
+            self.write(f"part-{rank}", part)
+        return self.folder / "part-{rank}"
+
+    def pipes(self, parts):
+        for rank, part in enumerate(parts):
+            pipe = self.folder / f"pipe-{rank}"
+            pipe.unlink(missing_ok=True)
+            os.mkfifo(pipe)
+            script = ["sh", "-c", 'exec cat "$0" >"$1"', self.write(f"text-{rank}", part), pipe]
+            writer = subprocess.Popen(script)
+            self.addCleanup(writer.wait)
+            self.addCleanup(writer.kill)
+        return self.folder / "pipe-{rank}"
+
+    def assert_same_model(self, found, expected, places):
+        for name in "features", "labels", "loss", "samples", "missing_cells":
+            self.assertEqual(found[name], expected[name])
+        self.assertAlmostEqual(found["objective"], expected["objective"], places)
+
+    def test_sorted_files_with_their_own_features_and_labels_give_the_whole_files_optimum(self):
+        rng = random.Random(1)
+        rows = [f"{k} 1:{rng.gauss(k, 2)} {2 + k}:{rng.random()}\n" for k in (0, 1, 2) * 1500]
+        rows.sort()
+        parts = ["".join(rows[:1000]), "", "".join(rows[1000:3000]), "".join(rows[3000:])]
+        whole = fit(self.write("whole", "".join(parts)))
+        found = fit_on(4, self.files(parts), "--model", self.folder / "model")
+        self.assertEqual(found["status"], "converged")
+        self.assert_same_model(found, whole, 6)
+        self.assertEqual(json.loads((self.folder / "model").read_text()), found)
+
+    def test_tables_agree_on_columns_and_values_as_files_and_as_pipes(self):
+        rng = random.Random(2)
+
+        def row(towns):
+            town, size = rng.choice(towns), rng.gauss(0, 1)
+            label = "yes" if rng.gauss(size + (town in "ac"), 1) > 0 else "no"
+            return [label, town, "" if rng.random() < 0.02 else str(size)]
+
+        tables = [[row(towns) for _ in range(1500)] for towns in ("ab", "cb", "dca")]
+        lines = [[",".join(cells) + "\n" for cells in table] for table in tables]
+        parts = [
+            "sold,town,size\n" + "".join(lines[0]),
+            "".join(lines[1]),
+            "size,town,sold\n" + "".join(",".join(cells[::-1]) + "\n" for cells in tables[2]),
+        ]
+        whole = fit(self.write("whole", "".join(parts[:2] + lines[2])), "--label", "sold")
+        self.assert_same_model(fit_on(3, self.files(parts), "--label", "sold"), whole, 6)
+        self.assert_same_model(fit_on(3, self.pipes(parts), "--label", "sold"), whole, 6)
+
+    def test_streams_beyond_memory_end_near_the_optimum_and_resume(self):
+        parts = [output("generate", "--rows", n, "--seed", n) for n in (30000, 500, 60000)]
+        whole = self.write("whole", b"".join(parts))
+        least = fit(whole, "--l2", 0)["objective"]
+        checkpoint, model = self.folder / "checkpoint", self.folder / "model"
+        options = "--l2", 0, "--memory", "1M", "--model", model, "--checkpoint", checkpoint
+        for more in (), ("--max-samples", 40000), ("--resume", checkpoint):
+            samples = fit_on(3, self.pipes(parts), *options, *more)["samples"]
+            if "--max-samples" in more:
+                continue
+            self.assertEqual(samples, 90500)
+            # Within a quarter of the excess risk that the exact minimizer has, d / 2n.
+            loss = json.loads(output("predict", model, whole, "--json"))["loss"]
+            self.assertLess(loss - least, 21 / (2 * samples) / 4)
+        refused = launch(2, self.files(parts), "--resume", checkpoint)
+        self.assertEqual(refused.returncode, 2)
+        self.assertIn(b"from 3 ranks with a shard each", refused.stderr)
+
+    def test_a_bad_row_or_a_missing_file_on_one_rank_ends_all(self):
+        good = output("generate", "--rows", 2000)
+        parts = [good, good + b"1 2:x\n" + good]
+        for data in self.files(parts), self.pipes(parts):
+            result = launch(2, data, "--json")
+            self.assertEqual(result.returncode, 1)
+            self.assertEqual(json.loads(result.stdout)["status"], "bad_input")
+            self.assertIn(b"-1, line 2001: '2:x'", result.stderr)
+        result = launch(3, self.folder / "part-{rank}")
+        self.assertEqual(result.returncode, 1)
+        self.assertEqual(result.stderr.count(b"rank 2: cannot open"), 1)
+
+    def kill_a_rank_once_saved(self, ranks, checkpoint, *arguments):
+        options = "--checkpoint", checkpoint, "--save-seconds", 0.01, "--trace", self.folder / "t"
+        run = subprocess.Popen(command(ranks, *arguments, *options, "-q"), stderr=subprocess.PIPE)
+        self.addCleanup(run.kill)
+        states = set()
+        while len(states) < 3 and run.poll() is None:
+            time.sleep(0.005)
+            states |= {checkpoint.stat().st_mtime_ns} if checkpoint.exists() else set()
+        children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
+        os.kill(int(children[-1]), signal.SIGKILL)
+        run.communicate(timeout=100)
+        self.assertNotEqual(run.returncode, 0)
+
+    def test_after_a_rank_is_killed_the_run_goes_on(self):
+        text = output("generate", "--rows", 2000, "--condition", 1e6, "--features", 5)
+        options = "--method", "norm", "--step", 0.1, "--max-epochs", 1e9, "--max-iterations", 8000
+        whole, checkpoint = self.write("whole", text), self.folder / "checkpoint"
+        self.kill_a_rank_once_saved(3, checkpoint, whole, *options)
+        resumed = fit_on(2, whole, *options, "--resume", checkpoint)
+        self.assertEqual(resumed["weights"], fit(whole, *options)["weights"])
+
+        parts, checkpoint = self.files([text, text[: text.index(b"\n", 9000)]]), self.folder / "of"
+        self.kill_a_rank_once_saved(2, checkpoint, parts, *options)
+        resumed = fit_on(2, parts, *options, "--resume", checkpoint)
+        self.assertEqual(resumed["weights"], fit_on(2, parts, *options)["weights"])
+
+
+main()
