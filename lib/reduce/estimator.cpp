@@ -179,15 +179,21 @@ void Estimator::reduce(const Batch& batch, Form form, Span x, Sum& out, const Wo
   }
 }
 
+std::vector<double> Estimator::call(Span points, const Batch& batch, bool gradients) {
+  const std::uint64_t count = points.size() / layout().size() * batch.size();
+  spend_calls(count);
+  charge(count);
+  return shared_calls(points, batch, gradients);
+}
+
 void Estimator::tabulate(Span points, const Batch& batch,
                          const std::function<void(Span, std::size_t)>& take) {
   const std::size_t count = points.size() / layout().size();
   const std::size_t block = std::max<std::size_t>(kTileRows, 32768 / count);
-  spend_calls(batch.size() * count);
-  charge(batch.size() * count);
+  if (batch.size() * count > calls_left()) throw out_of_calls();
   for (std::uint64_t at = batch.begin; at < batch.end; at += block) {
     const Batch part = batch.part(at, batch.end).first(block);
-    take(shared_calls(points, part, false), part.size());
+    take(call(points, part, false), part.size());
   }
 }
 

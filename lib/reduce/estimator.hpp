@@ -43,6 +43,7 @@ class Estimator {
 
   [[nodiscard]] Layout layout() const { return model_.layout(); }
   [[nodiscard]] std::optional<std::uint64_t> population() const { return population_; }
+  [[nodiscard]] std::uint64_t seed() const { return options_.seed; }
   /// Of a finite sum; 0 otherwise.
   [[nodiscard]] double total_weight() const { return shards_ ? shards_->total_weight() : model_.samples().total_weight(); }
   [[nodiscard]] bool one_shot() const { return model_.samples().one_shot(); }
@@ -78,6 +79,8 @@ class Estimator {
   /// same samples. `take(values, count)` gets `count` samples at a time, point after point.
   void tabulate(Span points, const Batch& batch,
                 const std::function<void(Span, std::size_t)>& take);
+  /// The same for a few calls, as one table: for each, the value and perhaps the gradient.
+  std::vector<double> call(Span points, const Batch& batch, bool gradients);
 
   /// Null unless the model is built in, which the next two need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }

@@ -45,12 +45,7 @@ class Run final : private Errands {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
-    if (!task.model.has_gradient()) {
-      controller_ = make_stencil_controller(problem);
-    } else {
-      controller_ = options_.method == Method::pooled ? make_pooled_controller(problem)
-                                                      : make_paper_controller(problem);
-    }
+    controller_ = make_controller(problem, task.model.has_gradient());
     if (task.resume != nullptr) {
       Archive archive(task.resume->controller);
       transfer_state(archive);

@@ -55,6 +55,10 @@ class Controller {
   [[nodiscard]] virtual double l2() const = 0;
 };
 
+/// The one that suits the method, the source and the objective.
+std::unique_ptr<Controller> make_controller(const Problem& problem, bool gradients);
+
+std::unique_ptr<Controller> make_surface_controller(const Problem& problem, bool gradients);
 std::unique_ptr<Controller> make_pooled_controller(const Problem& problem);
 std::unique_ptr<Controller> make_stencil_controller(const Problem& problem);
 std::unique_ptr<Controller> make_paper_controller(const Problem& problem);
