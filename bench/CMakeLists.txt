@@ -1,12 +1,14 @@
 riskmin_require(benchmark libbenchmark-dev)
 
 # Each folder is one program.
-foreach(program accuracy simulation throughput)
+foreach(program accuracy paper simulation throughput)
   file(GLOB sources CONFIGURE_DEPENDS ${program}/*.cpp)
   add_executable(${program} ${sources})
   riskmin_own_target(${program})
   target_link_libraries(${program} PRIVATE riskmin fmt::fmt)
 endforeach()
+target_compile_options(paper PRIVATE -O1)
+target_compile_definitions(paper PRIVATE Eigen=riskmin_eigen)  # It meets the controller.
 target_link_libraries(throughput PRIVATE benchmark::benchmark)
 # So that a sampled stack has names.
 set_target_properties(throughput PROPERTIES ENABLE_EXPORTS ON)

@@ -15,7 +15,7 @@ struct FitCommand {
   std::string data;
   ReadOptions read;
   LinearModel model;
-  Options options{.checkpoint_seconds = 2};
+  Options options{.save_seconds = 2};
   std::string model_path;
   std::string trace_path;
   bool json = false;
@@ -39,6 +39,11 @@ struct GenerateCommand {
   std::string truth_path;
 };
 
+struct ReportCommand {
+  std::vector<std::string> traces;
+  std::string output;
+};
+
 /// A path, or - for standard input.
 inline Rows open_data(const std::string& data, const ReadOptions& options) {
   return data == "-" ? read(0, "standard input", options) : read(data, options);
@@ -47,5 +52,6 @@ inline Rows open_data(const std::string& data, const ReadOptions& options) {
 int run(const FitCommand& command);
 int run(const PredictCommand& command);
 int run(const GenerateCommand& command);
+int run(const ReportCommand& command);
 
 }  // namespace riskmin::cli

@@ -11,7 +11,9 @@ inline constexpr int kUsable = 0;
 inline constexpr int kFailed = 1;
 inline constexpr int kWrongUsage = 2;
 
-inline void complain(const std::string& cause) { std::fprintf(stderr, "riskmin: %s\n", cause.c_str()); }
+inline void complain(const std::string& cause) {
+  std::fprintf(stderr, "riskmin: %s\n", cause.c_str());
+}
 
 /// The exit code of `work`, or of what it throws.
 inline int reporting_errors(const std::function<int()>& work, bool aloud = true) {

@@ -54,8 +54,9 @@ void check_paths(const FitCommand& command) {
 /// Where the run shows and is kept. On ranks after the first, that is nowhere.
 struct Outlets {
   Outlets(const FitCommand& command, bool active)
-      : progress(command.quiet || !active, command.options),
-        publisher(active ? command.model_path : "", command.options.checkpoint_seconds, the_run, progress) {
+      : progress(command.quiet || !active, command.options, the_run),
+        publisher(active ? command.model_path : "", command.options.save_seconds, the_run,
+                  progress) {
     if (active && !command.trace_path.empty()) trace.emplace(command.trace_path);
   }
 
@@ -69,6 +70,8 @@ struct Outlets {
     }
     return true;
   }
+
+  ~Outlets() { progress.finish(); }
 
   Progress progress;
   Publisher publisher;

@@ -14,7 +14,8 @@ constexpr std::string_view kRank = "{rank}";
 
 // srun's variables say nothing, as it also starts tasks that have nothing to do with each other.
 bool under_mpirun() {
-  const char* size = std::getenv("OMPI_COMM_WORLD_SIZE");  // NOLINT(concurrency-mt-unsafe): only read.
+  const char* size =
+      std::getenv("OMPI_COMM_WORLD_SIZE");  // NOLINT(concurrency-mt-unsafe): only read.
   return size != nullptr && std::string_view(size) != "1";
 }
 
@@ -32,7 +33,8 @@ Launch::Launch(const std::string& data)
   for (std::size_t at = 0; (at = data_.find(kRank)) != std::string::npos;)
     data_.replace(at, kRank.size(), std::to_string(rank_));
 #else
-  throw std::invalid_argument("this riskmin was built without MPI: it takes no {rank} and no mpirun");
+  throw std::invalid_argument(
+      "this riskmin was built without MPI: it takes no {rank} and no mpirun");
 #endif
 }
 
@@ -48,7 +50,8 @@ void Launch::together(const std::function<void()>& work) const {
 
 Fit Launch::fit(const LinearModel& model, const Rows& rows, const Options& options) const {
   if (!joined_) return riskmin::fit(model, rows, options);
-  return mpi::fit({MPI_COMM_WORLD, shards_ ? mpi::Split::shards : mpi::Split::by_index}, model, rows, options);
+  return mpi::fit({MPI_COMM_WORLD, shards_ ? mpi::Split::shards : mpi::Split::by_index}, model,
+                  rows, options);
 }
 
 #else

@@ -4,99 +4,13 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
 
-#include <CLI/CLI.hpp>
-#include <charconv>
-#include <cmath>
 #include <stdexcept>
 
 #include "cli/commands.hpp"
+#include "cli/flags.hpp"
 
 namespace riskmin::cli {
 namespace {
-
-/// 1000000, 1e6, and with `units` also 1M.
-std::uint64_t parse_count(const std::string& flag, const std::string& text, double unit) {
-  const char* end = text.data() + text.size();
-  std::uint64_t exact = 0;
-  if (const auto whole = std::from_chars(text.data(), end, exact);
-      whole.ptr == end && whole.ec == std::errc()) {
-    return exact;
-  }
-  double value = -1;
-  std::string suffix = CLI::detail::to_lower({std::from_chars(text.data(), end, value).ptr, end});
-  if (unit == 1024 && suffix.ends_with('b'))
-    suffix.erase(suffix.size() - (suffix.ends_with("ib") ? 2 : 1));
-  const std::size_t power = suffix.size() == 1 ? std::string_view("kmgt").find(suffix) + 1 : 0;
-  value *= std::pow(unit, static_cast<double>(power));
-  if (unit == 1024) value = std::floor(value);
-  if ((power == 0 && !suffix.empty()) || !(value >= 0 && value < 1e19) ||
-      value != std::floor(value)) {
-    throw CLI::ValidationError(
-        flag, fmt::format("'{}' is not a whole number such as 5000, 1e6 or 64M", text));
-  }
-  return static_cast<std::uint64_t>(value);
-}
-
-template <class Target>
-CLI::Option* add_count(CLI::App& app, const std::string& flag, Target& target,
-                       const std::string& help, double unit = 1000) {
-  const auto set = [&target, flag, unit](const std::string& text) {
-    target = parse_count(flag, text, unit);
-  };
-  return app.add_option_function<std::string>(flag, set, help)->type_name("N");
-}
-
-template <class Target>
-CLI::Option* add_number(CLI::App& app, const std::string& flag, Target& target,
-                        const std::string& help) {
-  return app.add_option_function<double>(
-                flag, [&target](double value) { target = value; }, help)
-      ->type_name("X");
-}
-
-template <class Value>
-void add_choice(CLI::App& app, const std::string& flag, Value& target,
-                const std::vector<std::pair<std::string, Value>>& choices,
-                const std::string& help) {
-  std::vector<std::string> names;
-  names.reserve(choices.size());
-  for (const auto& choice : choices) names.push_back(choice.first);
-  const auto set = [&target, flag, choices, names](const std::string& text) {
-    const auto found = std::ranges::find(names, text);
-    if (found == names.end()) {
-      throw CLI::ValidationError(
-          flag, fmt::format("'{}' is not one of {}", text, fmt::join(names, ", ")));
-    }
-    target = choices[static_cast<std::size_t>(found - names.begin())].second;
-  };
-  app.add_option_function<std::string>(flag, set, help)
-      ->type_name(fmt::format("{}", fmt::join(names, "|")));
-}
-
-void add_threads(CLI::App& app, int& threads) {
-  app.add_option("--threads", threads, "Default: all cores. Never changes the result")
-      ->check(CLI::Range(1, 4096).description(""))
-      ->type_name("N");
-}
-
-void add_character(CLI::App& app, const std::string& flag, std::optional<char>& target,
-                   const std::string& help) {
-  const auto set = [&target, flag](const std::string& text) {
-    const bool tab = text == "tab" || text == "\\t";
-    if (text.size() != 1 && !tab) throw CLI::ValidationError(flag, "needs one character, or tab");
-    target = tab ? '\t' : text.front();
-  };
-  app.add_option_function<std::string>(flag, set, help)->type_name("C");
-}
-
-void add_names(CLI::App& app, const std::string& flag, std::vector<std::string>& target,
-               const std::string& help) {
-  app.add_option(flag, target, help)
-      ->delimiter(',')
-      ->allow_extra_args(false)
-      ->take_all()
-      ->type_name("NAME,...");
-}
 
 void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
   app.option_defaults()->group("Input");
@@ -152,7 +66,7 @@ void add_model_options(CLI::App& app, LinearModel& model) {
   add_number(app, "--huber-delta", model.huber_delta, "Where that loss turns linear. Default: 1");
   add_number(app, "--quantile", model.quantile, "The level of that loss. Default: 0.5");
   app.add_flag_callback(
-      "--no-intercept", [&model] { model.intercept = false; }, "Fit weights alone");
+      "--no-intercept", [&model] { model.fit_intercept = false; }, "Fit weights alone");
 }
 
 void add_run_options(CLI::App& app, Options& options) {
@@ -190,7 +104,7 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   app.add_option("--checkpoint", fit.options.checkpoint, "Keep the run's whole state here")
       ->type_name("FILE");
   app.add_option("--resume", fit.options.resume, "Go on from this checkpoint")->type_name("FILE");
-  add_number(app, "--save-seconds", fit.options.checkpoint_seconds,
+  add_number(app, "--save-seconds", fit.options.save_seconds,
              "Between rewrites of model and checkpoint. Default: 2");
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
   app.add_flag("--standard-errors", fit.options.standard_errors,
@@ -202,6 +116,7 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
       "  riskmin fit train.svm --model model.json\n"
       "  riskmin fit sales.csv.gz --label units --ignore id --loss poisson --standard-errors\n"
       "  tail -f -n +1 clicks.jsonl | riskmin fit - --model model.json --half-life 1e6\n"
+      "  mpirun -n 4 riskmin fit 'part-{rank}.svm' --model model.json\n"
       "  riskmin generate | riskmin fit - --max-samples 1e6");
   return &app;
 }
@@ -242,6 +157,16 @@ CLI::App* add_generate(CLI::App& parent, GenerateCommand& generate, int& threads
   return &app;
 }
 
+CLI::App* add_report(CLI::App& parent, ReportCommand& report) {
+  CLI::App& app = *parent.add_subcommand("report", "Plot traces as one HTML file");
+  app.add_option("TRACE", report.traces, "From fit --trace")->required()->take_all()->type_name("");
+  app.add_option("-o,--output", report.output, "The page, or - for standard output")
+      ->required()
+      ->type_name("FILE");
+  app.footer("Example:\n  riskmin report pooled.csv norm.csv -o report.html");
+  return &app;
+}
+
 /// The program is the one place that may limit threads.
 template <class Command>
 int run_on(int threads, const Command& command) {
@@ -263,6 +188,14 @@ int parse_and_run(int argc, char** argv) {
   PredictCommand predict;
   const CLI::App* predicting = add_predict(app, predict, threads);
   add_generate(app, generate, threads);
+  ReportCommand report;
+  const CLI::App* reporting = add_report(app, report);
+  app.footer(
+      "Examples:\n"
+      "  riskmin generate --rows 1e5 > train.svm\n"
+      "  riskmin fit train.svm --model model.json --trace trace.csv\n"
+      "  riskmin predict model.json train.svm > predictions.txt\n"
+      "  riskmin report trace.csv -o report.html");
   try {
     app.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
@@ -274,7 +207,9 @@ int parse_and_run(int argc, char** argv) {
       throw std::invalid_argument(fmt::format("{} needs --method inner-product or norm", flag));
     }
   }
-  if (!(fit.options.checkpoint_seconds > 0)) throw std::invalid_argument("--save-seconds must be positive");
+  if (!(fit.options.save_seconds > 0))
+    throw std::invalid_argument("--save-seconds must be positive");
+  if (reporting->parsed()) return run(report);
   if (predicting->parsed()) return run_on(threads, predict);
   return fitting->parsed() ? run_on(threads, fit) : run_on(threads, generate);
 }

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <condition_variable>
 #include <cstdio>
 #include <utility>
 
@@ -28,46 +29,62 @@ void put(const std::string& text) { std::fputs(text.c_str(), stderr); }
 
 }  // namespace
 
-Progress::Progress(bool quiet, const Options& options)
-    : quiet_(quiet), terminal_(::isatty(STDERR_FILENO) != 0), options_(options) {}
+Progress::Progress(bool quiet, const Options& options, const Monitor& monitor)
+    : quiet_(quiet), terminal_(::isatty(STDERR_FILENO) != 0), options_(options), monitor_(monitor) {
+  if (quiet) return;
+  ticker_ = std::jthread([this](const std::stop_token& stop) {
+    std::condition_variable_any alarm;
+    std::unique_lock lock(mutex_);
+    for (std::chrono::duration<double> wait(terminal_ ? 0.1 : 2);
+         !alarm.wait_for(lock, stop, wait, [&] { return stop.stop_requested(); });) {
+      draw();
+      if (!terminal_) wait = std::min(1.5 * wait, std::chrono::duration<double>(3600));
+    }
+  });
+}
 
-std::string Progress::bar(const Iteration& row) const {
+std::string Progress::bar(double samples, double seconds) const {
   double done = 0;
-  if (options_.max_samples)
-    done = static_cast<double>(row.samples) / static_cast<double>(*options_.max_samples);
-  if (options_.max_seconds) done = std::max(done, row.seconds / *options_.max_seconds);
+  if (options_.max_samples) done = samples / static_cast<double>(*options_.max_samples);
+  if (options_.max_seconds) done = std::max(done, seconds / *options_.max_seconds);
   if (options_.max_iterations)
     done = std::max(
-        done, static_cast<double>(row.iteration) / static_cast<double>(*options_.max_iterations));
+        done, static_cast<double>(last_.iteration) / static_cast<double>(*options_.max_iterations));
   if (done == 0) return {};
   done = std::min(done, 1.0);
   return fmt::format("  [{:-<10}] {} left", std::string(static_cast<std::size_t>(10 * done), '#'),
-                     duration(row.seconds * (1 - done) / done));
+                     duration(seconds * (1 - done) / done));
 }
 
 void Progress::show(const Iteration& row) {
   if (quiet_) return;
-  const bool milestone = row.samples >= next_samples_;
-  if (!milestone && row.seconds < next_seconds_) return;
-  const auto samples = static_cast<double>(row.samples);
-  std::string line =
-      fmt::format("{:>5} rows {:>6}/s  batch {:>5}  risk {:.5g} ± {:.2g}", brief(samples),
-                  brief(samples / row.seconds), brief(static_cast<double>(row.batch_size)),
-                  row.risk, row.risk_error);
   const std::scoped_lock lock(mutex_);
-  clear();
-  if (milestone) next_samples_ = 4 * row.samples;
-  next_seconds_ = terminal_ ? row.seconds + 0.1 : std::max(2.0, 1.5 * row.seconds);
-  if (milestone || !terminal_) {
+  last_ = row;
+  if (terminal_ || row.samples < next_samples_) return;
+  next_samples_ = 4 * row.samples;
+  draw();
+}
+
+void Progress::draw() {
+  const double seconds =
+      std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  const auto samples = static_cast<double>(std::max(last_.samples, monitor_.samples()));
+  std::string line = fmt::format("{:>5} rows {:>6}/s", brief(samples), brief(samples / seconds));
+  if (last_.iteration > 0) {
+    line += fmt::format("  batch {:>5}  risk {:.5g} ± {:.2g}",
+                        brief(static_cast<double>(last_.batch_size)), last_.risk, last_.risk_error);
+  }
+  if (!terminal_) {
     put(line + '\n');
     return;
   }
   winsize size{};
-  line += bar(row);
+  line += bar(samples, seconds);
   // A line that wraps cannot be erased.
   if (::ioctl(STDERR_FILENO, TIOCGWINSZ, &size) == 0 && size.ws_col > 0)
     line.resize(std::min<std::size_t>(line.size(), size.ws_col - 1U));
-  put(line);
+  if (line.ends_with('\xC2')) line.pop_back();  // Half of the plus-minus sign.
+  put("\r\033[K" + line);
   live_ = true;
 }
 
@@ -83,6 +100,7 @@ void Progress::say(std::string_view text) {
 }
 
 void Progress::finish() {
+  ticker_ = {};
   const std::scoped_lock lock(mutex_);
   clear();
 }
@@ -98,6 +116,11 @@ std::string_view advice(const Summary& summary) {
     case Status::stalled:
       return "The tolerance was not reached. A larger --l2 or --tolerance makes the problem "
              "easier.";
+    case Status::stopped:
+      return "The run was stopped before it converged. With --checkpoint, --resume can go on from "
+             "a stop.";
+    case Status::source_ended:
+      return "Every row was used. Only more rows can lower the excess risk.";
     case Status::separable:
       return "For weights that mean something, give a positive --l2.";
     case Status::non_finite:

@@ -1,17 +1,19 @@
 #pragma once
 
+#include <chrono>
 #include <mutex>
 #include <string>
 #include <string_view>
+#include <thread>
 
-#include "riskmin/options.hpp"
+#include "riskmin/monitor.hpp"
 
 namespace riskmin::cli {
 
 /// Standard error: one live line on a terminal, and lines at growing intervals in a log.
 class Progress {
  public:
-  Progress(bool quiet, const Options& options);
+  Progress(bool quiet, const Options& options, const Monitor& monitor);
 
   void show(const Iteration& row);
   /// A line that stays. Safe from any thread.
@@ -19,16 +21,20 @@ class Progress {
   void finish();
 
  private:
-  [[nodiscard]] std::string bar(const Iteration& row) const;
+  [[nodiscard]] std::string bar(double samples, double seconds) const;
+  void draw();
   void clear();
 
   bool quiet_;
   bool terminal_;
   const Options& options_;
+  const Monitor& monitor_;
+  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::mutex mutex_;
+  Iteration last_;
   bool live_ = false;
-  double next_seconds_ = 0;
   std::uint64_t next_samples_ = 0;
+  std::jthread ticker_;  ///< A late batch may take an hour, and reading a file has no iterations.
 };
 
 /// What to do about a run that did not converge; empty if nothing.

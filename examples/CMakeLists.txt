@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.22)
 project(riskmin_examples LANGUAGES CXX)
 if(PROJECT_IS_TOP_LEVEL)
-  find_package(riskmin REQUIRED)
+  find_package(riskmin REQUIRED OPTIONAL_COMPONENTS mpi)
   enable_testing()
 endif()
 
@@ -17,3 +17,8 @@ foreach(source ${examples})
   add_test(NAME example.${name} COMMAND ${name})
   set_tests_properties(example.${name} PROPERTIES LABELS example)
 endforeach()
+
+if(TARGET riskmin::mpi)
+  add_executable(network mpi/network.cpp)
+  target_link_libraries(network PRIVATE riskmin::mpi)
+endif()

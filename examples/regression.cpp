@@ -9,7 +9,7 @@ int main() {
   const Eigen::VectorXd labels = features.lazyProduct(truth) + 0.1 * Eigen::VectorXd::Random(5000);
 
   const riskmin::Fit built_in =
-      riskmin::fit({.loss = riskmin::Loss::squared, .l2 = 0, .intercept = false},
+      riskmin::fit({.loss = riskmin::Loss::squared, .l2 = 0, .fit_intercept = false},
                    riskmin::rows(features, labels));
   std::cout << built_in.report();
 

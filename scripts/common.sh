@@ -3,7 +3,8 @@
 BUILD_PACKAGES=(g++ cmake ninja-build libtbb-dev libeigen3-dev libboost-dev libhwy-dev
   librandom123-dev libfast-float-dev libfmt-dev libcli11-dev nlohmann-json3-dev
   zlib1g-dev libbz2-dev liblzma-dev libzstd-dev)
-TEST_PACKAGES=(catch2 libbenchmark-dev git zstd python3 python3-venv)
+TEST_PACKAGES=(catch2 libbenchmark-dev git zstd python3 python3-venv python3-dev
+  libopenmpi-dev openmpi-bin)
 
 as_root() {
   if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
@@ -37,16 +38,23 @@ need() {
     apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
-# configure DIRECTORY [CMake options]. A directory that exists keeps its generator.
+# configure DIRECTORY [CMake options]. A new directory compiles several files as one, which
+# halves a build from cold; -DCMAKE_UNITY_BUILD=OFF suits editing better.
 configure() {
-  local directory=$1 generator=(-G Ninja)
+  local directory=$1 fresh=(-G Ninja -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=12)
   shift
-  [ ! -f "$directory/CMakeCache.txt" ] || generator=()
-  cmake -S . -B "$directory" "${generator[@]}" --log-level=WARNING "$@"
+  [ ! -f "$directory/CMakeCache.txt" ] || fresh=()
+  cmake -S . -B "$directory" "${fresh[@]}" --log-level=WARNING "$@"
 }
 
 build() {
   cmake --build "$@" --parallel "$(nproc)"
+}
+
+# need_python [pip's arguments], in the environment build/venv.
+need_python() {
+  [ -x build/venv/bin/pip ] || python3 -m venv build/venv
+  build/venv/bin/pip install -q --disable-pip-version-check --no-compile "$@"
 }
 
 LLVM=19
@@ -72,6 +80,6 @@ configure_clang() {
   need_llvm clang libclang-rt-VERSION-dev
   configure "$1" -DCMAKE_CXX_COMPILER="clang++-$LLVM" -DCMAKE_BUILD_TYPE=None \
     -DCMAKE_CXX_FLAGS="-O1 -gline-tables-only $2 -fno-sanitize-recover=all" \
-    -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=16 -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
+    -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
     -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DRISKMIN_WERROR=ON "${@:3}"
 }

@@ -119,8 +119,10 @@ class InputRows final : public StoredRows {
   }
 
   [[nodiscard]] RowDescription describe() const override {
-    RowDescription description{
-        .classes = classes(), .cut_short = cut_short_, .blemishes = blemishes(), .schema = survey_.schema};
+    RowDescription description{.classes = classes(),
+                               .cut_short = cut_short_,
+                               .blemishes = blemishes(),
+                               .schema = survey_.schema};
     if (predicting_) return description;
     description.schema.keys = encoder_->keys();
     name_features(description, shape().columns, store_.tally().uses_first_column);
@@ -128,9 +130,11 @@ class InputRows final : public StoredRows {
   }
 
   [[nodiscard]] Tidings tidings(std::size_t known_keys) const override {
-    const auto keys = std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
+    const auto keys =
+        std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
     const auto fresh = keys.subspan(std::min(known_keys, keys.size()));
-    Tidings tidings{{fresh.begin(), fresh.end()}, classes(), store_.tally().uses_first_column, blemishes()};
+    Tidings tidings{
+        {fresh.begin(), fresh.end()}, classes(), store_.tally().uses_first_column, blemishes()};
     tidings.end_with(cut_short_);
     return tidings;
   }
@@ -144,16 +148,20 @@ class InputRows final : public StoredRows {
   /// The labels of the surveyed rows. Returns how many rows those are.
   std::size_t count_head() {
     Parsed parsed;
-    make_parser(survey_, false)->parse(std::string_view(input_->surveyed()).substr(survey_.preamble), parsed);
+    make_parser(survey_, false)
+        ->parse(std::string_view(input_->surveyed()).substr(survey_.preamble), parsed);
     census_ = {};
     count_labels(parsed, census_);
     return parsed.page.rows();
   }
 
   Survey survey_for(const RowRequest& request) {
-    if (request.model != nullptr) return input_->match(*request.model, origin_.finite, request.keep);
+    if (request.model != nullptr)
+      return input_->match(*request.model, origin_.finite, request.keep);
     if (request.common != nullptr) return input_->follow(*request.common, request.keep);
-    return input_->survey(finite_ ? kHeadLines : std::min<std::uint64_t>(kHeadLines, request.most_rows), request.keep);
+    return input_->survey(
+        finite_ ? kHeadLines : std::min<std::uint64_t>(kHeadLines, request.most_rows),
+        request.keep);
   }
 
   [[nodiscard]] const LabelCoder& labels() const override { return encoder_->labels(); }
@@ -179,6 +187,7 @@ class InputRows final : public StoredRows {
         *parser_,
         [&](Parsed& parsed) {
           records_ += parsed.line_count;
+          interrupt_->reached(store_.pushed() + parsed.page.rows());
           return take(parsed) && encoder_->error().empty();
         },
         may_read);
@@ -193,6 +202,7 @@ class InputRows final : public StoredRows {
   /// Once the survey is known.
   void start(LabelCoder labels, const RowRequest& request) {
     predicting_ = request.model != nullptr;
+    interrupt_ = &request.interrupt;
     parser_ = make_parser(survey_, predicting_);
     const bool binary = parser_->dense_width() > 0;
     const auto lines = static_cast<std::uint64_t>(binary ? 0 : std::ranges::count(preamble_, '\n'));
@@ -297,6 +307,7 @@ class InputRows final : public StoredRows {
   }
 
   Origin origin_;
+  const Interrupt* interrupt_ = nullptr;
   bool finite_ = false;
   bool predicting_ = false;
   bool refused_ = false;

@@ -37,7 +37,8 @@ class MatrixRows final : public RowSource {
     bad_row_.reset();
     try {
       for (usable_ = 0; usable_ < matrix_.rows; ++usable_) {
-        if (weights_.empty()) usable_ += coder_.familiar(labels_.subspan(usable_).first(matrix_.rows - usable_ - 1));
+        if (weights_.empty())
+          usable_ += coder_.familiar(labels_.subspan(usable_).first(matrix_.rows - usable_ - 1));
         check_row(usable_);
       }
     } catch (const InputError& error) {
@@ -52,7 +53,8 @@ class MatrixRows final : public RowSource {
       row_size =
           static_cast<std::size_t>(matrix_.starts[matrix_.rows] - matrix_.starts[0]) / matrix_.rows;
     }
-    return {matrix_.columns, row_size, coder_.classes().size(), !weights_.empty(), !sparse() && matrix_.column_stride == 1};
+    return {matrix_.columns, row_size, coder_.classes().size(), !weights_.empty(),
+            !sparse() && matrix_.column_stride == 1};
   }
 
   void load(SampleIds ids, std::uint64_t /*seed*/, Tile& tile) const override {
@@ -61,7 +63,8 @@ class MatrixRows final : public RowSource {
     tile.width = matrix_.columns;
     tile.weighted = !weights_.empty();
     for (std::size_t i = 0; i < ids.size(); ++i) tile.labels[i] = labels_[ids[i]];
-    for (std::size_t i = 0; tile.weighted && i < ids.size(); ++i) tile.weights[i] = weights_[ids[i]];
+    for (std::size_t i = 0; tile.weighted && i < ids.size(); ++i)
+      tile.weights[i] = weights_[ids[i]];
     coder_.code_known(std::span(tile.labels).first(ids.size()));
     if (sparse()) {
       load_sparse(ids, tile);

@@ -55,7 +55,8 @@ class QueueRows final : public StoredRows {
     if (shape_.classes > 0) census = {};
     coder_ = request.model != nullptr ? LabelCoder::frozen(targets, *request.classes)
                                       : LabelCoder(targets, census);
-    for (std::size_t k = 0; k < shape_.classes; ++k) coder_.code({.number = static_cast<double>(k)});
+    for (std::size_t k = 0; k < shape_.classes; ++k)
+      coder_.code({.number = static_cast<double>(k)});
     first_classes_ = coder_.classes().size();
     store_ = RowStore(shape_.dense_features, shape_.weighted, 0);
     store_.push(coded(settled_ ? std::exchange(first_, {}) : first_));

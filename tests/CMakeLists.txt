@@ -26,6 +26,14 @@ target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
 target_link_libraries(riskmin_tests PRIVATE testing hwy::hwy)
 catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 900)
 
+add_library(wrong_lambda OBJECT EXCLUDE_FROM_ALL wrong_lambda.cpp)
+target_link_libraries(wrong_lambda PRIVATE riskmin)
+set(includes $<TARGET_PROPERTY:wrong_lambda,INCLUDE_DIRECTORIES>)
+add_test(NAME wrong_lambda COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 -fsyntax-only -DWRONG
+         "-I$<JOIN:${includes},;-I>" ${CMAKE_CURRENT_SOURCE_DIR}/wrong_lambda.cpp COMMAND_EXPAND_LISTS)
+set_tests_properties(wrong_lambda PROPERTIES PASS_REGULAR_EXPRESSION "riskmin needs a simulator"
+                     FAIL_REGULAR_EXPRESSION "error:.*error:")
+
 set(RISKMIN_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
     "Public data sets for the tests that use them; those are skipped without it")
 if(RISKMIN_BUILD_CLI)

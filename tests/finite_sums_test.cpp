@@ -67,7 +67,7 @@ TEST_CASE("ridge regression and its standard errors match their closed forms") {
   Eigen::MatrixXd influence = (a.lazyProduct(exact) - table.labels).eval().asDiagonal() * a;
   influence = (influence.rowwise() - influence.colwise().mean()).eval().lazyProduct(inverse).eval();
 
-  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0.01, .intercept = false},
+  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0.01, .fit_intercept = false},
                                table.rows(), {.standard_errors = true});
   for (std::size_t j = 0; j < 5; ++j) {
     const auto column = static_cast<Eigen::Index>(j);
@@ -80,7 +80,7 @@ TEST_CASE("ridge regression and its standard errors match their closed forms") {
 TEST_CASE("the lasso on orthogonal columns is soft thresholding") {
   const Eigen::MatrixXd features = 2 * Eigen::MatrixXd::Identity(4, 4);
   const Eigen::Vector4d labels(3, -2, 0.5, -0.9);
-  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0, .l1 = 0.5, .intercept = false},
+  const Fit fit = riskmin::fit({.loss = Loss::squared, .l2 = 0, .l1 = 0.5, .fit_intercept = false},
                                riskmin::rows(features, labels));
   CHECK(std::abs(fit.weights[0] - 1) + std::abs(fit.weights[1] + 0.5) < 1e-9);
   CHECK((fit.weights[2] == 0 && fit.weights[3] == 0));

@@ -101,8 +101,12 @@ void check_products(std::size_t n, std::size_t d) {
     Values back(d * outputs);
     kernels::multiply(rows, right.data(), outputs, product.data());
     kernels::accumulate_outputs(rows, product.data(), outputs, back.data());
-    CHECK(worst(product, d, [&](auto e, auto j) { return a[e / outputs][j] * right[(j * outputs) + (e % outputs)]; }) < bound);
-    CHECK(worst(back, n, [&](auto e, auto i) { return a[i][e / outputs] * product[(i * outputs) + (e % outputs)]; }) < 16 * bound);
+    CHECK(worst(product, d, [&](auto e, auto j) {
+            return a[e / outputs][j] * right[(j * outputs) + (e % outputs)];
+          }) < bound);
+    CHECK(worst(back, n, [&](auto e, auto i) {
+            return a[i][e / outputs] * product[(i * outputs) + (e % outputs)];
+          }) < 16 * bound);
   }
 }
 

@@ -75,7 +75,7 @@ TEST_CASE("rows with no features at all, with and without an intercept") {
                                      GENERATE(riskmin::Method::pooled, riskmin::Method::norm)};
   const bool intercept = GENERATE(true, false);
   const std::string text = "3\n5\n3\n5\n";
-  const riskmin::LinearModel model{.loss = Loss::squared, .intercept = intercept};
+  const riskmin::LinearModel model{.loss = Loss::squared, .fit_intercept = intercept};
   const auto result = riskmin::fit(model, riskmin::read(testing::TempFile(text).path()), options);
   CHECK(std::abs(result.objective - (intercept ? 0.5 : 8.5)) < 1e-6);
   CHECK(

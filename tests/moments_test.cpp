@@ -75,7 +75,8 @@ TEST_CASE("variances agree with two passes of long double, also far from zero") 
                       trace);
 
   // At x = 0 with labels of -1, the squared loss's gradients are the rows themselves.
-  const riskmin::LinearModel model{.loss = riskmin::Loss::squared, .l2 = 0.5, .intercept = false};
+  const riskmin::LinearModel model{
+      .loss = riskmin::Loss::squared, .l2 = 0.5, .fit_intercept = false};
   const Eigen::VectorXd labels = Eigen::VectorXd::Constant(n, -1);
   const Eigen::MatrixXd by_column = a;
   const Eigen::SparseMatrix<double, Eigen::RowMajor> sparse = a.sparseView();

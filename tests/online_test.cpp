@@ -145,7 +145,7 @@ TEST_CASE("a queue refuses a malformed row and goes on") {
   CHECK_THROWS_AS(queue.push({values, indices, std::nan("")}), riskmin::InputError);
   CHECK(queue.push({values, indices, 5}));
   queue.close();
-  const Fit fit = riskmin::fit({.loss = Loss::squared, .intercept = false}, queue.rows());
+  const Fit fit = riskmin::fit({.loss = Loss::squared, .fit_intercept = false}, queue.rows());
   // Ridge regression on one row a gives a y / (|a|^2 + 1).
   CHECK(std::abs(fit.weights.at(7) - (5.0 / 6)) + std::abs(fit.weights.at(2) - (10.0 / 6)) < 1e-6);
 }

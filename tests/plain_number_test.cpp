@@ -34,8 +34,8 @@ TEST_CASE("numbers are read to the bit, as the C library reads them") {
     text += table ? number + ",1\n" : fmt::format("1 1:{}\n", number);
     expected.push_back(std::strtod(number.c_str(), nullptr));
   }
-  riskmin::Fit identity = riskmin::fit(
-      {.loss = riskmin::Loss::squared}, riskmin::read(testing::TempFile("1 1:1\n2 1:3\n").path()));
+  riskmin::Fit identity = riskmin::fit({.loss = riskmin::Loss::squared},
+                                       riskmin::read(testing::TempFile("1 1:1\n2 1:3\n").path()));
   identity.weights = {1};
   identity.intercept = {0};
   std::vector<double> found;

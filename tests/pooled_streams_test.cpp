@@ -62,7 +62,7 @@ TEST_CASE("above the size for full matrices, correlated features still pool well
           riskmin::minimize(squared_loss, problem.rows(), Vector::Zero(520), options).x;
       x.assign(found.begin(), found.end());
     } else {
-      x = riskmin::fit({.l2 = 0, .intercept = false}, problem.rows(), options).weights;
+      x = riskmin::fit({.l2 = 0, .fit_intercept = false}, problem.rows(), options).weights;
     }
     return 2 * 120'000 * (problem.risk(x) - 0.5);
   });
@@ -108,7 +108,7 @@ TEST_CASE("a tolerance is met as often as promised, and intervals cover") {
   int risk_covered = 0;
   std::vector<double> samples;
   for (std::uint64_t seed = 0; seed < kRuns; ++seed) {
-    const auto fit = riskmin::fit({.l2 = 0, .intercept = false}, problem.rows(),
+    const auto fit = riskmin::fit({.l2 = 0, .fit_intercept = false}, problem.rows(),
                                   {.tolerance = 5e-4, .seed = seed, .standard_errors = true});
     REQUIRE(fit.status == Status::converged);
     const double risk = problem.risk(fit.weights);

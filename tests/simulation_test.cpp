@@ -271,3 +271,36 @@ TEST_CASE("a constraint that is malformed or empty is named") {
   CHECK(testing::contains(refusal({.lower = {0, 2, 0}, .upper = {1}}), "entry 1 has no room"));
   CHECK(testing::contains(refusal({.lower = {1}, .budget = 2}), "no point within the bounds"));
 }
+
+TEST_CASE("a simulator that does not repeat is solved without common numbers, and says so") {
+  // Each of 12 slopes has a noise of 1 / (h sqrt(3 n / 4)), with h near 1.5 and n = 6,000 calls.
+  // That leaves a gap of about 1e-3, from 48.
+  const auto value = [](riskmin::ConstVectorRef x, riskmin::Rng& rng) {
+    riskmin::Rng own(rng(), std::hash<double>()(x.sum()) ^ std::hash<double>()(x.norm() + x[0]));
+    return (x.array() - 3).square().sum() + boost::random::normal_distribution<>()(own);
+  };
+  riskmin::Options options{.max_calls = 6000, .constraint = {.lower = {0}}};
+  const auto whole = riskmin::minimize(value, riskmin::Vector::Ones(12), options);
+  CHECK((whole.x.array() - 3).square().sum() < 0.1);
+  CHECK((whole.calls <= 6000 && testing::contains(whole.report(), "does not repeat")));
+
+  const testing::TempFile checkpoint;
+  options.checkpoint = checkpoint.path();
+  options.max_iterations = 20;
+  riskmin::minimize(value, riskmin::Vector::Ones(12), options);
+  options.resume = checkpoint.path();
+  options.max_iterations.reset();
+  CHECK(riskmin::minimize(value, riskmin::Vector::Ones(12), options).x == whole.x);
+}
+
+TEST_CASE("under a budget of calls, differences take over from a biased gradient") {
+  const double bias = GENERATE(0.0, 1.0);
+  const auto cost = [=](riskmin::ConstVectorRef x, riskmin::Rng& rng, riskmin::VectorRef gradient) {
+    const double residual = x[0] - 3 - (0.2 * boost::random::normal_distribution<>()(rng));
+    gradient[0] = residual + bias;
+    return residual * residual / 2;
+  };
+  const auto result = riskmin::minimize(cost, riskmin::Vector::Constant(1, 9), {.max_calls = 2000});
+  CHECK(std::abs(result.x[0] - 3) < 4 * 0.2 / std::sqrt(static_cast<double>(result.samples)));
+  CHECK(testing::contains(result.report(), "gradient disagrees") == (bias > 0));
+}

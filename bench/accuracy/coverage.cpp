@@ -17,7 +17,7 @@ using riskmin::Loss;
 /// A run's weights, intercept and summary, from a built-in model or from a lambda.
 riskmin::Fit run(const riskmin::Synthetic& problem, bool lambda, const riskmin::Options& options) {
   if (!lambda)
-    return fit({.loss = problem.loss, .l2 = 0, .intercept = false}, problem.rows(), options);
+    return fit({.loss = problem.loss, .l2 = 0, .fit_intercept = false}, problem.rows(), options);
   const auto objective = [&](riskmin::ConstVectorRef x, const riskmin::Row& row,
                              riskmin::VectorRef gradient) {
     const auto [value, slope] = by_hand(problem.loss, row.dot(x), row.label);

@@ -137,7 +137,7 @@ void run_case(const Case& c, const Settings& settings) {
                         model, riskmin::rows(data.features.topRows(part), data.labels.head(part)))),
             early.seconds);
 
-    const double plain = excess(exact_fit({.loss = problem.loss, .l2 = 0, .intercept = false},
+    const double plain = excess(exact_fit({.loss = problem.loss, .l2 = 0, .fit_intercept = false},
                                           riskmin::rows(data.features, data.labels)));
     const auto add_result = [&](Ratio& ratio, const riskmin::Result& result) {
       ratio.add(problem.risk({result.x.data(), problem.features}) - least, plain, result.seconds);

@@ -89,7 +89,7 @@ def print_table(options: argparse.Namespace) -> None:
             continue
         if not any(part in name for part in options.only):
             continue
-        values = {
+        values: dict[str, Any] = {
             solver: kept_values(name, solver, options)
             if solver != STAND_IN or kind == "DETERMINISTIC"
             else []

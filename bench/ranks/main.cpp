@@ -24,8 +24,9 @@ void print_row(std::string_view name, const std::function<riskmin::Summary(MPI_C
   const riskmin::Summary shared = run(MPI_COMM_WORLD);
   const auto iterations = static_cast<double>(shared.iterations);
   if (rank > 0) return;
-  fmt::print("| {} | {:.2f} | {:.2f} | {} | {:.1f} | {:.0f} |\n", name, alone, alone / shared.seconds,
-             iterations, traffic.collectives / iterations, traffic.bytes / iterations);
+  fmt::print("| {} | {:.2f} | {:.2f} | {} | {:.1f} | {:.0f} |\n", name, alone,
+             alone / shared.seconds, iterations, traffic.collectives / iterations,
+             traffic.bytes / iterations);
 }
 
 double costly(riskmin::ConstVectorRef x, riskmin::Rng& rng, riskmin::VectorRef gradient) {

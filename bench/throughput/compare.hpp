@@ -25,7 +25,8 @@ struct Work {
 /// baseline's time over ours, so a machine whose speed drifts does not bend it.
 void compare(benchmark::State& state, const Work& work);
 
-void add(const std::string& name, const std::function<void(benchmark::State&)>& run, int rounds = 11);
+void add(const std::string& name, const std::function<void(benchmark::State&)>& run,
+         int rounds = 11);
 
 /// Value, gradient and variance of a built-in model over the first rows of a source.
 class Pass {

@@ -101,7 +101,8 @@ void add_runs() {
   add("normals", normals);
   add("lambda/10", lambda);
   for (const std::size_t features : {20, 100}) {
-    add(fmt::format("long_run/{}", features),
+    add(
+        fmt::format("long_run/{}", features),
         [=](benchmark::State& state) { long_run(state, features); }, 3);
   }
   add("batch_of_two", batch_of_two, 3);

@@ -38,7 +38,7 @@ struct LinearModel {
   /// budget is full, and uses those rows.
   bool choose_l2 = false;
   double l1 = 0;
-  bool intercept = true;
+  bool fit_intercept = true;
   double huber_delta = 1;
   double quantile = 0.5;
   std::vector<double> start{};  ///< Weights to start from, laid out as in `Fit`. Default: zeros.

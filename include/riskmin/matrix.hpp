@@ -39,8 +39,9 @@ Rows rows(Matrix&& features, Labels&& labels, Weights&& weights = {}) {
   static_assert(
       !detail::kDangles<Matrix> && !detail::kDangles<Labels> && !detail::kDangles<Weights>,
       "riskmin::rows does not copy: keep the data in a variable");
-  static_assert(std::is_same_v<typename Plain::Scalar, double> || std::is_same_v<typename Plain::Scalar, float>,
- "riskmin::rows needs doubles or floats");
+  static_assert(std::is_same_v<typename Plain::Scalar, double> ||
+                    std::is_same_v<typename Plain::Scalar, float>,
+                "riskmin::rows needs doubles or floats");
   detail::MatrixView view{.rows = static_cast<std::size_t>(features.rows()),
                           .columns = static_cast<std::size_t>(features.cols())};
   if constexpr (requires { features.outerIndexPtr(); }) {

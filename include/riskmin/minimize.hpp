@@ -30,10 +30,14 @@ Result minimize(const Objective& objective, Source&& source, ConstVectorRef star
 template <class Simulator>
 Result minimize(const Simulator& simulator, ConstVectorRef start, const Options& options = {}) {
   static_assert(detail::Simulator<Simulator>,
-                "riskmin needs a simulator (riskmin::ConstVectorRef x, riskmin::Rng& rng[, "
-                "riskmin::VectorRef gradient]) -> double, "
-                "and not a mutable one: threads share it");
-  return minimize(simulator, detail::engines(), start, options);
+                "riskmin needs a simulator (riskmin::ConstVectorRef x, riskmin::Rng& rng) -> "
+                "double, with riskmin::VectorRef gradient as a third parameter if it has one. It "
+                "cannot be mutable, as threads share it.");
+  if constexpr (detail::Simulator<Simulator>) {
+    return minimize(simulator, detail::engines(), start, options);
+  } else {
+    return {};
+  }
 }
 
 /// The risk at x on up to `max_samples` or `max_calls` samples (default: 10,000). A generator's

@@ -29,6 +29,9 @@ class Monitor {
   /// Do not call it from the objective or the source, which the run would wait for in turn.
   [[nodiscard]] std::optional<Fit> snapshot();
 
+  /// About how many samples have been read or drawn. It moves within a batch, and never waits.
+  [[nodiscard]] std::uint64_t samples() const noexcept { return samples_; }
+
   /// The last good iterate of `minimize`, also after the run has thrown.
   [[nodiscard]] std::vector<double> x() const;
 
@@ -36,6 +39,7 @@ class Monitor {
   friend class detail::Watch;
 
   std::atomic<bool> stop_ = false;
+  std::atomic<std::uint64_t> samples_ = 0;
   std::atomic<std::uint64_t> asked_ = 0;
   mutable std::mutex mutex_;
   std::condition_variable answer_;

@@ -19,8 +19,9 @@
 namespace riskmin::mpi {
 
 /// `by_index`: every rank has the same source, and the result has the bits of a run without MPI.
-/// `shards`: each rank has samples of its own. `automatic` is shards for files and one-shot sources.
-using Split = detail::Split;
+/// `shards`: each rank has samples of its own. `automatic` is shards for files and one-shot
+/// sources.
+using Split = detail::RankSplit;
 
 /// A communicator, which stays the caller's.
 class Ranks final : private detail::Team {

@@ -71,9 +71,9 @@ struct Options {
   /// Hears each warning, and what was chosen from the data, soon after it is known.
   std::function<void(std::string_view)> log{};
   Monitor* monitor = nullptr;
-  /// A file that is replaced atomically at the start, every `checkpoint_seconds` and at the end.
+  /// A file that is replaced atomically at the start, every `save_seconds` and at the end.
   std::string checkpoint{};
-  double checkpoint_seconds = 10;
+  double save_seconds = 10;
   /// A checkpoint to go on from. Budgets count from the start of the first run.
   std::string resume{};
   const detail::Team* team = nullptr;  ///< Not public API: `riskmin::mpi` sets it.

@@ -81,8 +81,8 @@ class Validation {
 
 }  // namespace
 
-double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows, bool more_to_come,
-                          const Interrupt& interrupt) {
+double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows,
+                          bool more_to_come, const Interrupt& interrupt) {
   constexpr double kFactor = 4;
   constexpr std::size_t kMostSteps = 20;
   // A stream that goes on will soon dwarf a few rows, and their choice is mostly chance.

@@ -4,7 +4,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "lib/api/choose_l2.hpp"
+#include "lib/api/first_rows.hpp"
 #include "lib/api/presentation.hpp"
 #include "lib/models/linear.hpp"
 #include "lib/ranks/common_rows.hpp"
@@ -14,40 +14,6 @@
 namespace riskmin {
 namespace detail {
 namespace {
-
-/// The paper's methods take the columns as they are, and without an intercept so must we.
-bool shifts_columns(const LinearModel& model, const Options& options) {
-  return options.method == Method::pooled && model.intercept;
-}
-
-/// Makes a few rows available, and returns how many.
-std::uint64_t first_rows_of(const LinearModel& model, RowSource& source, const Options& options) {
-  const std::uint64_t count = std::min<std::uint64_t>(256, source.population().value_or(source.first_rows()));
-  // A start also needs a stream's first rows, to know which features it is for.
-  if (!source.one_shot() || (!shifts_columns(model, options) && model.start.empty())) return count;
-  const std::uint64_t wanted = std::min(count, options.max_samples.value_or(count));
-  return source.fill(wanted, options.memory, [] { return false; }).end;
-}
-
-std::vector<Offset> offsets_of(const LinearModel& model, const RowSource& source,
-                               const Options& options, std::uint64_t count) {
-  if (!shifts_columns(model, options)) return {};
-  // Shifting costs a copy of each row. A dense Hessian copes with more than a diagonal does.
-  const double spreads = source.shape().columns < 50 ? 300 : 3;
-  try {
-    return find_offsets(source, count, options.seed, spreads);
-  } catch (const Halt&) {
-    return {};  // The run meets the same row and reports it.
-  }
-}
-
-/// All of a file, what fits in memory of a stream, and of a generator as many as a quick fit takes.
-Filled rows_at_hand(RowSource& source, const Options& options, const KeepReading& keep) {
-  if (const auto size = source.population()) return {*size, Supply::ended};
-  const std::uint64_t most = options.max_samples.value_or(~std::uint64_t{0});
-  return source.fill(source.one_shot() ? most : std::min<std::uint64_t>(most, 100'000),
-                     options.memory, keep);
-}
 
 /// A snapshot while a stream's first rows are still being surveyed.
 std::optional<Fit> fit_provisionally(const Recipe& recipe, const RowSource& source) {
@@ -93,34 +59,6 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
     throw std::invalid_argument(
         "the paper's methods need a smooth objective: no l1, no quantile loss");
   }
-}
-
-/// What the rank with the most rows at hand makes of them.
-template <class Choose>
-auto chosen_from(Crew& crew, std::uint64_t rows, const Choose& choose) {
-  const auto counts = crew.gather([=] { return rows; });
-  const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
-  return crew.gather([&] { return crew.rank() == chooser ? choose() : decltype(choose())(); })[chooser];
-}
-
-void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch) {
-  const Options& options = recipe.options;
-  Crew& crew = *recipe.crew;
-  const std::uint64_t first = first_rows_of(*recipe.model, source, options);
-  source.agree();
-  recipe.offsets = chosen_from(crew, first, [&] { return offsets_of(*recipe.model, source, options, first); });
-  if (!recipe.model->choose_l2) return;
-  Filled rows{};
-  do {
-    // In rounds, so that ranks hear of each other's stops.
-    const double until = crew.several() ? watch.interrupt().seconds() + 0.1 : Interrupt::kNever;
-    rows = rows_at_hand(source, options, [&] { return !watch.interrupt().raised() && watch.interrupt().seconds() < until; });
-  } while (crew.any(rows.supply == Supply::interrupted && !watch.interrupt().raised()));
-  source.agree();
-  recipe.l2_strength = chosen_from(crew, rows.end, [&] {
-    return choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full, watch.interrupt());
-  });
-  watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
 }
 
 Fit fit_recipe(Recipe recipe, RowSource& source) {

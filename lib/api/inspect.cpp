@@ -113,7 +113,8 @@ Estimate estimate_at(SampleFunction& function, Span x, const Options& options) {
   if (total.count == 0) return estimate;
   estimate.risk = sign * total.mean;
   estimate.risk_error = total.standard_error();
-  const double half_width = student_quantile(static_cast<double>(total.count - 1)) * estimate.risk_error;
+  const double half_width =
+      student_quantile(static_cast<double>(total.count - 1)) * estimate.risk_error;
   estimate.low = estimate.risk - half_width;
   estimate.high = estimate.risk + half_width;
   return estimate;

@@ -31,7 +31,8 @@ std::uint64_t start_measure(SampleFunction& function, const Options& options, Cr
                             const Interrupt& interrupt, Vec& x, Vec& scales) {
   const Index users = x.size() - 1;
   FunctionModel model(function, static_cast<std::size_t>(users));
-  Estimator estimator(model, interrupt, {.seed = options.seed, .memory = options.memory, .crew = crew});
+  Estimator estimator(model, interrupt,
+                      {.seed = options.seed, .memory = options.memory, .crew = crew});
   const std::uint64_t count = std::min<std::uint64_t>(
       {32, options.max_calls.value_or(1000) / 20, options.max_samples.value_or(32)});
   std::vector<double> losses;
@@ -81,9 +82,10 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
 
   Watch watch(options, recipe.crew);
   begin_checkpoints(recipe);
-  const RowSource* rows =
-      open_rows(function, options, watch, *recipe.crew, checkpoint ? checkpoint->stream() : nullptr);
-  recipe.crew->require_same(function.samples().one_shot() ? "stream" : "not", "their kind of source");
+  const RowSource* rows = open_rows(function, options, watch, *recipe.crew,
+                                    checkpoint ? checkpoint->stream() : nullptr);
+  recipe.crew->require_same(function.samples().one_shot() ? "stream" : "not",
+                            "their kind of source");
   const Boundary* resume = checkpoint ? checkpoint->boundary_for(function.samples()) : nullptr;
   const std::uint64_t calls =
       extra && resume == nullptr
@@ -113,7 +115,8 @@ Summary solve(SampleFunction& function, std::span<double> x, const Options& opti
   Summary summary;
   as_rank({.options = options, .dimension = x.size()}, function.samples(), [&](Recipe recipe) {
     validate(x, options);
-    recipe.crew->require_same({reinterpret_cast<const char*>(x.data()), x.size_bytes()}, "their start");
+    recipe.crew->require_same({reinterpret_cast<const char*>(x.data()), x.size_bytes()},
+                              "their start");
     within_arena(options, [&] { summary = solve_here(function, x, std::move(recipe)); });
   });
   return summary;

@@ -127,7 +127,7 @@ void for_fields(F& fit, const Visit& visit) {
   visit("skipped_rows", fit.skipped_rows);
   visit("warnings", fit.warnings);
   visit("l1", fit.model.l1);
-  visit("fits_intercept", fit.model.intercept);
+  visit("fit_intercept", fit.model.fit_intercept);
   visit("huber_delta", fit.model.huber_delta);
   visit("quantile", fit.model.quantile);
   visit("labels", fit.labels);

@@ -44,7 +44,7 @@ void Options::validate() const {
   require_positive("max_seconds", max_seconds);
   require_at_least("memory", memory, 1024);
   require_at_least("half_life", half_life, 1);
-  require_positive("checkpoint_seconds", checkpoint_seconds);
+  require_positive("save_seconds", save_seconds);
   if (half_life && method != Method::pooled)
     throw std::invalid_argument("half_life needs the pooled method");
   require_positive("step", paper.step);

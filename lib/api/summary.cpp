@@ -56,7 +56,7 @@ std::string Fit::report() const {
     text += fmt::format("  {:<28} {:>12.6g}{}\n", features[j], weights[j], error);
   }
   if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
-  if (model.intercept && !intercept.empty())
+  if (model.fit_intercept && !intercept.empty())
     text += fmt::format("  {:<28} {:>12.6g}\n", "(intercept)", intercept.front());
   return text;
 }

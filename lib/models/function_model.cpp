@@ -37,7 +37,8 @@ void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interr
   if (gradients != nullptr) std::fill_n(gradients, ids.size() * dimension_, 0.0);
   const double start = interrupt.seconds();
   function_.evaluate(x, ids, seed, values, gradients);
-  const bool slow = !function_.vectorized() && interrupt.seconds() - start > kSlowCall * static_cast<double>(ids.size());
+  const bool slow = !function_.vectorized() &&
+                    interrupt.seconds() - start > kSlowCall * static_cast<double>(ids.size());
   if (slow != slow_.load(std::memory_order_relaxed)) slow_ = slow;
   const auto failed = std::count_if(values, values + ids.size(),
                                     [](double value) { return !std::isfinite(value); });
@@ -85,7 +86,8 @@ void FunctionModel::point_on(const Line& line, double step, std::vector<double>&
   for (std::size_t j = 0; j < point.size(); ++j) point[j] = line.x[j] + (step * line.direction[j]);
 }
 
-void FunctionModel::evaluate(Span x, std::uint64_t position, SampleIds ids, const Leaf& leaf) const {
+void FunctionModel::evaluate(Span x, std::uint64_t position, SampleIds ids,
+                             const Leaf& leaf) const {
   double* values = leaf.scratch.values.data();
   double* gradients = leaf.scratch.tile.own_dense(ids.size(), dimension_);
   if (!table_.empty()) {

@@ -21,7 +21,7 @@ Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
       loss_(make_loss(model)),
       softmax_(model.loss == Loss::softmax),
       classifies_(are_classes(targets_of(model.loss))),
-      layout_{.intercept = model.intercept},
+      layout_{.intercept = model.fit_intercept},
       most_remembered_(memory / 8 / sizeof(double)),
       weighted_(rows.shape().weighted) {
   refresh();
@@ -97,7 +97,8 @@ void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
   });
   if (two_sweeps) {
     for_each_loaded(leaf, outer, [&](std::uint64_t position) {
-      add_rows(tile, layout_, &s.spare[(position - leaf.batch.begin) * outputs], out.gradient.data());
+      add_rows(tile, layout_, &s.spare[(position - leaf.batch.begin) * outputs],
+               out.gradient.data());
     });
   }
   const double weight = out.value.weight;

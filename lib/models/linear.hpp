@@ -42,7 +42,8 @@ class Linear final : public Model, public ConvexModel {
   template <class Work>
   void for_each_loaded(const Leaf& leaf, Form form, const Work& work) const {
     size_scratch(leaf.scratch);
-    const std::size_t rows = form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_;
+    const std::size_t rows =
+        form == Form::full ? std::max<std::size_t>(64, tile_rows_) : tile_rows_;
     const auto loaded = [&](std::uint64_t position, SampleIds ids) {
       load(ids, leaf);
       work(position);

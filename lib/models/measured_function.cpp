@@ -39,7 +39,8 @@ void MeasuredFunction::evaluate(std::span<const double> x, SampleIds ids, std::u
     values[i] = t.value;
     if (!differentiable) continue;
     double* gradient = gradients + (i * x.size());
-    for (std::size_t j = users; j-- > 0;) gradient[j] = gradients[(i * users) + j] * (sign * t.slope);
+    for (std::size_t j = users; j-- > 0;)
+      gradient[j] = gradients[(i * users) + j] * (sign * t.slope);
     if (extra) gradient[users] = t.slope_in_entry;
   }
 }

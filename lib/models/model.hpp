@@ -58,10 +58,12 @@ struct Leaf {
       interrupt.check();
       const std::size_t part = std::min<std::uint64_t>(rows / 4, quarter - done);
       for (std::size_t k = 0; k < 4; ++k)
-        batch.order.map(batch.begin + (k * quarter) + done, std::span(scratch.ids).subspan(k * part, part));
+        batch.order.map(batch.begin + (k * quarter) + done,
+                        std::span(scratch.ids).subspan(k * part, part));
       work(batch.begin + (4 * done), SampleIds(scratch.ids).first(4 * part));
     }
-    Leaf{batch.part(batch.begin + (4 * quarter), batch.end), seed, interrupt, scratch}.for_each_tile(rows, work);
+    Leaf{batch.part(batch.begin + (4 * quarter), batch.end), seed, interrupt, scratch}
+        .for_each_tile(rows, work);
   }
 };
 

@@ -29,7 +29,8 @@ std::optional<Block> block_of(const Tile& tile) {
   const std::int32_t first = tile.indices[0][0];
   for (std::size_t i = 0; i < tile.count; ++i) {
     const std::int32_t* at = tile.indices[i];
-    if (tile.sizes[i] != size || at[0] != first || std::cmp_not_equal(at[size - 1] - first + 1, size))
+    if (tile.sizes[i] != size || at[0] != first ||
+        std::cmp_not_equal(at[size - 1] - first + 1, size))
       return std::nullopt;
   }
   return Block{{tile.values.data(), tile.count, size}, static_cast<std::size_t>(first)};

@@ -7,7 +7,8 @@
 
 namespace riskmin::detail {
 
-/// A rank's own rows, with the features and classes of all ranks. `open` and `agree` are collective.
+/// A rank's own rows, with the features and classes of all ranks. `open` and `agree` are
+/// collective.
 std::unique_ptr<RowSource> common_rows(Crew& crew, RowSource& own);
 
 }  // namespace riskmin::detail

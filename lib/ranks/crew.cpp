@@ -47,12 +47,12 @@ Message describe_exception() {
 
 bool Crew::sharded(const Samples& samples) const {
   if (!several()) return false;
-  if (team_->split == Split::automatic) return samples.one_shot() || samples.is_input();
-  if (team_->split == Split::shards && !samples.one_shot() && !samples.is_input() &&
+  if (team_->split == RankSplit::automatic) return samples.one_shot() || samples.is_input();
+  if (team_->split == RankSplit::shards && !samples.one_shot() && !samples.is_input() &&
       !samples.population()) {
     throw std::invalid_argument("a generator is split by index, and cannot be a shard");
   }
-  return team_->split == Split::shards;
+  return team_->split == RankSplit::shards;
 }
 
 std::vector<std::string> Crew::exchange(const std::function<std::string()>& work) {
@@ -118,7 +118,8 @@ void Crew::require_same(const std::string& bytes, std::string_view what) {
   const auto all = gather([&] { return std::hash<std::string>()(bytes); });
   const auto odd = std::ranges::find_if(all, [&](std::size_t hash) { return hash != all.front(); });
   if (odd != all.end())
-    throw std::invalid_argument(fmt::format("ranks 0 and {} differ in {}", odd - all.begin(), what));
+    throw std::invalid_argument(
+        fmt::format("ranks 0 and {} differ in {}", odd - all.begin(), what));
 }
 
 void Crew::while_waiting(const KeepReading& keep,

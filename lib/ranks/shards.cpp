@@ -7,13 +7,16 @@
 
 namespace riskmin::detail {
 
-void transfer(Archive& archive, Filled& filled) { archive(filled.end, filled.supply, filled.error); }
+void transfer(Archive& archive, Filled& filled) {
+  archive(filled.end, filled.supply, filled.error);
+}
 
 namespace {
 
 /// One rank's part of the first `count` samples. Halving the ranks again and again makes the parts
 /// add up exactly, and never fall as `count` grows.
-std::uint64_t part_of(std::uint64_t count, std::span<const std::uint64_t> counts, std::size_t rank) {
+std::uint64_t part_of(std::uint64_t count, std::span<const std::uint64_t> counts,
+                      std::size_t rank) {
   __extension__ using Wide = unsigned __int128;
   while (counts.size() > 1 && count > 0) {
     const auto low = counts.first(counts.size() / 2);
@@ -32,7 +35,8 @@ std::uint64_t part_of(std::uint64_t count, std::span<const std::uint64_t> counts
 Shards::Shards(Crew& crew, Samples& own) : crew_(crew), samples_(own), live_(crew.size(), 1) {
   if (own.one_shot()) return;
   append(crew.gather([&] { return own.population().value_or(0); }));
-  for (const double weight : crew.gather([&] { return own.total_weight(); })) total_weight_ += weight;
+  for (const double weight : crew.gather([&] { return own.total_weight(); }))
+    total_weight_ += weight;
 }
 
 std::optional<std::uint64_t> Shards::population() const {
@@ -54,10 +58,13 @@ std::uint64_t Shards::own(std::uint64_t end) const {
   return stretch.own_begin + part_of(end - stretch.begin, stretch.counts, crew_.rank());
 }
 
-Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& interrupt, bool closed) {
+Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& interrupt,
+                    bool closed) {
   while (true) {
-    if (std::ranges::count(live_, 1) == 0) return {end_, end_ < end ? Supply::ended : Supply::ready};
-    const std::uint64_t target = own_end_ + part_of(std::max(end, end_) - end_, live_, crew_.rank());
+    if (std::ranges::count(live_, 1) == 0)
+      return {end_, end_ < end ? Supply::ended : Supply::ready};
+    const std::uint64_t target =
+        own_end_ + part_of(std::max(end, end_) - end_, live_, crew_.rank());
     const auto some = [](const std::vector<Filled>& all, Supply supply) {
       return std::ranges::find(all, supply, &Filled::supply) != all.end();
     };

@@ -45,7 +45,9 @@ class Estimator {
   [[nodiscard]] std::optional<std::uint64_t> population() const { return population_; }
   [[nodiscard]] std::uint64_t seed() const { return options_.seed; }
   /// Of a finite sum; 0 otherwise.
-  [[nodiscard]] double total_weight() const { return shards_ ? shards_->total_weight() : model_.samples().total_weight(); }
+  [[nodiscard]] double total_weight() const {
+    return shards_ ? shards_->total_weight() : model_.samples().total_weight();
+  }
   [[nodiscard]] bool one_shot() const { return model_.samples().one_shot(); }
   /// Samples [begin, end) in an order that differs for each `draw`.
   [[nodiscard]] Batch shuffled(std::uint64_t begin, std::uint64_t end, std::uint64_t draw,
@@ -65,6 +67,8 @@ class Estimator {
       model_.samples().release(begin);
     }
   }
+  /// For onlookers: the samples below `end` have been evaluated.
+  void reached(std::uint64_t end) const { interrupt_.reached(end); }
   /// Reads no more: `acquire` now gives only what has already arrived.
   void close() { closed_ = true; }
   /// Why a stream will give no more.
@@ -111,7 +115,9 @@ class Estimator {
   /// Null unless each rank has samples of its own.
   Shards* shards() { return shards_ ? &*shards_ : nullptr; }
   /// This rank's part, by its source's own numbers.
-  [[nodiscard]] Batch own(const Batch& batch) const { return shards_ ? shards_->own(batch) : batch; }
+  [[nodiscard]] Batch own(const Batch& batch) const {
+    return shards_ ? shards_->own(batch) : batch;
+  }
 
  private:
   /// `work(leaf, sum)` over a batch, on all ranks. A user's objective is called at `x`.

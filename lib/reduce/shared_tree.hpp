@@ -61,7 +61,8 @@ class SharedTree {
     if (batch.size() <= grain_ || owner(first) == owner(first + count - 1)) return piece(node);
     const std::uint64_t middle = batch.begin + (batch.size() / 2);  // As tbb::blocked_range splits.
     T left = fold<T>({batch.part(batch.begin, middle), first, count / 2}, piece, join);
-    join(left, fold<T>({batch.part(middle, batch.end), first + (count / 2), count / 2}, piece, join));
+    join(left,
+         fold<T>({batch.part(middle, batch.end), first + (count / 2), count / 2}, piece, join));
     return left;
   }
 

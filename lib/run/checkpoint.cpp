@@ -7,10 +7,10 @@
 #include <zlib.h>
 
 #include <cstring>
-#include <fstream>
 #include <stdexcept>
 
 #include "lib/run/files.hpp"
+#include "lib/run/shard_index.hpp"
 #include "lib/samples/row_source.hpp"
 
 namespace riskmin::detail {
@@ -20,30 +20,13 @@ namespace {
 constexpr std::string_view kSignature = "riskmin checkpoint\r\n\x1A\n";
 constexpr std::uint32_t kVersion = 1;
 
-constexpr std::string_view kIndexSignature = "riskmin shards 1: ";
-
-struct Index {
-  std::size_t ranks = 0;
-  int generation = 0;
-};
-
-std::optional<Index> read_index(const std::string& path) {
-  std::error_code ignored;
-  if (!std::filesystem::is_regular_file(path, ignored)) return std::nullopt;
-  std::ifstream file(path);
-  std::string start(kIndexSignature.size(), ' ');
-  Index index;
-  file.read(start.data(), std::ssize(start)) >> index.ranks >> index.generation;
-  return file && start == kIndexSignature ? std::optional(index) : std::nullopt;
-}
-
 /// The file that this rank goes on from.
 std::string own_checkpoint(const Recipe& recipe) {
   const std::string& path = recipe.options.resume;
   const auto index = read_index(path);
   if (index && (!recipe.sharded || index->ranks != recipe.crew->size())) {
-    throw std::invalid_argument(
-        fmt::format("{} is from {} ranks with a shard each, and needs the same", path, index->ranks));
+    throw std::invalid_argument(fmt::format(
+        "{} is from {} ranks with a shard each, and needs the same", path, index->ranks));
   }
   if (index) return shard_path(path, recipe.crew->rank(), index->generation);
   if (recipe.sharded && Checkpoint(path).begun())
@@ -83,7 +66,7 @@ void for_model_settings(const Visit& visit, M&... m) {
   visit("l2", m.l2...);
   visit("choose_l2", m.choose_l2...);
   visit("l1", m.l1...);
-  visit("intercept", m.intercept...);
+  visit("fit_intercept", m.fit_intercept...);
   visit("huber_delta", m.huber_delta...);
   visit("quantile", m.quantile...);
   visit("start", m.start...);
@@ -159,21 +142,6 @@ std::string settings_of(Recipe recipe) {
   archive(o.tolerance, o.max_samples, o.max_calls, o.max_iterations, o.max_epochs, o.checkpoint,
           o.resume, c.lower, c.upper, c.budget, c.costs, c.spend_all, recipe.sharded);
   return bytes;
-}
-
-std::string shard_path(const std::string& index, std::size_t rank, int generation) {
-  return fmt::format("{}.{}{}", index, rank, generation == 0 ? 'a' : 'b');
-}
-
-void write_index(const std::string& path, std::size_t ranks, int generation) {
-  replace_file(path, [&](const Archive::Sink& sink) {
-    sink(fmt::format("{}{} {}\n", kIndexSignature, ranks, generation));
-  });
-}
-
-std::optional<int> generation_at(const std::string& index) {
-  const auto found = read_index(index);
-  return found ? std::optional(found->generation) : std::nullopt;
 }
 
 Checkpoint::Checkpoint(std::string path) : path_(std::move(path)), bytes_(read_file(path_)) {

@@ -43,13 +43,6 @@ std::uint64_t write_checkpoint(Recipe recipe, Boundary boundary, Samples* sample
 /// The stored settings and the budgets: what must be the same on all ranks.
 std::string settings_of(Recipe recipe);
 
-/// Each shard has a checkpoint of its own. They count once all are written and the index, which
-/// stands in the checkpoint's place, names their generation.
-std::string shard_path(const std::string& index, std::size_t rank, int generation);
-void write_index(const std::string& path, std::size_t ranks, int generation);
-/// The generation that an index names, if the file is one.
-std::optional<int> generation_at(const std::string& index);
-
 /// A checkpoint, read and verified.
 class Checkpoint {
  public:

@@ -14,9 +14,10 @@ namespace {
 /// Fills in the defaults that depend on the source.
 Options settle(const Options& given, const Samples& samples, bool has_gradient, Crew& crew) {
   Options options = given;
-  const bool can_end = crew.any(samples.one_shot() || options.tolerance || options.max_samples ||
-                       options.max_calls || options.max_iterations || options.max_seconds ||
-                       options.callback || options.monitor != nullptr);
+  const bool can_end =
+      crew.any(samples.one_shot() || options.tolerance || options.max_samples ||
+               options.max_calls || options.max_iterations || options.max_seconds ||
+               options.callback || options.monitor != nullptr);
   if (!can_end && !has_gradient) options.max_calls = 1'000'000;
   if (samples.population()) {
     if (options.half_life)
@@ -39,9 +40,9 @@ class Run final : private Errands {
         interrupt_(watch.interrupt()),
         samples_(task.model.samples()),
         options_(settle(task.recipe.options, samples_, task.model.has_gradient(), crew_)),
-        estimator_(
-            task.model, interrupt_,
-            {options_.seed, options_.memory, options_.max_epochs, options_.max_calls, crew_.several() ? nullptr : this, &crew_}) {
+        estimator_(task.model, interrupt_,
+                   {options_.seed, options_.memory, options_.max_epochs, options_.max_calls,
+                    crew_.several() ? nullptr : this, &crew_}) {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
@@ -92,7 +93,8 @@ class Run final : private Errands {
     if (!task_.recipe.model) watch_.publish(controller_->x().first(task_.recipe.dimension));
     Fit fit = present(*controller_, std::move(summary));
     // Only the rank that has a bad row may know where it is.
-    for (const std::string& cause : crew_.gather([&] { return fit.status == Status::bad_input ? fit.message : ""; })) {
+    for (const std::string& cause :
+         crew_.gather([&] { return fit.status == Status::bad_input ? fit.message : ""; })) {
       if (cause.empty()) continue;
       std::tie(fit.status, fit.message) = std::pair(Status::bad_input, cause);
       break;
@@ -126,6 +128,7 @@ class Run final : private Errands {
         return halt;
       }
       row.iteration = ++iterations_;
+      interrupt_.reached(row.samples);
       // A stream is looked at when it runs dry, so that nothing that has arrived is left out.
       if ((!samples_.one_shot() || crew_.several()) && watch_.snapshot_wanted()) {
         watch_.take_requests();
@@ -135,7 +138,8 @@ class Run final : private Errands {
       row.evaluations = estimator_.evaluations();
       row.seconds = interrupt_.seconds();
       if (shows_x) row.x = controller_->x();
-      if (crew_.any(options_.callback && !options_.callback(row))) return {Status::stopped, "the callback asked to stop"};
+      if (crew_.any(options_.callback && !options_.callback(row)))
+        return {Status::stopped, "the callback asked to stop"};
     }
   }
 
@@ -196,7 +200,7 @@ class Run final : private Errands {
     watch_.answer([&] { return look_with_unfinished_batch(); });
     if (!checkpoint_due()) return;
     if (std::exchange(arrived_at_save_, arrived) == arrived) {
-      next_checkpoint_ = interrupt_.seconds() + options_.checkpoint_seconds;
+      next_checkpoint_ = interrupt_.seconds() + options_.save_seconds;
     } else {
       save(false);
     }
@@ -238,7 +242,7 @@ class Run final : private Errands {
     }
     // Writing takes at most a tenth of the time.
     const double now = interrupt_.seconds();
-    next_checkpoint_ = now + std::max(options_.checkpoint_seconds, 10 * (now - start));
+    next_checkpoint_ = now + std::max(options_.save_seconds, 10 * (now - start));
     return covered;
   }
 
@@ -253,7 +257,7 @@ class Run final : private Errands {
   std::uint64_t iterations_ = 0;
   double next_log_ = 0;
   Boundary boundary_;
-  double next_checkpoint_ = options_.checkpoint_seconds;
+  double next_checkpoint_ = options_.save_seconds;
   std::optional<std::uint64_t> arrived_at_save_;
   std::string checkpoint_trouble_;
 };
@@ -266,7 +270,8 @@ void as_rank(Recipe recipe, Samples& samples, const std::function<void(Recipe)>&
   crew.guard([&] {
     recipe.crew = &crew;
     recipe.sharded = crew.sharded(samples);
-    if (crew.several()) crew.require_same(settings_of(recipe), "their options or their kind of source");
+    if (crew.several())
+      crew.require_same(settings_of(recipe), "their options or their kind of source");
     body(std::move(recipe));
   });
 }

@@ -3,6 +3,7 @@
 #include <system_error>
 
 #include "lib/run/files.hpp"
+#include "lib/run/shard_index.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -32,7 +33,7 @@ void begin_checkpoints(const Recipe& recipe) {
     replace_file(options.checkpoint,
                  [&](const Archive::Sink& sink) { sink(read_file(options.resume)); });
   } else if (options.resume.empty() && (!std::filesystem::exists(options.checkpoint, ignored) ||
-             std::filesystem::is_empty(options.checkpoint, ignored))) {
+                                        std::filesystem::is_empty(options.checkpoint, ignored))) {
     // One that exists may hold weeks of work, and stays until this run has something to save.
     write_checkpoint(recipe, {}, nullptr, false);
   }
@@ -51,11 +52,16 @@ std::uint64_t save_together(Recipe recipe, const Boundary& boundary, Samples& sa
   }
   if (crew.any(!samples.settled())) throw CannotSave("a shard has too few rows for a checkpoint");
   const std::string index = recipe.options.checkpoint;
-  const int generation = crew.gather([&] { return first ? 1 - generation_at(index).value_or(1) : 0; }).front();
+  const int generation =
+      crew.gather([&] {
+            return first ? 1 - read_index(index).value_or(ShardIndex{0, 1}).generation : 0;
+          })
+          .front();
   recipe.options.checkpoint = shard_path(index, crew.rank(), generation);
-  write_or_throw(crew, [&] { covered = write_checkpoint(recipe, boundary, &samples, with_queued); });
+  write_or_throw(crew,
+                 [&] { covered = write_checkpoint(recipe, boundary, &samples, with_queued); });
   write_or_throw(crew, [&] {
-    if (first) write_index(index, crew.size(), generation);
+    if (first) write_index(index, {crew.size(), generation});
   });
   return covered;
 }

@@ -18,6 +18,7 @@ class CannotSave : public std::runtime_error {
 void begin_checkpoints(const Recipe& recipe);
 
 /// Returns how much of this rank's input the checkpoint covers.
-std::uint64_t save_together(Recipe recipe, const Boundary& boundary, Samples& samples, bool with_queued);
+std::uint64_t save_together(Recipe recipe, const Boundary& boundary, Samples& samples,
+                            bool with_queued);
 
 }  // namespace riskmin::detail

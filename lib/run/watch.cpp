@@ -25,9 +25,11 @@ std::vector<double> Monitor::x() const {
 namespace detail {
 
 Watch::Watch(const Options& options, Crew* crew)
-    : crew_(crew), monitor_(options.monitor),
+    : crew_(crew),
+      monitor_(options.monitor),
       interrupt_(options.max_seconds.value_or(Interrupt::kNever),
-                 monitored() ? &monitor_->stop_ : nullptr),
+                 monitored() ? &monitor_->stop_ : nullptr,
+                 monitored() ? &monitor_->samples_ : nullptr),
       log_(options.log) {
   if (crew_ != nullptr) crew_->listen_to(&interrupt_);
   if (!monitored()) return;
@@ -36,6 +38,7 @@ Watch::Watch(const Options& options, Crew* crew)
     throw std::invalid_argument("a monitor serves one run at a time");
   monitor_->runner_ = std::this_thread::get_id();
   monitor_->latest_.reset();
+  monitor_->samples_ = 0;
   answered_ = taken_ = monitor_->asked_;
 }
 

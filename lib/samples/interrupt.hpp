@@ -27,17 +27,26 @@ class Interrupt {
  public:
   static constexpr double kNever = std::numeric_limits<double>::infinity();
 
-  explicit Interrupt(double limit = kNever, const std::atomic<bool>* stop = nullptr)
-      : limit_(limit), stop_(stop) {}
+  explicit Interrupt(double limit = kNever, const std::atomic<bool>* stop = nullptr,
+                     std::atomic<std::uint64_t>* samples = nullptr)
+      : limit_(limit), stop_(stop), samples_(samples) {}
+
+  /// Tells whoever looks on that the run has got this far.
+  void reached(std::uint64_t samples) const {
+    if (samples_ != nullptr && samples > *samples_) *samples_ = samples;
+  }
 
   [[nodiscard]] double seconds() const {
     return std::chrono::duration<double>(Clock::now() - start_).count();
   }
 
-  [[nodiscard]] bool raised() const { return agreed() || asked() || (limit_ < kNever && seconds() >= limit_); }
+  [[nodiscard]] bool raised() const {
+    return agreed() || asked() || (limit_ < kNever && seconds() >= limit_);
+  }
 
   [[nodiscard]] Halt reason() const {
-    if (agreed() ? agreed_ == Status::stopped : asked()) return {Status::stopped, "a stop was requested"};
+    if (agreed() ? agreed_ == Status::stopped : asked())
+      return {Status::stopped, "a stop was requested"};
     return {Status::max_seconds, "the time budget is spent"};
   }
 
@@ -76,6 +85,7 @@ class Interrupt {
   Clock::time_point start_ = Clock::now();
   double limit_;
   const std::atomic<bool>* stop_;
+  std::atomic<std::uint64_t>* samples_;
   bool patient_ = false;
   Status agreed_ = Status::running;
   mutable std::atomic<double> noticed_ = kNever;

@@ -182,7 +182,8 @@ std::size_t LabelCoder::familiar(std::span<const double> numbers) const {
     return static_cast<std::size_t>(std::ranges::find_if_not(numbers, fine) - numbers.begin());
   };
   if (!are_classes(targets_))
-    return until([&](double y) { return std::isfinite(y) && (targets_ != Targets::counts || y >= 0); });
+    return until(
+        [&](double y) { return std::isfinite(y) && (targets_ != Targets::counts || y >= 0); });
   return until([&](double y) { return count_of(y, numbers_) > 0; });
 }
 

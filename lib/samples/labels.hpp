@@ -52,7 +52,9 @@ class LabelCensus {
   };
 
   void tally(const Label& label, std::size_t count);
-  friend void transfer(Archive& archive, LabelCensus& c) { archive(c.entries_, c.total_, c.words_); }
+  friend void transfer(Archive& archive, LabelCensus& c) {
+    archive(c.entries_, c.total_, c.words_);
+  }
 
   std::vector<Entry> entries_;
   std::size_t total_ = 0;

@@ -75,8 +75,10 @@ class SimulatorController final : public Controller {
     if (estimator_.calls_left() < 100) return;
     if (looks_ == 0 && !repeats()) become(Kind::surface, x());
     // A biased gradient may only show near the end, so it is looked at again and again.
-    const double spent = static_cast<double>(estimator_.calls()) / static_cast<double>(budget.value_or(1));
-    const bool due = budget && kind_ == Kind::pooled && looks_ > 0 && spent >= std::pow(4, looks_) / 160;
+    const double spent =
+        static_cast<double>(estimator_.calls()) / static_cast<double>(budget.value_or(1));
+    const bool due =
+        budget && kind_ == Kind::pooled && looks_ > 0 && spent >= std::pow(4, looks_) / 160;
     if (looks_ == 0 || due) ++looks_;
     if (due && !gradient_agrees()) become(Kind::stencil, x());
   }
@@ -87,7 +89,8 @@ class SimulatorController final : public Controller {
     const Vec from = view_of(x());
     const Vec scales = view_of(problem_.scales).cwiseMax(from.cwiseAbs());
     Rng rng(estimator_.seed(), ~sample);
-    Vec step = scales.unaryExpr([&](double s) { return (rng() % 2 == 0 ? length : -length) * (s > 0 ? s : 1); });
+    Vec step = scales.unaryExpr(
+        [&](double s) { return (rng() % 2 == 0 ? length : -length) * (s > 0 ? s : 1); });
     const Vec far = from + static_cast<double>(count) * step;
     step = (region.clamp(far).array() == far.array()).select(step, -step);
     Mat points(from.size(), count);

@@ -79,7 +79,8 @@ Fit fit_stream(const LinearModel& model, const Options& options, int threads, nb
                const Array<double>& labels, const Array<double>& weights, std::size_t classes) {
   const detail::MatrixView view = view_of(features);
   const bool dense = view.starts == nullptr;
-  RowQueue queue({.dense_features = dense ? view.columns : 0, .weighted = true, .classes = classes});
+  RowQueue queue(
+      {.dense_features = dense ? view.columns : 0, .weighted = true, .classes = classes});
   const auto row_at = [&](std::size_t i) -> Row {
     const std::size_t begin = dense ? i * view.columns : static_cast<std::size_t>(view.starts[i]);
     const std::size_t size =
@@ -105,7 +106,8 @@ nb::object predict_file(const Fit& model, const std::string& path) {
   std::vector<double> numbers;
   {
     const nb::gil_scoped_release unlocked;
-    const Rows rows = read(path, {.format = Format::csv, .header = true, .delimiter = ',', .decimal = '.'});
+    const Rows rows =
+        read(path, {.format = Format::csv, .header = true, .delimiter = ',', .decimal = '.'});
     predict(model, rows, [&](std::span<const Prediction> predictions) {
       for (const Prediction& p : predictions) {
         if (p.probabilities.empty()) numbers.push_back(p.value);
@@ -129,7 +131,7 @@ void bind_linear_models(nb::module_& module) {
       .def_rw("l2", &LinearModel::l2)
       .def_rw("choose_l2", &LinearModel::choose_l2)
       .def_rw("l1", &LinearModel::l1)
-      .def_rw("intercept", &LinearModel::intercept)
+      .def_rw("fit_intercept", &LinearModel::fit_intercept)
       .def_rw("huber_delta", &LinearModel::huber_delta)
       .def_rw("quantile", &LinearModel::quantile)
       .def("validate", &LinearModel::validate);

@@ -35,7 +35,7 @@ void bind_options(nb::module_& module) {
       .def_rw("cvar", &Options::cvar)
       .def_rw("variance_weight", &Options::variance_weight)
       .def_rw("checkpoint", &Options::checkpoint)
-      .def_rw("checkpoint_seconds", &Options::checkpoint_seconds)
+      .def_rw("save_seconds", &Options::save_seconds)
       .def_rw("resume", &Options::resume)
       .def("validate", &Options::validate);
 }

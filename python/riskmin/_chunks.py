@@ -47,7 +47,7 @@ def learn(
     parts, labels, weights = zip(*stream["chunks"], strict=True)
     features = compressed(sparse.vstack(parts, "csr")) if stream["sparse"] else np.vstack(parts)
     with scratch("checkpoint") as path:
-        options.checkpoint, options.checkpoint_seconds = str(path), 1e9
+        options.checkpoint, options.save_seconds = str(path), 1e9
         if "checkpoint" in stream:
             path.write_bytes(stream["checkpoint"])
             options.resume = str(path)

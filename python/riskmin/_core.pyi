@@ -43,7 +43,7 @@ class Options:
     cvar: float | None
     variance_weight: float
     checkpoint: str
-    checkpoint_seconds: float
+    save_seconds: float
     resume: str
     def validate(self) -> None: ...
 
@@ -52,7 +52,7 @@ class LinearModel:
     l2: float | None
     choose_l2: bool
     l1: float
-    intercept: bool
+    fit_intercept: bool
     huber_delta: float
     quantile: float
     def validate(self) -> None: ...

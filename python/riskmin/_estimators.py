@@ -1,169 +1,18 @@
 """The built-in models with scikit-learn's interface."""
 
 import os
-import warnings
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse, special
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
+from scipy import special
+from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import check_array
 
-from . import _chunks, _core, _models
+from . import _core, _models
+from ._linear import Linear, Path
 from ._samples import Floats
-from ._settings import filled
-
-Path = str | os.PathLike[str]
-FEATURES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
-# Pickles hold these attributes, so later releases must go on reading them.
-FITTED = ("_model", "_stream", "_label", "_loaded", "classes_")
-
-
-def weights_of(sample_weight: ArrayLike | None, rows: int) -> Floats:
-    if sample_weight is None:
-        return np.empty(0)
-    given = np.full(rows, sample_weight) if np.isscalar(sample_weight) else sample_weight
-    weights: Floats = check_array(given, ensure_2d=False, dtype=float, order="C")
-    if weights.shape != (rows,):
-        raise ValueError(f"sample_weight has the shape {weights.shape}, but there are {rows} rows")
-    if weights.min() < 0:
-        raise ValueError(f"row {weights.argmin()}: the sample weight is negative")
-    return weights
-
-
-class Linear(BaseEstimator):
-    l2: float | Literal["auto"] | None
-    l1: float
-    fit_intercept: bool
-    tolerance: float | None
-    max_seconds: float | None
-    half_life: float | None
-    memory: float | None
-    standard_errors: bool
-    seed: int
-    threads: int | None
-    _model: _models.Model | None  # None while chunks wait to be learned.
-    _stream: dict[str, Any]
-
-    def _loss(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def _labels(self, y: Any, classes: Any, first: bool) -> Floats:
-        raise NotImplementedError
-
-    def _settings(self, stream: bool) -> tuple[_core.LinearModel, _core.Options, int]:
-        auto = isinstance(self.l2, str) and self.l2 == "auto"
-        model = filled(
-            _core.LinearModel(),
-            l2=None if auto else self.l2,
-            choose_l2=auto,
-            l1=self.l1,
-            intercept=self.fit_intercept,
-            **self._loss(),
-        )
-        options = filled(
-            _core.Options(),
-            seed=self.seed,
-            memory=self.memory,
-            standard_errors=self.standard_errors,
-            half_life=self.half_life if stream else None,
-            tolerance=None if stream else self.tolerance,
-            max_seconds=None if stream else self.max_seconds,
-        )
-        model.validate()
-        options.validate()
-        return model, options, self.threads or 0
-
-    def _rows(self, X: Any, y: Any, weights: Any, classes: Any, first: bool) -> tuple[Any, ...]:
-        if first:
-            for name in FITTED:
-                vars(self).pop(name, None)
-            self._label = str(getattr(y, "name", None) or "label")
-        X, y = validate_data(self, X, y, reset=first, **FEATURES)
-        return X, self._labels(y, classes, first), weights_of(weights, len(y))
-
-    def _adopt(self, fit: _core.Fit) -> _models.Model:
-        model = _models.model_of(fit)
-        del model["features"]
-        # A sparse stream has weights only up to the last column that it has shown.
-        lacking = self.n_features_in_ - model["weights"].shape[-1]
-        for name in {"weights", "standard_errors"} & model.keys():
-            model[name] = np.pad(model[name], [(0, 0)] * (model[name].ndim - 1) + [(0, lacking)])
-        self._model = model
-        for text in fit.warnings:
-            warnings.warn(text, stacklevel=3)
-        if fit.status not in ("converged", "source_ended"):
-            warnings.warn(fit.message, ConvergenceWarning, stacklevel=3)
-        return model
-
-    def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
-        """Solve these rows to the tolerance. Floats are not copied, nor is a CSR matrix."""
-        X, labels, weights = self._rows(X, y, sample_weight, None, first=True)
-        if sparse.issparse(X):
-            X = _chunks.compressed(X)
-        elif not X.flags.aligned:
-            X = X.copy()
-        self._adopt(_core.fit_matrix(*self._settings(stream=False), X, labels, weights))
-        return self
-
-    def _partial_fit(self, X: Any, y: Any, classes: Any, weights: Any) -> Self:
-        first = not hasattr(self, "_stream")
-        if first and self.__sklearn_is_fitted__():
-            warnings.warn("partial_fit starts a new stream, without the earlier fit", stacklevel=3)
-            classes = getattr(self, "classes_", None) if classes is None else classes
-        rows = self._rows(X, y, weights, classes, first)
-        _, options, _ = self._settings(stream=True)
-        _chunks.add_chunk(vars(self).setdefault("_stream", {}), *rows)
-        self._model = None
-        if self._stream["bytes"] >= 2 * options.memory:
-            self._current()
-        return self
-
-    def _current(self) -> _models.Model:
-        """Chunks are learned when the model is wanted, or when they take too much memory."""
-        check_is_fitted(self)
-        if self._model is not None:
-            return self._model
-        classes = len(getattr(self, "classes_", ()))
-        return self._adopt(_chunks.learn(self._stream, *self._settings(stream=True), classes))
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_model")
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
-
-    def _needs_reader(self, X: Any) -> bool:
-        loaded = hasattr(self, "_loaded") and self._current()["input"]["format"] != "libsvm"
-        return loaded and hasattr(X, "to_csv")
-
-    def _margins(self, X: Any) -> Any:
-        model = self._current()
-        X = validate_data(self, X, reset=False, **FEATURES)
-        return X @ model["weights"].T + model["intercept"]
-
-    @property
-    def summary_(self) -> dict[str, Any]:
-        """The fields of the command's summary: status, risk, risk_error, excess_risk and so on."""
-        hidden = ("weights", "intercept", "features", "labels", "input", "checkpointed")
-        return {name: value for name, value in self._current().items() if name not in hidden}
-
-    def save(self, path: Path, *, first_index: int = 1) -> None:
-        """Write the model for `riskmin predict`, `riskmin::load` and `riskmin.load`.
-
-        Columns without names are numbered from `first_index`, as in LIBSVM text.
-        """
-        model = self._current()
-        if not hasattr(self, "_loaded"):
-            columns = getattr(self, "feature_names_in_", None)
-            labels = [_models.label_name(label) for label in getattr(self, "classes_", ())]
-            model = _models.named(model, columns, self._label, first_index) | {"labels": labels}
-        _models.fit_of(model).save(os.fspath(path))
 
 
 class Classifier(ClassifierMixin, Linear):
@@ -174,6 +23,8 @@ class Classifier(ClassifierMixin, Linear):
     `fit`, and `half_life` and `memory` (bytes of rows kept) for `partial_fit`. The number of
     `threads` never changes the result.
     """
+
+    classes_: Any
 
     def __init__(
         self,
@@ -189,7 +40,7 @@ class Classifier(ClassifierMixin, Linear):
         seed: int = 0,
         threads: int | None = None,
     ) -> None:
-        vars(self).update({name: value for name, value in locals().items() if name != "self"})
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
     def _loss(self) -> dict[str, Any]:
         return {"loss": _core.Loss.softmax if len(self.classes_) > 2 else _core.Loss.logistic}
@@ -210,7 +61,11 @@ class Classifier(ClassifierMixin, Linear):
         return np.asarray(np.searchsorted(known, y), dtype=float)
 
     def partial_fit(
-        self, X: Any, y: Any, classes: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: Any,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
     ) -> Self:
         """Add rows to a stream. The first call names all `classes`."""
         if classes is None and not hasattr(self, "classes_"):
@@ -269,7 +124,7 @@ class Regressor(RegressorMixin, Linear):
         seed: int = 0,
         threads: int | None = None,
     ) -> None:
-        vars(self).update({name: value for name, value in locals().items() if name != "self"})
+        self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -310,7 +165,7 @@ class Regressor(RegressorMixin, Linear):
 def load(path: Path) -> Classifier | Regressor:
     """A model that the command, the C++ library or `save` wrote."""
     model = _models.model_of(_core.load(os.fspath(path)))
-    shared = {"l2": model["l2"], "l1": model["l1"], "fit_intercept": model["fits_intercept"]}
+    shared = {"l2": model["l2"], "l1": model["l1"], "fit_intercept": model["fit_intercept"]}
     estimator: Classifier | Regressor
     if model["labels"]:
         estimator = Classifier(**shared)
@@ -318,5 +173,5 @@ def load(path: Path) -> Classifier | Regressor:
     else:
         own = {name: model[name] for name in ("loss", "huber_delta", "quantile")}
         estimator = Regressor(**own, **shared)
-    vars(estimator).update(_model=model, _loaded=True, n_features_in_=len(model["features"]))
+    estimator.__dict__.update(_model=model, _loaded=True, n_features_in_=len(model["features"]))
     return estimator

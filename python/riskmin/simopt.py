@@ -42,7 +42,7 @@ class Replications(Source):
 
 
 def linear_constraint(problem: Any) -> dict[str, Any]:
-    """SimOpt can only be asked whether a point is feasible, so its two linear ones are known here."""
+    """SimOpt only says whether a point is feasible, so its two linear ones are known here."""
     if problem.constraint_type != ConstraintType.DETERMINISTIC:
         return {}
     if "installation_budget" in problem.factors:

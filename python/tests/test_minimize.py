@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
-from scipy.optimize import Bounds
-
 import riskmin
+from scipy.optimize import Bounds
 
 CENTRE = np.array([1.0, -2.0, 3.0])
 

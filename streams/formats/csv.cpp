@@ -40,7 +40,8 @@ class Csv final : public Parser {
     CsvRecords records(text, index_.schema.delimiter);
     RowBuilder row(index_, predicting_, out);
     while (true) {
-      while (const std::size_t size = parse_usual(text.substr(records.end()), records.next_line(), out))
+      while (const std::size_t size =
+                 parse_usual(text.substr(records.end()), records.next_line(), out))
         records.skip_line(size);
       out.page.drop_open_row();
       if (!records.next()) break;

@@ -76,10 +76,12 @@ inline Digits leading_digits(const char* p) {
 }
 
 /// A finite number in any notation, up to `delimiter` or a line end, which may be at `last`.
-[[gnu::always_inline]] inline const char* usual_number(const char* p, const char* last, char delimiter, double& value) {
+[[gnu::always_inline]] inline const char* usual_number(const char* p, const char* last,
+                                                       char delimiter, double& value) {
   const auto ends = [=](const char* at) { return *at == delimiter || *at == '\n'; };
   const char* rest = plain_number(p, value);
-  if (rest != nullptr && ends(rest)) [[likely]] return rest;
+  if (rest != nullptr && ends(rest)) [[likely]]
+    return rest;
   double other = 0;
   const auto [after, error] = fast_float::from_chars(p, last, other);
   value = other;

@@ -157,7 +157,8 @@ TEST_CASE("a stop on one rank ends all with the same result") {
 
 TEST_CASE("one rank's clock ends the wait for another's silent pipe") {
   const std::size_t rows = GENERATE(10, 3000);
-  const testing::Pipe pipe(testing::sample_text(rank() == 1 ? rows : 4000, 3), 1 << 20, rank() == 1);
+  const testing::Pipe pipe(testing::sample_text(rank() == 1 ? rows : 4000, 3), 1 << 20,
+                           rank() == 1);
   Options options;
   if (rank() == 0) options.max_seconds = 1;
   CHECK(mpi::fit(world(), {}, pipe.rows(), options).status == Status::max_seconds);

@@ -36,9 +36,9 @@ double call(const Objective& objective, std::span<const double> x, const Sample&
             double* gradient) {
   static_assert(
       WithGradient<Objective, Argument<Sample>> || WithoutGradient<Objective, Argument<Sample>>,
-      "riskmin needs an objective (riskmin::ConstVectorRef x, const Sample& sample[, "
-      "riskmin::VectorRef "
-      "gradient]) -> double, and not a mutable one: threads share it");
+      "riskmin needs an objective (riskmin::ConstVectorRef x, const Sample& sample) -> double, "
+      "with riskmin::VectorRef gradient as a third parameter if it has one. It cannot be mutable, "
+      "as threads share it.");
   const auto size = static_cast<Eigen::Index>(x.size());
   const Eigen::Ref<const Vector> at(Eigen::Map<const Vector>(x.data(), size));
   std::conditional_t<std::same_as<Sample, Rng>, Rng, const Sample&> argument = sample;
@@ -47,8 +47,10 @@ double call(const Objective& objective, std::span<const double> x, const Sample&
       Eigen::Map<Vector> storage(gradient, size);
       VectorRef out(storage);
       return objective(at, argument, out);
-    } else {
+    } else if constexpr (WithoutGradient<Objective, Argument<Sample>>) {
       return objective(at, argument);
+    } else {
+      return kUnknown;  // Leaves the assertion above as the only error.
     }
   } catch (const Infeasible&) {
     return kUnknown;

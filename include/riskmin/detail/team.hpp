@@ -9,13 +9,13 @@
 
 namespace riskmin::detail {
 
-enum class Split { automatic, by_index, shards };
+enum class RankSplit { automatic, by_index, shards };
 
 class Team {
  public:
   std::size_t rank = 0;
   std::size_t size = 1;
-  Split split = Split::automatic;
+  RankSplit split = RankSplit::automatic;
 
   /// Every rank's bytes, in the order of the ranks. Called on the thread that began the run.
   [[nodiscard]] virtual std::vector<std::string> all_gather(std::string_view bytes) const = 0;

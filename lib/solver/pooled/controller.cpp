@@ -138,7 +138,8 @@ class PooledController final : public Controller {
   [[nodiscard]] std::uint64_t next_end() const {
     double first = rarity_ * schedule::first_batch(dimension(), state_.full, built_in());
     // Each window costs many sweeps over x, which a few sparse rows would not repay.
-    if (built_in() && !state_.full && !options_.half_life) first = std::max(first, dimension() / 16);
+    if (built_in() && !state_.full && !options_.half_life)
+      first = std::max(first, dimension() / 16);
     if (options_.max_calls)
       first =
           std::clamp(static_cast<double>(*options_.max_calls) / 300, std::min(first, 4.0), first);

@@ -145,7 +145,8 @@ void Descent::assemble() {
       lacking.select((pull.array() > 0).select(pull, 1.0) - diagonal, 0.0));
   // A shift of all classes' intercepts changes nothing, and rounding must not drive it far.
   if (const auto classes = static_cast<Index>(state_.layout.offset()); state_.full && classes > 1)
-    state_.curvature.entries.topLeftCorner(classes, classes).array() += diagonal.head(classes).minCoeff() / static_cast<double>(classes);
+    state_.curvature.entries.topLeftCorner(classes, classes).array() +=
+        diagonal.head(classes).minCoeff() / static_cast<double>(classes);
   // The exact trace costs several factorizations, which only a small matrix has to spare.
   if (!state_.full || state_.size() < 32 || !follow_noise(state_.noise, state_.curvature))
     measure_noise();

@@ -111,6 +111,7 @@ void Intake::evaluate() {
     estimator_.moments(part, x, moments, probing ? state_.form() : Form::none);
     fresh_.merge(moments);
     done_ = part.end;
+    estimator_.reached(done_);
   }
 }
 

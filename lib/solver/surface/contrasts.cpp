@@ -56,7 +56,8 @@ class Tally {
     constexpr double kNothing = std::numeric_limits<double>::infinity();
     const Vec zero = Vec::Zero(intervals_.size());
     const Vec unknown = Vec::Constant(zero.size(), kNothing);
-    Contrasts out{value_, zero, unknown, zero, unknown, std::sqrt(even_.variance()), failures_.mean};
+    Contrasts out{value_,        zero, unknown, zero, unknown, std::sqrt(even_.variance()),
+                  failures_.mean};
     const auto count = [](const Welford& sum) { return static_cast<double>(sum.count); };
     for (Index j = 0; j < zero.size(); ++j) {
       const auto& [slope, moved, stayed] = entries_[static_cast<std::size_t>(j)];

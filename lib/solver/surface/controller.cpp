@@ -69,8 +69,8 @@ class SurfaceController final : public Controller {
   void conclude(Summary& summary, bool /*interrupted*/) override { report(summary); }
 
   void transfer(Archive& archive) override {
-    archive(x_, average_, safe_, scales_, intervals_, curvature_, precision_, turns_, trend_, pairs_,
-            averaged_, samples_, batch_size_, retreats_, risk_.older, risk_.newer);
+    archive(x_, average_, safe_, scales_, intervals_, curvature_, precision_, turns_, trend_,
+            pairs_, averaged_, samples_, batch_size_, retreats_, risk_.older, risk_.newer);
   }
   [[nodiscard]] Layout layout() const override { return estimator_.layout(); }
   [[nodiscard]] Span x() const override { return span_of(average_); }
@@ -129,7 +129,8 @@ class SurfaceController final : public Controller {
     // when it does not.
     turns_ = (turns_.array() + (slope * trend_.array() < 0).cast<double>() * 1.6 - 0.6).max(0);
     const double noise_weight = gradients_ ? 1 : 2;
-    const Eigen::ArrayXd damping = (bend + noise_weight * seen.slope_error.array()) * (1 + turns_.array() / 2).sqrt();
+    const Eigen::ArrayXd damping =
+        (bend + noise_weight * seen.slope_error.array()) * (1 + turns_.array() / 2).sqrt();
     const Eigen::ArrayXd firm = damping.max(slope.abs() / 1.5);
     const Eigen::ArrayXd metric = (firm > 0 && firm.isFinite()).select(firm, 1e300) / unit.square();
     const Vec target = x_.array() - slope / unit / metric;

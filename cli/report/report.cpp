@@ -1,0 +1,100 @@
+// Traces as one HTML page, with no script and nothing to fetch.
+
+#include <fmt/format.h>
+
+#include <cmath>
+#include <filesystem>
+
+#include "cli/commands.hpp"
+#include "cli/output.hpp"
+#include "cli/report/chart.hpp"
+#include "cli/report/traces.hpp"
+
+namespace riskmin::cli {
+namespace {
+
+// Okabe and Ito's colours, which most colour-blind readers can tell apart.
+constexpr std::string_view kHead = R"(<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
+<title>riskmin report</title><style>
+:root { color-scheme: light dark }
+body { font: 15px system-ui, sans-serif; max-width: 1200px; margin: 1.5em auto; padding: 0 1em }
+h1 { font-size: 1.4em }
+.runs { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25em .8em; text-align: right; border-bottom: 1px solid #8884; white-space: nowrap }
+th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 10em }
+main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); gap: 1.5em; margin-top: 2em }
+figure { margin: 0 }
+figcaption { font-weight: 600 }
+svg path { stroke: #8884 }
+svg text { font-size: 12px; fill: currentColor; text-anchor: middle }
+svg text.y { text-anchor: end; dominant-baseline: middle }
+.run polyline { fill: none; stroke: currentColor; stroke-width: 1.6; stroke-linejoin: round }
+.run circle { fill: currentColor }
+.run:hover polyline { stroke-width: 3.5 }
+.run0 { color: #0072b2 } .run1 { color: #d55e00 } .run2 { color: #009e73 } .run3 { color: #cc79a7 }
+.run4 { color: #e69f00 } .run5 { color: #56b4e9 } .run6 { color: #888 } .run7 { color: #b8ab00 }
+</style></head><body><h1>riskmin report</h1>
+)";
+
+std::string table_of(const std::vector<Run>& runs) {
+  std::string html =
+      "<div class='runs'><table><tr><th>Run<th>Iterations<th>Samples<th>Seconds<th>Last "
+      "batch<th>Last risk\n";
+  for (std::size_t k = 0; k < runs.size(); ++k) {
+    const Iteration last = runs[k].rows.empty() ? Iteration() : runs[k].rows.back();
+    std::string risk = std::isnan(last.risk) ? "" : fmt::format("{:.6g}", last.risk);
+    if (!std::isnan(last.risk_error)) risk += fmt::format(" ± {:.2g}", last.risk_error);
+    html += fmt::format(
+        "<tr><td><span class='run{}'>■</span> {}<td>{}<td>{}<td>{:.3g}<td>{}<td>{}\n", k % kStyles,
+        escaped(runs[k].name), last.iteration, last.samples, last.seconds, last.batch_size, risk);
+  }
+  return html + "</table></div>\n";
+}
+
+std::string figures_of(const std::vector<Run>& runs) {
+  const auto figure = [&](Chart chart, auto x, auto y) {
+    for (const Run& run : runs) {
+      Series& series = chart.series.emplace_back(Series{run.name, {}});
+      for (const Iteration& row : run.rows)
+        series.points.push_back(
+            {static_cast<double>(row.*x), static_cast<double>(std::invoke(y, row))});
+    }
+    return figure_of(chart);
+  };
+  const auto test = [](const Iteration& row) {
+    return row.grown_by == Growth::none ? kUnknown : static_cast<int>(row.grown_by) - 1;
+  };
+  using I = Iteration;
+  return figure({"Risk against samples", "samples", {}}, &I::samples, &I::risk) +
+         figure({"Risk against time", "seconds", {}}, &I::seconds, &I::risk) +
+         figure({"Batch size", "iteration", {}}, &I::iteration, &I::batch_size) +
+         figure({"Step", "iteration", {}}, &I::iteration, &I::step) +
+         figure({"Which test grew the batch",
+                 "iteration",
+                 {},
+                 {"inner product", "orthogonality", "norm", "safeguard", "no signal"}},
+                &I::iteration, test) +
+         figure({"Estimated excess risk", "samples", {}}, &I::samples, &I::excess_risk);
+}
+
+}  // namespace
+
+int run(const ReportCommand& command) {
+  std::vector<Run> runs;
+  for (const std::string& path : command.traces) {
+    std::error_code absent;
+    if (std::filesystem::equivalent(path, command.output, absent))
+      throw std::invalid_argument(fmt::format("the report would overwrite the trace {}", path));
+    runs.push_back(read_trace(path));
+  }
+  const std::string page =
+      fmt::format("{}{}<main>\n{}</main></body></html>\n", kHead, table_of(runs), figures_of(runs));
+  (command.output == "-" ? Output() : Output(command.output)).write(page);
+  return kUsable;
+}
+
+}  // namespace riskmin::cli

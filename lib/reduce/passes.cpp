@@ -1,0 +1,197 @@
+// The estimator's passes over samples, on one rank or several.
+
+#include <algorithm>
+
+#include "lib/models/function_model.hpp"
+#include "lib/reduce/estimator.hpp"
+#include "lib/reduce/shared_tree.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+constexpr std::size_t kMostShared = std::size_t{1} << 24U;  // Numbers in a table of calls.
+
+/// A sum on its way to the other ranks.
+template <class Sum>
+struct Parcel {
+  Sum sum;
+
+  void merge(const Parcel& other) { sum.merge(other.sum); }
+};
+
+template <class Sum>
+void transfer(Archive& archive, Parcel<Sum>& parcel) {
+  archive(parcel.sum);
+  if constexpr (std::is_same_v<Sum, Moments>) archive(parcel.sum.outer);
+}
+
+template <class T>
+struct Counted {
+  T result;
+  std::uint64_t failed_calls;
+};
+
+template <class T>
+void transfer(Archive& archive, Counted<T>& counted) {
+  archive(counted.result, counted.failed_calls);
+}
+
+}  // namespace
+
+template <class T, class Work>
+std::vector<T> Estimator::gather(const Work& work) {
+  const FunctionModel* function = model_.function();
+  std::vector<T> results;
+  auto all = crew_->gather([&] {
+    interrupt_.check();
+    T result = work();
+    return Counted<T>{std::move(result), function != nullptr ? function->failed_calls() : 0};
+  });
+  failed_on_all_ranks_ = 0;
+  for (auto& [result, failed] : all) {
+    results.push_back(std::move(result));
+    failed_on_all_ranks_ += failed;
+  }
+  return results;
+}
+
+std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, bool gradients) {
+  const std::size_t count = points.size() / layout().size();
+  const auto calls = [&](const Batch& samples, std::size_t first, std::size_t end) {
+    return model_.function()->tabulate(points, samples, first, end, gradients, options_.seed,
+                                       interrupt_);
+  };
+  if (crew_ == nullptr) return calls(batch, 0, count * batch.size());
+  const auto parts = gather<std::vector<double>>([&] {
+    if (shards_) return calls(own(batch), 0, count * own(batch).size());
+    const auto bound = [&](std::size_t rank) {
+      return count * batch.size() * rank / crew_->size();
+    };
+    return calls(batch, bound(crew_->rank()), bound(crew_->rank() + 1));
+  });
+  // A shard's table has all points for some samples. Otherwise the parts follow each other.
+  const std::size_t pieces = shards_ ? count : 1;
+  std::vector<double> table;
+  for (std::size_t k = 0; k < pieces; ++k) {
+    for (const Span part : parts) {
+      const Span piece = part.subspan(k * (part.size() / pieces), part.size() / pieces);
+      table.insert(table.end(), piece.begin(), piece.end());
+    }
+  }
+  return table;
+}
+
+template <class Sum, class Work>
+void Estimator::reduce(const Batch& batch, Form form, Span x, Sum& out, const Work& work) {
+  const std::uint64_t leaf = grain(own(batch), form);
+  const auto sum_of = [&](const Batch& part) {
+    Parcel<Sum> parcel;
+    reduction_.run(part, leaf, parcel.sum, work);
+    return parcel;
+  };
+  FunctionModel* function = model_.function();
+  if (crew_ == nullptr) {
+    reduction_.run(batch, leaf, out, work);
+  } else if (shards_) {
+    auto parts = gather<Parcel<Sum>>([&] { return sum_of(own(batch)); });
+    for (const auto& part : std::span(parts).subspan(1)) parts.front().merge(part);
+    out = std::move(parts.front().sum);
+  } else if (function != nullptr && batch.size() < 4 * crew_->size() * leaf &&
+             batch.size() * (x.size() + 1) <= kMostShared) {
+    // Too few leaves to go round, and a call may take minutes: the ranks share out the calls, and
+    // each adds up all results.
+    const std::vector<double> table = shared_calls(x, batch, true);
+    const auto lesson = function->recall(table, batch.begin);
+    gather<int>([&] {
+      reduction_.run(batch, leaf, out, work);
+      return 0;
+    });
+  } else {
+    const SharedTree tree(*crew_, batch, leaf);
+    out = tree.merged(gather<std::vector<Parcel<Sum>>>(
+                          [&] { return tree.own_sums<Parcel<Sum>>(crew_->rank(), sum_of); }))
+              .sum;
+  }
+}
+
+std::vector<double> Estimator::call(Span points, const Batch& batch, bool gradients) {
+  const std::uint64_t count = points.size() / layout().size() * batch.size();
+  spend_calls(count);
+  charge(count);
+  return shared_calls(points, batch, gradients);
+}
+
+void Estimator::tabulate(Span points, const Batch& batch,
+                         const std::function<void(Span, std::size_t)>& take) {
+  const std::size_t count = points.size() / layout().size();
+  const std::size_t block = std::max<std::size_t>(kTileRows, 32768 / count);
+  if (batch.size() * count > calls_left()) throw out_of_calls();
+  for (std::uint64_t at = batch.begin; at < batch.end; at += block) {
+    const Batch part = batch.part(at, batch.end).first(block);
+    take(call(points, part, false), part.size());
+  }
+}
+
+std::uint64_t Estimator::grain(const Batch& batch, Form form) const {
+  // A matrix makes each sample dearer, and each leaf too, by about the same factor.
+  const std::uint64_t least =
+      form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, 2048) : model_.grain();
+  // Each leaf clears and merges a whole sum, so their number is bounded where that is large.
+  const bool large = entries_of(form, layout().size()) + layout().size() > 65536;
+  return large ? std::max(least, (batch.size() / 256) + 1) : least;
+}
+
+void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
+  spend_calls(batch.size());
+  charge(batch.size());
+  reduce(batch, outer, x, out,
+         [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
+}
+
+void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, Total& out) {
+  charge(batch.size());
+  const ConvexModel& model = *convex();
+  reduce(batch, form, x, out,
+         [&](const Leaf& leaf, Total& sum) { model.hessian(x, form, stiffened, leaf, sum); });
+}
+
+template <class Work>
+void Estimator::on_line(Line& line, const Work& work) {
+  spend_calls(line.batch.size());
+  const Line mine{line.x, line.direction, own(line.batch), line.seen};
+  if (!line.seen) model_.prepare(mine);
+  work(mine);
+  line.seen = true;
+}
+
+void Estimator::hessian_product(Line& line, Total& out) {
+  charge(line.batch.size());
+  const ConvexModel& model = *convex();
+  on_line(line, [&](const Line& mine) {
+    reduce(line.batch, Form::none, line.x, out,
+           [&](const Leaf& leaf, Total& sum) { model.hessian_product(mine, leaf, sum); });
+  });
+}
+
+Welford Estimator::along(Line& line) {
+  Welford out;
+  on_line(line, [&](const Line& mine) {
+    reduce(line.batch, Form::none, line.x, out,
+           [&](const Leaf& leaf, Welford& sum) { model_.along(mine, leaf, sum); });
+  });
+  return out;
+}
+
+Welford Estimator::value(Line& line, double step) {
+  charge(line.batch.size());
+  std::vector<double> point;
+  if (crew_ != nullptr && model_.function() != nullptr) FunctionModel::point_on(line, step, point);
+  Welford out;
+  on_line(line, [&](const Line& mine) {
+    reduce(line.batch, Form::none, point, out,
+           [&](const Leaf& leaf, Welford& sum) { model_.value(mine, step, leaf, sum); });
+  });
+  return out;
+}
+
+}  // namespace riskmin::detail
