@@ -24,7 +24,7 @@ target_compile_definitions(riskmin_tests PRIVATE RISKMIN_TEST_FILES="${CMAKE_CUR
 target_precompile_headers(riskmin_tests PRIVATE ${riskmin_common_headers} <Eigen/Core> support.hpp)
 target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
 target_link_libraries(riskmin_tests PRIVATE testing hwy::hwy)
-catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 900)
+catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 300)
 
 add_library(wrong_lambda OBJECT EXCLUDE_FROM_ALL wrong_lambda.cpp)
 target_link_libraries(wrong_lambda PRIVATE riskmin)

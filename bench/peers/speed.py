@@ -80,7 +80,7 @@ def against_wabbit(name: str, lines: list[bytes], bits: int, folder: Path) -> No
         )
     features, labels = matrix_of(b"\n".join(test))
     tries = []
-    for rate in 0.03, 0.1, 0.3, 1, 3:
+    for rate in 0.1, 0.3, 1:
         learn = f"-d /dev/stdin -b {bits} -l {rate} -f {folder}/m"
         seconds = float(run(sys.executable, "-c", WABBIT, learn, piped=folder / "train")[2])
         run(sys.executable, "-c", WABBIT, f"-d {folder}/test -t -i {folder}/m -p {folder}/out")
@@ -117,7 +117,7 @@ class Race:
             seconds = time.perf_counter() - start
             if self.objective(estimator.coef_, estimator.intercept_) <= self.goal:
                 return seconds
-            if seconds > limit:
+            if seconds > 0.8 * limit:
                 break
         return np.inf
 
@@ -168,11 +168,11 @@ def in_memory() -> None:
                 learning_rate="constant", eta0=step, max_iter=epochs, tol=None, **shared
             )
 
-    race.against("averaged SGD", {f"step {s}": averaged(s) for s in (0.01, 0.003, 0.03, 0.1)})
+    race.against("averaged SGD", {f"step {s}": averaged(s) for s in (0.01, 0.003, 0.03)})
     solvers = ("newton-cholesky", "lbfgs", "newton-cg")
-    tolerances = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
+    tolerances = (1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
     race.against("fastest batch solver", {s: race.batch(s, tolerances) for s in solvers})
-    race.against("river, one pass", {f"rate {r}": [River(r, race.l2)] for r in (10, 30, 100, 300)})
+    race.against("river, one pass", {f"rate {r}": [River(r, race.l2)] for r in (30, 300)})
 
 
 def fashion() -> None:

@@ -3,7 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
+#include <exception>
 
 #include "lib/solver/controller.hpp"
 #include "riskmin/rng.hpp"
@@ -22,9 +22,14 @@ class SimulatorController final : public Controller {
   }
 
   void advance(Iteration& row) override {
-    // A checkpoint is from within a step, after any look that was due before it.
-    if (!std::exchange(resumed_, false)) look();
-    inner_->advance(row);
+    while (true) {
+      try {
+        inner_->advance(row);
+        return;
+      } catch (const Change& change) {
+        become(change.kind, x());
+      }
+    }
   }
 
   void conclude(Summary& summary, bool interrupted) override {
@@ -39,7 +44,6 @@ class SimulatorController final : public Controller {
   void transfer(Archive& archive) override {
     Kind kind = kind_;
     archive(kind, looks_);
-    resumed_ = archive.reading();
     if (kind != kind_) become(kind, problem_.start);
     inner_->transfer(archive);
   }
@@ -49,10 +53,18 @@ class SimulatorController final : public Controller {
 
  private:
   enum class Kind : std::uint8_t { pooled, stencil, surface };
+  struct Change : std::exception {
+    explicit Change(Kind to) : kind(to) {}
+    Kind kind;
+  };
 
   void become(Kind kind, Span start) {
     Problem problem = problem_;
     problem.start = start;
+    problem.at_boundary = [this](std::uint64_t begin) {
+      look();
+      problem_.at_boundary(begin);
+    };
     kind_ = kind;
     inner_ = kind == Kind::pooled    ? make_pooled_controller(problem)
              : kind == Kind::stencil ? make_stencil_controller(problem)
@@ -70,20 +82,24 @@ class SimulatorController final : public Controller {
     }
   }
 
+  /// Between batches. Leaves the controller by a `Change` if another is to take over.
   void look() {
-    const std::optional<std::uint64_t> budget = problem_.options.max_calls;
     if (estimator_.calls_left() < 100) return;
-    if (looks_ == 0 && !repeats()) become(Kind::surface, x());
+    if (looks_ == 0) {
+      looks_ = 1;
+      if (!repeats()) throw Change(Kind::surface);
+    }
     // A biased gradient may only show near the end, so it is looked at again and again.
-    const double spent =
-        static_cast<double>(estimator_.calls()) / static_cast<double>(budget.value_or(1));
-    const bool due =
-        budget && kind_ == Kind::pooled && looks_ > 0 && spent >= std::pow(4, looks_) / 160;
-    if (looks_ == 0 || due) ++looks_;
-    if (due && !gradient_agrees()) become(Kind::stencil, x());
+    const auto due = [budget = problem_.options.max_calls, this] {
+      return budget && 160 * static_cast<double>(estimator_.calls()) >= std::pow(4, looks_) * static_cast<double>(*budget);
+    };
+    if (kind_ != Kind::pooled || !due()) return;
+    if (!gradient_agrees()) throw Change(Kind::stencil);
+    while (due()) ++looks_;
   }
 
-  /// `count` points in a row from x, each `length` of the scales from the last, within the bounds.
+  /// `count` points in a row within the bounds, each `length` of the scales from the last. They lie
+  /// a little off x, which may be a kink or a zero of the noise.
   [[nodiscard]] Mat points_from_x(Index count, double length, std::uint64_t sample) const {
     const Region& region = problem_.region;
     const Vec from = view_of(x());
@@ -91,11 +107,12 @@ class SimulatorController final : public Controller {
     Rng rng(estimator_.seed(), ~sample);
     Vec step = scales.unaryExpr(
         [&](double s) { return (rng() % 2 == 0 ? length : -length) * (s > 0 ? s : 1); });
-    const Vec far = from + static_cast<double>(count) * step;
+    const double lead = 1e-3 / length;
+    const Vec far = from + (lead + static_cast<double>(count)) * step;
     step = (region.clamp(far).array() == far.array()).select(step, -step);
     Mat points(from.size(), count);
     for (Index k = 0; k < count; ++k)
-      points.col(k) = region.clamp(from + static_cast<double>(k + 1) * step);
+      points.col(k) = region.clamp(from + (lead + static_cast<double>(k)) * step);
     return points;
   }
 
@@ -139,7 +156,6 @@ class SimulatorController final : public Controller {
   bool gradients_;
   Kind kind_ = Kind::pooled;
   int looks_ = 0;
-  bool resumed_ = false;
   std::unique_ptr<Controller> inner_;
 };
 

@@ -15,6 +15,15 @@ from ._linear import Linear, Path
 from ._samples import Floats
 
 
+def distinct(labels: Any) -> Any:
+    labels = np.asarray(labels)
+    if labels.dtype.kind in "iu" and labels.size > 0:
+        ends = np.array([labels.min(), labels.max()])
+        if int(ends[1]) - int(ends[0]) == 1:  # The usual case needs no sorting.
+            return ends
+    return np.unique(labels)
+
+
 class Classifier(ClassifierMixin, Linear):
     """Logistic regression, or softmax for more than two classes.
 
@@ -46,7 +55,7 @@ class Classifier(ClassifierMixin, Linear):
         return {"loss": _core.Loss.softmax if len(self.classes_) > 2 else _core.Loss.logistic}
 
     def _labels(self, y: Any, classes: Any, first: bool) -> Floats:
-        known = np.unique(y if classes is None else classes) if first else self.classes_
+        known = distinct(y if classes is None else classes) if first else self.classes_
         if y.dtype.kind not in "iub":
             check_classification_targets(y)
         if len(known) < 2:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted, validate_data
 
 from . import _chunks, _core, _models
 from ._samples import Floats
@@ -81,7 +81,7 @@ class Linear(BaseEstimator):
             for name in FITTED:
                 self.__dict__.pop(name, None)
             self._label = str(getattr(y, "name", None) or "label")
-        X, y = validate_data(self, X, y, reset=first, **FEATURES)
+        X, y = validate_data(self, X, y, reset=first, ensure_all_finite=False, **FEATURES)
         return X, self._labels(y, classes, first), weights_of(weights, len(y))
 
     def _adopt(self, fit: _core.Fit) -> _models.Model:
@@ -105,7 +105,10 @@ class Linear(BaseEstimator):
             X = _chunks.compressed(X)
         elif not X.flags.aligned:
             X = X.copy()
-        self._adopt(_core.fit_matrix(*self._settings(stream=False), X, labels, weights))
+        fit = _core.fit_matrix(*self._settings(stream=False), X, labels, weights)
+        if not fit.usable:  # Looking for NaN beforehand would cost a pass.
+            assert_all_finite(X, input_name="X")
+        self._adopt(fit)
         return self
 
     def _partial_fit(self, X: Any, y: Any, classes: Any, weights: Any) -> Self:
@@ -114,6 +117,7 @@ class Linear(BaseEstimator):
             warnings.warn("partial_fit starts a new stream, without the earlier fit", stacklevel=3)
             classes = getattr(self, "classes_", None) if classes is None else classes
         rows = self._rows(X, y, weights, classes, first)
+        assert_all_finite(rows[0], input_name="X")
         _, options, _ = self._settings(stream=True)
         _chunks.add_chunk(self.__dict__.setdefault("_stream", {}), *rows)
         self._model = None

@@ -28,7 +28,7 @@ class Libsvm final : public LineParser {
   Libsvm(int hash_bits, bool predicting) : hash_bits_(hash_bits), predicting_(predicting) {}
 
  private:
-  std::size_t parse_usual(std::string_view text, Parsed& out) const override {
+  [[gnu::flatten]] std::size_t parse_usual(std::string_view text, Parsed& out) const override {
     if (hash_bits_ > 0 || text.size() < 2 * kLookAhead) return 0;
     const char* end = text.data() + std::min(text.size(), kLongestRecord);
     const char* limit = end - (2 * kLookAhead);

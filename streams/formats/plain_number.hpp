@@ -61,13 +61,15 @@ inline Digits leading_digits(const char* p) {
   p += all.count;
   unsigned places = 0;
   if (*p == '.') {
-    const auto append = [&] {
-      const Digits part = leading_digits(p + 1 + places);
-      all.value = (all.value * kTens[part.count]) + part.value;
-      places += part.count;
-    };
-    append();
-    if (places == 8) append();
+    const Digits first = leading_digits(p + 1);
+    all.value = (all.value * kTens[first.count]) + first.value;
+    places = first.count;
+    // Printed floats have seven to nine places at random, so those all take this branch.
+    if (places >= 7) {
+      const Digits more = leading_digits(p + 1 + places);
+      all.value = (all.value * kTens[more.count]) + more.value;
+      places += more.count;
+    }
     if (all.count + places > 15) return nullptr;
     p += 1 + places;
   }

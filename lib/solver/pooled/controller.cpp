@@ -227,6 +227,14 @@ class PooledController final : public Controller {
     return routine ? descent_.sampling_error(1) : descent_.sampling_error(0) / 20;
   }
 
+  /// Before the last fifth of a large finite sum, a step would cost a pass, and only move the risk
+  /// by a part of its error. The final steps make up for it.
+  [[nodiscard]] bool can_wait() const {
+    const std::uint64_t size = estimator_.population().value_or(0);
+    return built_in() && state_.full && size > 100'000 && state_.end > size / 2 && !descent_.damped() &&
+           descent_.decrement() < state_.risk.estimate().standard_error() / 2;
+  }
+
   std::optional<double> work_on_window() {
     if (descent_.steps() == 0 && first_decrement_ == 0) {
       check_agreement();
@@ -243,7 +251,7 @@ class PooledController final : public Controller {
                           thrifty;
     const double level = noise_level(retiring);
     if (descent_.decrement() <= level && descent_.damped()) descent_.plan_strictly();
-    const bool signal = descent_.decrement() > level;
+    const bool signal = descent_.decrement() > level && !can_wait();
     const bool bold = retiring && descent_.steps() == 0 && !descent_.modest();
     // At a kink of the window the gradient never vanishes, but the gains do.
     if (bold || (signal && (built_in() || descent_.recent_gain() > level / 10))) {

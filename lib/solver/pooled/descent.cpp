@@ -263,7 +263,11 @@ void Descent::polish() {
   if (step_.decrement > rounding()) return;
   look_closer();
   const bool slight = move().norm() <= 1e-5 * state_.x.norm();
-  if (slight && step_.decrement <= rounding()) move_to(step_.target);
+  if (!slight || step_.decrement > rounding()) return;
+  estimator_.moments(intake_.window(), span_of(step_.target), trial_);
+  move_to(step_.target);
+  std::swap(state_.window, trial_);
+  rebuild();
 }
 
 bool Descent::modest() const {
@@ -312,6 +316,7 @@ std::optional<double> Descent::step() {
   };
   SearchLimits limits{.rounding = rounding()};
   if (confined) limits.longest = 1;
+  if (options_.max_calls) limits.trials = 8;
   // A user's function is not sent to absurd points on the word of a poor Hessian.
   if (estimator_.convex() == nullptr) {
     limits.first =

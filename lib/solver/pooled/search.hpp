@@ -16,6 +16,7 @@ struct LinePoint {
 struct SearchLimits {
   double first = 1;
   double longest = 1e6;
+  int trials = 60;
   double rounding = 0;  ///< Differences of values below this mean nothing.
 };
 
@@ -42,7 +43,7 @@ inline std::optional<double> search_line(const LinePoint& start, const SearchLim
     too_long = t;
     t *= wild ? deepest_cut : std::min(parabola, trials < 3 ? 0.5 : 0.2);
     deepest_cut = wild && trials > 1 ? std::max(deepest_cut / 10, 1e-6) : 0.1;
-    if (trials > 60 || -t * start.slope <= limits.rounding) return std::nullopt;
+    if (trials > limits.trials || -t * start.slope <= limits.rounding) return std::nullopt;
     point = evaluate(t);
   }
   keep();
