@@ -205,7 +205,8 @@ Survey Input::follow(const Schema& first, const KeepReading& keep) {
   Survey own = table && !binary() ? match(first, true, keep) : survey(kHeadLines, keep);
   if (surveyed_.find_first_not_of(" \t\n") == std::string::npos && !binary())
     return {.schema = table ? first : Schema{.hash_bits = first.hash_bits}};
-  const bool alike = table ? !binary() && own.schema.has(Role::label)
+  const bool alike = table ? !binary() && own.schema.has(Role::label) &&
+                                 own.schema.has(Role::weight) == first.has(Role::weight)
                            : own.schema.columns.size() == first.columns.size();
   if (!alike) throw InputError("its format or columns differ from the first shard's");
   return own;

@@ -55,6 +55,8 @@ class InputRows final : public StoredRows {
       cut_short_ = Halt(Status::bad_input, fmt::format("{}: {}", origin_.name, error.what()));
       refused_ = true;
     }
+    unfollowed_ = request.common != nullptr &&
+                  (refused_ || (fingerprint_.empty() && !input_->reader().ended()));
     if (finite_ && !refused_) load_all(request);
     return labels().targets();
   }
@@ -91,7 +93,7 @@ class InputRows final : public StoredRows {
     encoder_->settle(store_.tally().rows);
   }
 
-  [[nodiscard]] bool settled() const override { return finite_ || !whole_head_; }
+  [[nodiscard]] bool settled() const override { return finite_ || (!whole_head_ && !unfollowed_); }
 
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
     if (finite_) return begin;
@@ -227,8 +229,9 @@ class InputRows final : public StoredRows {
       if (!input_->binary() && !head.empty() && !head.ends_with('\n')) *whole_head_ += '\n';
     }
     const std::size_t surveyed_rows = request.model == nullptr ? count_head() : 0;
-    start(request.model != nullptr ? LabelCoder::frozen(request.targets, *request.classes)
-                                   : LabelCoder(request.targets, census_),
+    start(request.model != nullptr
+              ? LabelCoder::frozen(request.targets, *request.classes)
+              : LabelCoder(request.targets, request.labels != nullptr ? *request.labels : census_),
           request);
     first_classes_ = labels().classes().size();
     store_ = RowStore(parser_->dense_width(), survey_.schema.has(Role::weight),
@@ -312,6 +315,7 @@ class InputRows final : public StoredRows {
   bool predicting_ = false;
   bool refused_ = false;
   bool previewed_ = false;
+  bool unfollowed_ = false;  ///< A shard whose own order of columns is not known.
   LabelCensus census_;
   std::unique_ptr<Input> input_;
   Survey survey_;

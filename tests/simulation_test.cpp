@@ -304,3 +304,20 @@ TEST_CASE("under a budget of calls, differences take over from a biased gradient
   CHECK(std::abs(result.x[0] - 3) < 4 * 0.2 / std::sqrt(static_cast<double>(result.samples)));
   CHECK(testing::contains(result.report(), "gradient disagrees") == (bias > 0));
 }
+
+TEST_CASE("without gradients, neither a ridge nor a long gentle slope passes for a minimizer") {
+  using Normal = boost::random::normal_distribution<>;
+  const auto wells = [](riskmin::ConstVectorRef x, riskmin::Rng& rng) {
+    return std::pow((x[0] * x[0]) - 1, 2) + Normal(0, 0.1)(rng);
+  };
+  const auto left = riskmin::minimize(wells, riskmin::Vector::Zero(1), {.max_calls = 5000});
+  CHECK(std::abs(std::abs(left.x[0]) - 1) < 1e-3);
+
+  const auto slope = [](riskmin::ConstVectorRef x, riskmin::Rng& rng) {
+    return std::pow((x[0] / 1e6) - 1 - Normal(0, 0.1)(rng), 2) + std::pow(x[1] - 1, 2);
+  };
+  const auto far = riskmin::minimize(slope, riskmin::Vector::Zero(2),
+                                     {.tolerance = 1e-2, .max_calls = 1'000'000});
+  CHECK(far.status == riskmin::Status::converged);
+  CHECK(std::pow((far.x[0] / 1e6) - 1, 2) < 1e-2);
+}

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <numeric>
 
 #include "lib/models/linear.hpp"
 #include "lib/solver/controller.hpp"
@@ -16,6 +17,7 @@ class Fold final : public RowSource {
   Fold(const RowSource& source, std::uint64_t rows, bool held_out)
       : source_(source), rows_(rows), held_out_(held_out) {}
 
+  [[nodiscard]] bool is_input() const override { return source_.is_input(); }
   [[nodiscard]] std::optional<std::uint64_t> population() const override {
     return held_out_ ? rows_ / 5 : rows_ - (rows_ / 5);
   }
@@ -50,22 +52,22 @@ class Validation {
 
   /// Each fit starts from the last, and is only as exact as a comparison needs.
   Welford loss_at(double strength) {
-    const EstimatorOptions settings{.seed = recipe_.options.seed};
+    const EstimatorOptions settings{.seed = recipe_.options.seed, .crew = recipe_.crew};
     Estimator estimator(model_, interrupt_, settings);
     Estimator judge(judge_, interrupt_, settings);
     Moments moments;
-    judge.moments({0, *held_out_.population()}, x_, moments);
+    judge.moments({0, *judge.population()}, x_, moments);
     const Options options{.tolerance = 0.3 * moments.value.standard_error() +
                                        1e-3 * std::abs(moments.value.mean)};
     const Penalty penalty{.l2 = std::nullopt, .l1 = recipe_.model->l1, .strength = strength};
     const auto controller = make_pooled_controller({estimator, penalty, x_, options});
     try {
       for (Iteration row;;) controller->advance(row);
-    } catch (const Halt&) {
-      interrupt_.check();
+    } catch (const Halt& halt) {
+      if (halt.status() == Status::stopped || halt.status() == Status::max_seconds) throw;
     }
     x_.assign(controller->x().begin(), controller->x().end());
-    judge.moments({0, *held_out_.population()}, x_, moments);
+    judge.moments({0, *judge.population()}, x_, moments);
     return moments.value;
   }
 
@@ -86,7 +88,9 @@ double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t
   constexpr double kFactor = 4;
   constexpr std::size_t kMostSteps = 20;
   // A stream that goes on will soon dwarf a few rows, and their choice is mostly chance.
-  if (rows < (more_to_come ? 500 : 25)) return 1;
+  const std::vector<std::uint64_t> counts = recipe.crew->gather([=] { return rows; });
+  const std::uint64_t all = recipe.sharded ? std::reduce(counts.begin(), counts.end()) : rows;
+  if (recipe.crew->any(all < (more_to_come ? 500 : 25))) return 1;
   // From the default outwards, for as long as the held-out loss falls.
   std::vector<std::pair<double, Welford>> path;
   try {

@@ -44,15 +44,6 @@ Filled rows_at_hand(RowSource& source, const Options& options, const KeepReading
                      options.memory, keep);
 }
 
-/// What the rank with the most rows at hand makes of them.
-template <class Choose>
-auto chosen_from(Crew& crew, std::uint64_t rows, const Choose& choose) {
-  const auto counts = crew.gather([=] { return rows; });
-  const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
-  return crew.gather(
-      [&] { return crew.rank() == chooser ? choose() : decltype(choose())(); })[chooser];
-}
-
 }  // namespace
 
 void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch) {
@@ -60,8 +51,11 @@ void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch) {
   Crew& crew = *recipe.crew;
   const std::uint64_t first = first_rows_of(*recipe.model, source, options);
   source.agree();
+  // The rank with the most rows at hand chooses for all.
+  const auto counts = crew.gather([=] { return first; });
+  const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
   recipe.offsets =
-      chosen_from(crew, first, [&] { return offsets_of(*recipe.model, source, options, first); });
+      crew.gather([&] { return offsets_of(*recipe.model, source, options, first); })[chooser];
   if (!recipe.model->choose_l2) return;
   Filled rows{};
   do {
@@ -72,10 +66,8 @@ void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch) {
     });
   } while (crew.any(rows.supply == Supply::interrupted && !watch.interrupt().raised()));
   source.agree();
-  recipe.l2_strength = chosen_from(crew, rows.end, [&] {
-    return choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full,
-                              watch.interrupt());
-  });
+  recipe.l2_strength =
+      choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full, watch.interrupt());
   watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
 }
 

@@ -79,6 +79,8 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
   const Targets targets = source.open({targets_of(model.loss), options.memory, watch.interrupt(),
                                        keep, options.max_samples.value_or(~std::uint64_t{0}),
                                        checkpoint ? checkpoint->stream() : nullptr});
+  if (recipe.crew->several() && !recipe.sharded && recipe.crew->any(watch.interrupt().raised()))
+    throw std::runtime_error("the run was stopped before every rank had read the data");
   recipe.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
   const Boundary* resume = checkpoint ? checkpoint->boundary_for(source) : nullptr;

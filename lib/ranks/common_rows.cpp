@@ -48,6 +48,11 @@ void transfer(Archive& archive, News& n) {
           n.row_size, n.weighted, n.warnings);
 }
 
+std::string label_column(const Schema& schema) {
+  const auto found = std::ranges::find(schema.columns, Role::label, &Column::role);
+  return found == schema.columns.end() ? "" : found->name;
+}
+
 class CommonRows final : public RowSource {
  public:
   CommonRows(Crew& crew, RowSource& own) : crew_(crew), own_(own) {}
@@ -92,8 +97,15 @@ class CommonRows final : public RowSource {
     };
     open_own(true);
     // All labels of all files decide, and a rank that guessed otherwise reads its file again.
-    if (given.targets == Targets::automatic && !own_.one_shot() && suggest(request))
-      open_own(request.targets != targets_);
+    if (given.targets == Targets::automatic && !own_.one_shot()) {
+      count_labels(true, request);
+      // A few strays that were skipped as bad rows do not make two classes into numbers.
+      const bool strays =
+          census_.two_but_for_strays() &&
+          crew_.any(targets_ == Targets::two_classes && own_.tidings(0).blemishes.bad_rows > 0);
+      if (!census_.empty()) request.targets = strays ? Targets::two_classes : census_.suggestion();
+      open_own(!census_.empty() && request.targets != targets_);
+    }
     crew_.require_same(bytes_of(targets_), "the loss that their labels suggest; name one");
     agree();
     return targets_;
@@ -120,9 +132,12 @@ class CommonRows final : public RowSource {
     classes_.places.clear();
     for (const std::string& name : all[crew_.rank()].tidings.classes) classes_.add(name, true);
     if (targets_ == Targets::two_classes && classes_.all.size() > 2) {
-      throw InputError(fmt::format(
+      total_.ending = Status::bad_input;
+      total_.cause = fmt::format(
           "the shards have the labels '{:.40}', '{:.40}' and '{:.40}': the logistic loss takes two",
-          classes_.all[0], classes_.all[1], classes_.all[2]));
+          classes_.all[0], classes_.all[1], classes_.all[2]);
+      classes_.all.resize(2);
+      throw Halt(Status::bad_input, total_.cause);
     }
     shape_.classes = classes_.all.size();
   }
@@ -165,15 +180,18 @@ class CommonRows final : public RowSource {
     }
     if (schema_) request.common = &*schema_;
     crew_.require_same(own_.streamed() ? "stream" : "file", "their kind of source: file or stream");
-    if (request.targets == Targets::automatic && own_.streamed()) suggest(request);
+    // A later part of a table may have taken another column for the label.
+    count_labels(own && label_column(*own) == label_column(*schema_), request);
+    if (request.targets == Targets::automatic && own_.streamed() && !census_.empty())
+      request.targets = census_.suggestion();
   }
 
-  /// From the labels that the ranks have seen. False if there are none.
-  bool suggest(RowRequest& request) {
-    LabelCensus census;
-    for (const LabelCensus& part : crew_.gather([&] { return own_.census(); })) census.merge(part);
-    if (!census.empty()) request.targets = census.suggestion();
-    return !census.empty();
+  void count_labels(bool with_own, RowRequest& request) {
+    census_ = {};
+    for (const LabelCensus& part :
+         crew_.gather([&] { return with_own ? own_.census() : LabelCensus(); }))
+      census_.merge(part);
+    request.labels = census_.empty() ? nullptr : &census_;
   }
 
   void take(const News& news, bool own) {
@@ -211,6 +229,7 @@ class CommonRows final : public RowSource {
   RowSource& own_;
   Targets targets_ = Targets::automatic;
   std::optional<Schema> schema_;  ///< Absent for rows that are not read from an input.
+  LabelCensus census_;
   Names features_;
   Names classes_;
   RowShape shape_;

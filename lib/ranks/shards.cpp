@@ -62,7 +62,7 @@ Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& inte
                     bool closed) {
   while (true) {
     if (std::ranges::count(live_, 1) == 0)
-      return {end_, end_ < end ? Supply::ended : Supply::ready};
+      return {end_, end_ < end ? Supply::ended : Supply::ready, error_};
     const std::uint64_t target =
         own_end_ + part_of(std::max(end, end_) - end_, live_, crew_.rank());
     const auto some = [](const std::vector<Filled>& all, Supply supply) {
@@ -92,7 +92,8 @@ Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& inte
     append(std::move(counts));
     if (bad != all.end()) {
       std::ranges::fill(live_, 0);
-      return {end_, Supply::ended, bad->error};
+      error_ = bad->error;
+      continue;
     }
     if (end_ >= end) return {end_, Supply::ready};
     if (some(all, Supply::interrupted)) return {end_, Supply::interrupted};

@@ -47,6 +47,7 @@ class Shards {
   std::uint64_t end_ = 0;
   std::uint64_t own_end_ = 0;
   std::vector<std::uint64_t> live_;  ///< 1 for each rank that may have more.
+  std::string error_;                ///< Of the bad row that ended them all.
   double total_weight_ = 0;
 };
 

@@ -50,7 +50,8 @@ std::uint64_t save_together(Recipe recipe, const Boundary& boundary, Samples& sa
     });
     return covered;
   }
-  if (crew.any(!samples.settled())) throw CannotSave("a shard has too few rows for a checkpoint");
+  if (crew.any(!samples.settled()))
+    throw CannotSave("there is no checkpoint before every shard has shown its first rows");
   const std::string index = recipe.options.checkpoint;
   const int generation =
       crew.gather([&] {

@@ -103,7 +103,8 @@ struct RowRequest {
   // For prediction.
   const Schema* model = nullptr;
   const std::vector<std::string>* classes = nullptr;
-  const Schema* common = nullptr;  ///< For a shard: how all ranks read their columns.
+  const Schema* common = nullptr;       ///< For a shard: how all ranks read their columns.
+  const LabelCensus* labels = nullptr;  ///< And the labels that they have seen.
 };
 
 class RowSource : public Samples {

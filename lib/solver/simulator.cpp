@@ -91,7 +91,8 @@ class SimulatorController final : public Controller {
     }
     // A biased gradient may only show near the end, so it is looked at again and again.
     const auto due = [budget = problem_.options.max_calls, this] {
-      return budget && 160 * static_cast<double>(estimator_.calls()) >= std::pow(4, looks_) * static_cast<double>(*budget);
+      return budget && 160 * static_cast<double>(estimator_.calls()) >=
+                           std::pow(4, looks_) * static_cast<double>(*budget);
     };
     if (kind_ != Kind::pooled || !due()) return;
     if (!gradient_agrees()) throw Change(Kind::stencil);

@@ -13,6 +13,11 @@ def compressed(features: Any) -> Any:
     """Sparse rows as the library reads them: sorted, no column twice, and 32-bit indices."""
     if features.nnz >= 2**31:
         raise ValueError("a sparse matrix may have at most 2**31 - 1 entries; use partial_fit")
+    if (
+        features.nnz > 0
+        and not 0 <= features.indices.min() <= features.indices.max() < features.shape[1]
+    ):
+        raise ValueError(f"the sparse matrix has a column outside 0 to {features.shape[1] - 1}")
     if not features.has_canonical_format:
         features = features.copy()
         features.sum_duplicates()
@@ -24,6 +29,21 @@ def compressed(features: Any) -> Any:
 
 def add_chunk(stream: dict[str, Any], features: Any, labels: Any, weights: Any) -> None:
     """Copies it, since callers reuse their buffers. The first chunk decides dense or sparse."""
+    if sparse.issparse(features):
+        features = compressed(features)
+    # Once in the stream, a row whose square overflows would end it for good.
+    if (
+        max(
+            abs(float(part))
+            for part in (
+                features.min(),
+                features.max(),
+                *labels[[labels.argmin(), labels.argmax()]],
+            )
+        )
+        > 1e150
+    ):
+        raise ValueError("the chunk has a number beyond 1e150")
     if stream.setdefault("sparse", sparse.issparse(features)):
         features = sparse.csr_array(features, dtype=float, copy=True)
         size = 12 * features.nnz

@@ -96,16 +96,15 @@ class Classifier(ClassifierMixin, Linear):
         return logs[:, 1] - logs[:, 0] if logs.shape[1] == 2 else logs
 
     def predict_log_proba(self, X: Any) -> Any:
-        with np.errstate(divide="ignore"):
-            return np.log(self.predict_proba(X))
-
-    def predict_proba(self, X: Any) -> Any:
         if self._needs_reader(X):
-            return _models.predict_table(self._current(), X)
+            return np.log(_models.predict_table(self._current(), X).clip(1e-300))
         margins = self._margins(X)
         if margins.ndim == 2:
-            return special.softmax(margins, axis=1)
-        return special.expit(np.column_stack([-margins, margins]))
+            return special.log_softmax(margins, axis=1)
+        return special.log_expit(np.column_stack([-margins, margins]))
+
+    def predict_proba(self, X: Any) -> Any:
+        return np.exp(self.predict_log_proba(X))
 
     def predict(self, X: Any) -> NDArray[Any]:
         margins = self.decision_function(X)

@@ -1,7 +1,10 @@
 """What the two estimators share: settings, fitting, the stream and saving."""
 
+import contextlib
+import copy
 import os
 import warnings
+from collections.abc import Iterator
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -17,6 +20,8 @@ from ._settings import filled
 
 Path = str | os.PathLike[str]
 FEATURES: dict[str, Any] = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+SUMMARY = """status message warnings objective risk risk_error excess_risk l2 samples evaluations
+iterations batch_size seconds"""
 # Pickles hold these attributes, so later releases must go on reading them.
 FITTED = ("_model", "_stream", "_label", "_loaded", "classes_")
 
@@ -84,6 +89,16 @@ class Linear(BaseEstimator):
         X, y = validate_data(self, X, y, reset=first, ensure_all_finite=False, **FEATURES)
         return X, self._labels(y, classes, first), weights_of(weights, len(y))
 
+    @contextlib.contextmanager
+    def _unchanged_on_error(self) -> Iterator[None]:
+        before = dict(self.__dict__)
+        try:
+            yield
+        except BaseException:
+            self.__dict__.clear()
+            self.__dict__.update(before)
+            raise
+
     def _adopt(self, fit: _core.Fit) -> _models.Model:
         model = _models.model_of(fit)
         del model["features"]
@@ -100,15 +115,18 @@ class Linear(BaseEstimator):
 
     def fit(self, X: Any, y: Any, sample_weight: ArrayLike | None = None) -> Self:
         """Solve these rows to the tolerance. Floats are not copied, nor is a CSR matrix."""
-        X, labels, weights = self._rows(X, y, sample_weight, None, first=True)
-        if sparse.issparse(X):
-            X = _chunks.compressed(X)
-        elif not X.flags.aligned:
-            X = X.copy()
-        fit = _core.fit_matrix(*self._settings(stream=False), X, labels, weights)
-        if not fit.usable:  # Looking for NaN beforehand would cost a pass.
-            assert_all_finite(X, input_name="X")
-        self._adopt(fit)
+        if self.half_life is not None:
+            raise ValueError("half_life needs a stream: use partial_fit")
+        with self._unchanged_on_error():
+            X, labels, weights = self._rows(X, y, sample_weight, None, first=True)
+            if sparse.issparse(X):
+                X = _chunks.compressed(X)
+            elif not X.flags.aligned:
+                X = X.copy()
+            fit = _core.fit_matrix(*self._settings(stream=False), X, labels, weights)
+            if not fit.usable:  # Looking for NaN beforehand would cost a pass.
+                assert_all_finite(X, input_name="X")
+            self._adopt(fit)
         return self
 
     def _partial_fit(self, X: Any, y: Any, classes: Any, weights: Any) -> Self:
@@ -116,12 +134,17 @@ class Linear(BaseEstimator):
         if first and self.__sklearn_is_fitted__():
             warnings.warn("partial_fit starts a new stream, without the earlier fit", stacklevel=3)
             classes = getattr(self, "classes_", None) if classes is None else classes
-        rows = self._rows(X, y, weights, classes, first)
-        assert_all_finite(rows[0], input_name="X")
-        _, options, _ = self._settings(stream=True)
-        _chunks.add_chunk(self.__dict__.setdefault("_stream", {}), *rows)
+        with self._unchanged_on_error():
+            rows = self._rows(X, y, weights, classes, first)
+            assert_all_finite(rows[0], input_name="X")
+            _, options, _ = self._settings(stream=True)
+            now = {name: value for name, value in self.get_params().items() if name != "threads"}
+            stream = self.__dict__.setdefault("_stream", {"params": now})
+            if changed := [name for name, value in stream["params"].items() if now[name] != value]:
+                raise ValueError(f"{', '.join(changed)} cannot change within a stream")
+            _chunks.add_chunk(stream, *rows)
         self._model = None
-        if self._stream["bytes"] >= 2 * options.memory:
+        if stream["bytes"] >= 2 * options.memory:
             self._current()
         return self
 
@@ -131,7 +154,8 @@ class Linear(BaseEstimator):
         if self._model is not None:
             return self._model
         classes = len(getattr(self, "classes_", ()))
-        return self._adopt(_chunks.learn(self._stream, *self._settings(stream=True), classes))
+        settings = copy.copy(self).set_params(**self._stream["params"])._settings(stream=True)
+        return self._adopt(_chunks.learn(self._stream, *settings, classes))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
@@ -142,19 +166,34 @@ class Linear(BaseEstimator):
         return tags
 
     def _needs_reader(self, X: Any) -> bool:
-        loaded = hasattr(self, "_loaded") and self._current()["input"]["format"] != "libsvm"
-        return loaded and hasattr(X, "to_csv")
+        model = self._current()
+        if model["input"]["hash_bits"] > 0 and not (
+            "keys" in model["input"] and hasattr(X, "columns")
+        ):
+            raise ValueError(
+                "the model hashes its features: give a data frame of its columns, or use riskmin predict"
+            )
+        return hasattr(X, "columns") and not _models.is_plain(model)
 
     def _margins(self, X: Any) -> Any:
         model = self._current()
+        if hasattr(self, "_loaded") and hasattr(X, "columns"):
+            numbered = all(name.isdigit() for name in model["features"])
+            X = (X if numbered else _models.with_columns(X, model["features"])).to_numpy()
         X = validate_data(self, X, reset=False, **FEATURES)
         return X @ model["weights"].T + model["intercept"]
 
     @property
     def summary_(self) -> dict[str, Any]:
-        """The fields of the command's summary: status, risk, risk_error, excess_risk and so on."""
-        hidden = ("weights", "intercept", "features", "labels", "input", "checkpointed")
-        return {name: value for name, value in self._current().items() if name not in hidden}
+        """How the fit went, in the fields of the command's summary, and the l2 that it used."""
+        return {name: self._current()[name] for name in SUMMARY.split()}
+
+    @property
+    def standard_errors_(self) -> Floats:
+        """Of `coef_`, if they were asked for and there are at most 2,048 weights."""
+        if "standard_errors" not in self._current():
+            raise AttributeError("there are no standard errors: set standard_errors=True")
+        return np.asarray(self._current()["standard_errors"]).reshape(self.coef_.shape)
 
     def save(self, path: Path, *, first_index: int = 1) -> None:
         """Write the model for `riskmin predict`, `riskmin::load` and `riskmin.load`.

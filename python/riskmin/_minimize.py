@@ -1,6 +1,7 @@
 """`minimize` and `estimate`, in SciPy's manner."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from . import _core
-from ._samples import Floats, Problem, source_of
+from ._samples import Floats, Problem, Source, source_of
 from ._settings import filled
 
 SUMMARY = """status message risk risk_error excess_risk samples calls failed_calls iterations
@@ -35,6 +36,11 @@ def limits(bounds: Any) -> dict[str, list[float]]:
         "lower": [-np.inf if low is None else float(low) for low, _ in pairs],
         "upper": [np.inf if high is None else float(high) for _, high in pairs],
     }
+
+
+def problem_of(fun: Any, args: Any, source: Source, jac: Any, vectorized: Any) -> Problem:
+    extra = args if isinstance(args, tuple) else (args,)
+    return Problem(fun, extra, source, bool(jac), bool(vectorized))
 
 
 def going_on(callback: Callable[..., object]) -> Callable[[dict[str, Any]], bool]:
@@ -91,24 +97,25 @@ def minimize(
     bounds: (low, high) pairs with None for no bound, or `scipy.optimize.Bounds`.
     budget, costs, spend_all: `costs @ x <= budget`, or `==`. The costs default to ones.
     samples: what `fun` gets in place of `rng`. A function `draw(rng)`; an array, which is a finite
-        sum over its first axis; or an iterator of such arrays, which is a stream.
+        sum over its first axis; or an iterator of such arrays, which is a stream. Yield a
+        single sample as `sample[None]`.
     vectorized: `fun(x, block)` returns a value, and a row of gradients, for each sample of the
         block. A function for `samples` is then called as `draw(rng, size)`.
     cvar, variance_weight: minimize the mean of the worst 1 - cvar of outcomes, or the mean plus
         this times the variance.
     max_calls: samples evaluated, for whatever purpose; never exceeded. 10,000 if the samples are
-        drawn and nothing else limits the run.
+        drawn and nothing else limits the run; a million for an array without gradients.
     tolerance: stop when F(x) - F* is below this, at 95% confidence.
     callback: `callback(x)` or `callback(intermediate_result)` after each step. It may raise
         `StopIteration`.
 
     The result has `x`, `fun`, `success`, `message`, `nfev`, `nit` and the summary's fields.
-    `success` means that x is usable and the run ended as planned. Only a `status` of "converged"
-    says that a tolerance was met.
+    `success` means that it converged or, with no tolerance asked for, took steps until its budget
+    or its stream ended.
     """
-    if not isinstance(jac, bool | np.bool_):
+    if not isinstance(jac, bool | np.bool_ | None):
         raise TypeError("jac must be True or False: fun itself returns the gradient")
-    if method.replace("-", "_") not in _core.Method.__members__:
+    if str(method).replace("-", "_") not in _core.Method.__members__:
         raise ValueError(f"method must be pooled, inner-product or norm, not {method!r}")
     options = filled(
         _core.Options(),
@@ -137,12 +144,16 @@ def minimize(
     ends = (max_calls, max_samples, max_iterations, max_seconds, tolerance, source.population)
     if not source.one_shot and all(end is None for end in ends):
         options.max_calls = 10_000
-    problem = Problem(fun, args, source, bool(jac), bool(vectorized))
+    problem = problem_of(fun, args, source, jac, vectorized)
     x, summary = _core.minimize(problem, point(x0), options, callback and going_on(callback))
+    for text in summary.warnings:
+        warnings.warn(text, stacklevel=2)
+    spent = summary.status.startswith("max_") or summary.status == "source_ended"
+    as_planned = spent and tolerance is None and summary.iterations > 0
     result = OptimizeResult(
         x=x,
         fun=summary.objective,
-        success=summary.usable and summary.status not in ("stalled", "stopped"),
+        success=summary.status == "converged" or as_planned,
         nfev=summary.calls,
         nit=summary.iterations,
         **{name: getattr(summary, name) for name in SUMMARY.split()},
@@ -179,7 +190,7 @@ def estimate(
         seed=seed,
     )
     source = source_of(samples, vectorized, options.seed)
-    problem = Problem(fun, args, source, bool(jac), bool(vectorized))
+    problem = problem_of(fun, args, source, jac, vectorized)
     found = _core.estimate(problem, point(x), options)
     names = ("risk", "risk_error", "low", "high", "samples", "failed_calls")
     return OptimizeResult({name: getattr(found, name) for name in names})

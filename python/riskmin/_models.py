@@ -43,10 +43,26 @@ def label_name(label: Any) -> str:
 
 
 def classes_of(model: Model) -> Any:
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return np.array([kind(label) for label in model["labels"]])
-    return np.array(model["labels"])
+    """The file holds names. They become numbers or truth values if that is what they spell."""
+    names = model["labels"]
+    for kind in (int, float, {"False": False, "True": True}.__getitem__):
+        with contextlib.suppress(ValueError, KeyError):
+            if [label_name(kind(name)) for name in names] == names:  # type: ignore[operator]
+                return np.array([kind(name) for name in names])  # type: ignore[operator]
+    return np.array(names)
+
+
+def is_plain(model: Model) -> bool:
+    """Whether each feature is a column of numbers, as it stands."""
+    described = model["input"]
+    return described["hash_bits"] == 0 and all(len(key) == 1 for key in described.get("keys", []))
+
+
+def with_columns(table: Any, names: list[str]) -> Any:
+    table = table.rename(columns=str)
+    if absent := [name for name in names if name not in table]:
+        raise ValueError(f"the table lacks the model's columns {absent[:10]}")
+    return table[names]
 
 
 def named(model: Model, columns: Any, label: str, first_index: int) -> Model:
@@ -72,6 +88,16 @@ def named(model: Model, columns: Any, label: str, first_index: int) -> Model:
 
 def predict_table(model: Model, table: Any) -> Any:
     """Through the command's own reader, which knows the text columns and the missing cells."""
+    used = [c for c in model["input"]["columns"] if c["role"] in ("number", "text", "either")]
+    table = with_columns(table, [column["name"] for column in used]).copy()
+    known = set(map(tuple, model["input"]["keys"]))
+    for name in (column["name"] for column in used if column["role"] == "text"):
+        # With a missing cell, pandas makes the category 1 into 1.0.
+        spelled = {value: label_name(value) for value in table[name].dropna().unique()}
+        kept = {
+            value: value if (name, str(value)) in known else text for value, text in spelled.items()
+        }
+        table[name] = table[name].map(kept)
     with scratch("rows.csv") as path:
         table.to_csv(path, index=False, na_rep="NA")
         return fit_of(model).predict_file(str(path)).reshape(len(table), -1)

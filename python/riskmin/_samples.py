@@ -3,7 +3,7 @@
 import bisect
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,16 @@ class Infeasible(Exception):
 
 def engine(seed: int, number: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number,)))
+
+
+def block_of(samples: Any, copy: bool = True) -> Any:
+    """A copy by default, since producers reuse their buffers."""
+    if (isinstance(samples, tuple) and any(map(np.ndim, samples))) or hasattr(samples, "tocsr"):
+        raise TypeError(
+            "samples must be one dense array with a sample in each row, "
+            "such as numpy.column_stack([X, y])"
+        )
+    return np.atleast_1d(np.array(samples) if copy else np.asarray(samples))
 
 
 class Source:
@@ -58,7 +68,7 @@ class DrawnInBlocks(Source):
     def __init__(self, draw: Callable[[np.random.Generator, int], Any], seed: int) -> None:
         @functools.lru_cache(maxsize=16)
         def block(place: int) -> tuple[int, Any]:
-            samples = np.asarray(draw(engine(seed, place), self.SIZE))
+            samples = block_of(draw(engine(seed, place), self.SIZE))
             if samples.shape[:1] != (self.SIZE,):
                 raise ValueError(f"samples(rng, {self.SIZE}) returned the shape {samples.shape}")
             return place * self.SIZE, samples
@@ -71,7 +81,7 @@ class DrawnInBlocks(Source):
 
 class Finite(Source):
     def __init__(self, samples: Any) -> None:
-        self.samples = np.asarray(samples)
+        self.samples = block_of(samples, copy=False)
         self.population = len(self.samples)
 
     def take(self, ids: Ids) -> Any:
@@ -94,7 +104,7 @@ class Stream(Source):
 
     def read(self) -> bool:
         try:
-            block = np.array(next(self.arrays), ndmin=1)  # A copy: producers reuse their buffers.
+            block = block_of(next(self.arrays))
         except StopIteration:
             return False
         if len(block) == 0:
@@ -136,7 +146,7 @@ def source_of(samples: Any, vectorized: bool, seed: int) -> Source:
         return Drawn(lambda rng: rng, seed)
     if callable(samples):
         return DrawnInBlocks(samples, seed) if vectorized else Drawn(samples, seed)
-    return Finite(samples) if hasattr(samples, "__len__") else Stream(iter(samples))
+    return Finite(samples) if isinstance(samples, Sized) else Stream(iter(samples))
 
 
 @dataclass

@@ -12,7 +12,7 @@ COUNTS = ("max_samples", "max_calls", "max_iterations", "seed", "memory")
 def filled(struct: Struct, **settings: object) -> Struct:
     """None leaves a default. A count may be written 1e6."""
     for name, given in settings.items():
-        if given is None:
+        if given is None and name != "seed":
             continue
         value = given.item() if hasattr(given, "item") else given
         if name in COUNTS:

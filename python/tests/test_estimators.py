@@ -180,3 +180,48 @@ def test_ctrl_c_comes_through_while_the_library_works():
         finally:
             finished.set()
     assert not hasattr(model, "coef_")
+
+
+@pytest.mark.parametrize("labels", [[False, True], ["01", "1"], ["18_25", "9"], [-1.0, 3.0]])
+def test_labels_and_named_columns_survive_a_file(labels, tmp_path):
+    X, y = data()
+    frame = pd.DataFrame(X, columns=list("abcd")).assign(d=X[:, 3] > 0)
+    model = riskmin.Classifier(standard_errors=True).fit(frame, np.array(labels)[y])
+    model.save(tmp_path / "model")
+    loaded = riskmin.load(tmp_path / "model")
+    assert loaded.predict(frame[list("dcba")]).tolist() == model.predict(frame).tolist()
+    assert np.array_equal(loaded.standard_errors_, model.standard_errors_)
+    with pytest.raises(ValueError, match="lacks the model's columns"):
+        loaded.predict(pd.DataFrame(X))
+
+
+def test_numbered_categories_and_hashed_features(tmp_path):
+    (tmp_path / "rows").write_text("k,y\n" + "1,10\n3,30\n" * 200)
+    options = "--loss", "squared", "--model", tmp_path / "model"
+    command("fit", tmp_path / "rows", "--categorical", "k", *options)
+    found = riskmin.load(tmp_path / "model").predict(pd.DataFrame({"k": [1, 3, None]}))
+    assert found == pytest.approx([10, 30, 20], abs=0.1)
+    (tmp_path / "rows").write_text("1 1:1\n2 2:1\n")
+    command("fit", tmp_path / "rows", "--hash-bits", "1", *options)
+    with pytest.raises(ValueError, match="hashes its features"):
+        riskmin.load(tmp_path / "model").predict(np.eye(2))
+
+
+@pytest.mark.filterwarnings("ignore:partial_fit starts")
+@pytest.mark.parametrize("begin", ["fit", "partial_fit"])
+def test_a_refusal_leaves_the_model_as_it_was(begin):
+    X, y = data()
+    model = getattr(riskmin.Regressor(), begin)(X, y)
+    before = model.coef_
+    outside = sparse.csr_array((np.ones(2), [0, 5_000_000], [0, 1, 2]), shape=(2, 4))
+    for call, rows, cause in (
+        (model.partial_fit, X[:2] + 1e200, "beyond 1e150"),
+        (model.partial_fit, X[:5], "inconsistent"),
+        (model.partial_fit, outside, "column outside"),
+        (model.fit, outside, "column outside"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            call(rows, y[:2])
+        assert np.array_equal(model.coef_, before)
+    with pytest.raises(ValueError, match="l2 cannot change"):
+        model.partial_fit(X, y).set_params(l2=5).partial_fit(X, y)

@@ -124,3 +124,20 @@ def test_failed_replications_are_counted_and_never_a_success():
 def test_mistakes_are_named(settings, cause):
     with pytest.raises((TypeError, ValueError), match=cause):
         riskmin.minimize(**{"fun": bowl, "x0": np.zeros(3), "jac": True} | settings)
+
+
+def test_success_needs_a_step_and_any_tolerance():
+    assert not riskmin.minimize(lambda x, rng: bowl(x, rng)[0], np.ones(3), max_calls=4).success
+    assert not riskmin.minimize(bowl, np.ones(3), jac=True, max_calls=300, tolerance=1e-9).success
+
+
+def test_a_draw_may_reuse_its_buffer():
+    buffer = np.empty((256, 3))
+    settings = {"jac": True, "vectorized": True}
+    own = riskmin.minimize(
+        bowls, CENTRE, samples=lambda r, n: r.standard_normal((n, 3)), **settings
+    )
+    reused = riskmin.minimize(
+        bowls, CENTRE, samples=lambda r, n: r.standard_normal(out=buffer), **settings
+    )
+    assert np.array_equal(own.x, reused.x)

@@ -65,7 +65,8 @@ class Csv final : public Parser {
 
  private:
   /// As `LineParser::parse_usual`, for a table of numbers alone.
-  [[gnu::flatten]] std::size_t parse_usual(std::string_view text, std::uint32_t line, Parsed& out) const {
+  [[gnu::flatten]] std::size_t parse_usual(std::string_view text, std::uint32_t line,
+                                           Parsed& out) const {
     if (!numeric_ || text.size() < kLookAhead) return 0;
     const char* end = text.data() + std::min(text.size(), kLongestRecord);
     const char delimiter = index_.schema.delimiter;

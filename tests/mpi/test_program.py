@@ -109,6 +109,28 @@ class Shards(Case):
         self.assertEqual(result.returncode, 1)
         self.assertEqual(result.stderr.count(b"rank 2: cannot open"), 1)
 
+    def test_a_bad_row_within_the_first_batch_is_not_taken_for_the_end(self):
+        good = output("generate", "--rows", 2000)
+        result = launch(2, self.pipes([good, b"1 2:x\n" + good]))
+        self.assertEqual(result.returncode, 1)
+        self.assertIn(b"line 1: '2:x'", result.stderr)
+
+    def test_choices_from_the_labels_are_those_of_the_whole(self):
+        rng = random.Random(3)
+        parts = ["".join(f"{k} 1:{rng.gauss(k, 1)}\n" for _ in range(1500)) for k in (0, 1)]
+        least = fit(self.write("whole", "".join(parts)))["objective"]
+        self.assertLess(fit_on(2, self.files(parts), "--l2", "auto")["objective"], 1.1 * least)
+        for data in self.files, self.pipes:
+            found = fit_on(2, data([parts[0] + "7 1:1\n", parts[1]]), "--skip-bad-rows")
+            self.assertEqual((found["loss"], found["skipped_rows"]), ("logistic", 1))
+
+    def test_a_shard_without_the_weights_is_refused_and_leaves_no_checkpoint(self):
+        parts = ["a,w,y\n" + "1,2,0\n2,2,1\n" * 600, "a,y\n" + "1,0\n2,1\n" * 600]
+        result = launch(2, self.pipes(parts), "--weight", "w", "--checkpoint", self.folder / "c")
+        self.assertEqual(result.returncode, 1)
+        self.assertIn(b"differ from the first shard's", result.stderr)
+        self.assertEqual(list(self.folder.glob("c.*")), [])
+
     def kill_a_rank_once_saved(self, ranks, checkpoint, *arguments):
         options = "--checkpoint", checkpoint, "--save-seconds", 0.01, "--trace", self.folder / "t"
         run = subprocess.Popen(command(ranks, *arguments, *options, "-q"), stderr=subprocess.PIPE)

@@ -231,8 +231,8 @@ class PooledController final : public Controller {
   /// by a part of its error. The final steps make up for it.
   [[nodiscard]] bool can_wait() const {
     const std::uint64_t size = estimator_.population().value_or(0);
-    return built_in() && state_.full && size > 100'000 && state_.end > size / 2 && !descent_.damped() &&
-           descent_.decrement() < state_.risk.estimate().standard_error() / 2;
+    return built_in() && state_.full && size > 100'000 && state_.end > size / 2 &&
+           !descent_.damped() && descent_.decrement() < state_.risk.estimate().standard_error() / 2;
   }
 
   std::optional<double> work_on_window() {

@@ -110,6 +110,7 @@ void Descent::measure_curvature() {
   // rows that will be folded and can no longer object.
   state_.hessian = probe_->matrix(state_.full, !state_.full || (!exact_ && estimator_.one_shot()));
   if (built_in || !state_.full) return;
+  if (options_.max_calls && !state_.ruler.empty()) allow_for_missed_kinks();
   // A probe alone may be indefinite by chance. What counts is its average with the evidence.
   const Evidence& evidence = state_.evidence;
   const double share = state_.window.value.weight / state_.weight();
@@ -118,6 +119,16 @@ void Descent::measure_curvature() {
   const Mat before = pooled.entries;
   downhill_ = flip_negative_curvature(pooled.entries);
   state_.hessian.entries += (pooled.entries - before) / share;
+}
+
+// A few rows may meet no kink, and a step on that curvature would be wild. Where a probe finds far
+// less than the last, it gets a floor that fades as rows add up. Smooth problems never meet it.
+void Descent::allow_for_missed_kinks() {
+  const double rows = state_.evidence.curvature_rows + static_cast<double>(probe_->size());
+  const Vec found = state_.hessian.diagonal();
+  const Vec floor = 16 / (16 + rows) * pull(Vec::Zero(state_.size()));
+  const auto missed = found.array().abs() < state_.ruler.diagonal().array() / 2;
+  state_.hessian.add_diagonal(missed.select((floor - found).cwiseMax(0), 0));
 }
 
 Vec Descent::pull(const Vec& gradient) const {
@@ -272,7 +283,8 @@ void Descent::polish() {
 
 bool Descent::modest() const {
   if (estimator_.convex() != nullptr) return true;
-  Vec room = state_.scales() / 10;
+  // A check costs a batch of calls, so under a budget of them fewer steps get one.
+  Vec room = state_.scales() / (options_.max_calls ? 4 : 10);
   // Objectives are often singular at their bounds.
   if (region_.active()) {
     const Vec ahead =

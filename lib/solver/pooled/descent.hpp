@@ -83,6 +83,7 @@ class Descent {
   /// The curvature with which this gradient would move each entry by about its scale.
   [[nodiscard]] Vec pull(const Vec& gradient) const;
   void measure_curvature();
+  void allow_for_missed_kinks();
   void assemble();
   void renew_noise();
   void solve(bool strict = false);

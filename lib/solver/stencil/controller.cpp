@@ -64,6 +64,7 @@ class StencilController final : public Controller {
     const bool signal = decrement_ > std::max(sampling, rounding);
     const Vec from = s.x;
     row.step = search(sampling);
+    if (row.step == 0 && concave_ && leave_ridge(rounding)) row.step = 1;
     moved_ = s.x - from;
     s.scales = s.scales.cwiseMax(s.x.cwiseAbs());
     choose_intervals();
@@ -82,7 +83,8 @@ class StencilController final : public Controller {
       ending_ = Halt(Status::converged, "x minimizes every sample, as far as differences show");
     }
     const double bound = (1.2 + 3 / std::sqrt(s.worth)) * upper_quantile(s.degrees) * excess();
-    if (options_.tolerance && !signal && s.worth >= 30 && bound <= *options_.tolerance) {
+    if (options_.tolerance && !signal && !at_radius_ && s.worth >= 30 &&
+        bound <= *options_.tolerance) {
       ending_ = Halt(Status::converged,
                      "the excess risk is below the tolerance, at 95% confidence, apart from the "
                      "bias of differences");
@@ -229,8 +231,11 @@ class StencilController final : public Controller {
     const Vec ratios = s.variance.cwiseQuotient(firm).cwiseProduct(free);
     s.noise = ratios.sum();
     s.degrees = s.noise > 0 ? std::max(1.0, s.noise * s.noise / ratios.squaredNorm()) : 1;
+    const auto unclear = s.curvature.array().square() <= s.curvature_variance.array();
+    concave_ = (free.array() > 0 && !unclear && s.curvature.array() < 0).any();
+    // Where the curvature in use is not the measured one, it says nothing of the excess risk.
     flat_ =
-        (free.array() > 0 && (s.curvature.array().square() <= s.curvature_variance.array())).any();
+        concave_ || (free.array() > 0 && (unclear || firm.array() > 4 * s.curvature.array())).any();
 
     // Evidence that the batch contradicts is worth only as many samples as its error suggests.
     const Vec gap =
@@ -324,6 +329,21 @@ class StencilController final : public Controller {
     return 0;
   }
 
+  /// On a ridge there is no slope to follow. Tries both sides along the most concave entry.
+  bool leave_ridge(double rounding) {
+    StencilState& s = state_;
+    Index j = 0;
+    s.curvature.cwiseProduct(s.intervals.cwiseAbs2()).minCoeff(&j);
+    for (const double side : {1.0, -1.0}) {
+      const Vec point = region_.prox(s.x + side * s.intervals[j] * Vec::Unit(s.x.size(), j), 0);
+      if (estimator_.calls_left() < batch_.size() || !(change_to(point).mean < -rounding)) continue;
+      s.x = point;
+      s.worth = 0;
+      return true;
+    }
+    return false;
+  }
+
   /// An interval spans a few standard errors of its entry: enough to bridge kinks and, where the
   /// paths are rough, to rise above their noise. It shrinks as n^(-1/3), or n^(-1/6) if rough.
   void choose_intervals() {
@@ -390,6 +410,7 @@ class StencilController final : public Controller {
   Vec gradient_;
   Symmetric hessian_;
   bool flat_ = false;
+  bool concave_ = false;
   Vec target_;
   double decrement_ = 0;
   bool at_radius_ = false;
