@@ -154,8 +154,8 @@ class Linear(BaseEstimator):
         if self._model is not None:
             return self._model
         classes = len(getattr(self, "classes_", ()))
-        settings = copy.copy(self).set_params(**self._stream["params"])._settings(stream=True)
-        return self._adopt(_chunks.learn(self._stream, *settings, classes))
+        begun: Linear = copy.copy(self).set_params(**self._stream["params"])
+        return self._adopt(_chunks.learn(self._stream, *begun._settings(stream=True), classes))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_model")
@@ -171,7 +171,7 @@ class Linear(BaseEstimator):
             "keys" in model["input"] and hasattr(X, "columns")
         ):
             raise ValueError(
-                "the model hashes its features: give a data frame of its columns, or use riskmin predict"
+                "the model hashes its features: give a data frame, or use riskmin predict"
             )
         return hasattr(X, "columns") and not _models.is_plain(model)
 

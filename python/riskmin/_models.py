@@ -47,8 +47,8 @@ def classes_of(model: Model) -> Any:
     names = model["labels"]
     for kind in (int, float, {"False": False, "True": True}.__getitem__):
         with contextlib.suppress(ValueError, KeyError):
-            if [label_name(kind(name)) for name in names] == names:  # type: ignore[operator]
-                return np.array([kind(name) for name in names])  # type: ignore[operator]
+            if [label_name(kind(name)) for name in names] == names:
+                return np.array([kind(name) for name in names])
     return np.array(names)
 
 

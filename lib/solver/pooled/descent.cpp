@@ -125,10 +125,13 @@ void Descent::measure_curvature() {
 // less than the last, it gets a floor that fades as rows add up. Smooth problems never meet it.
 void Descent::allow_for_missed_kinks() {
   const double rows = state_.evidence.curvature_rows + static_cast<double>(probe_->size());
-  const Vec found = state_.hessian.diagonal();
-  const Vec floor = 16 / (16 + rows) * pull(Vec::Zero(state_.size()));
-  const auto missed = found.array().abs() < state_.ruler.diagonal().array() / 2;
-  state_.hessian.add_diagonal(missed.select((floor - found).cwiseMax(0), 0));
+  const Vec spread = state_.noise.covariance.diagonal().cwiseSqrt();
+  const Vec scales = state_.scales();
+  for (Index j = 0; j < state_.size(); ++j) {
+    double& found = state_.hessian.entries(j, j);
+    if (std::abs(found) < state_.ruler.entries(j, j) / 2)
+      found = std::max(found, 16 / (16 + rows) * spread[j] / scales[j]);
+  }
 }
 
 Vec Descent::pull(const Vec& gradient) const {
