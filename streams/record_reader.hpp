@@ -40,8 +40,9 @@ class RecordReader {
  private:
   bool read_more(bool patient);
   /// False if no whole record is there yet.
-  bool next_stretch(const Parser& parser, bool may_read, bool patient, TextBuffer& out);
-  /// Not inlined, so that a profile can tell this parallel part from the serial ones.
+  [[gnu::noinline]] bool next_stretch(const Parser& parser, bool may_read, bool patient,
+                                      TextBuffer& out);
+  /// Neither is inlined, so that a profile can tell this parallel part from the serial ones.
   [[gnu::noinline]] std::shared_ptr<Parsed> parse_stretch(const Parser& parser,
                                                           std::string_view text);
 

@@ -29,12 +29,15 @@ void sample_stack(int /*signal*/) {
   ::backtrace(stacks.emplace_back().data(), std::tuple_size_v<Stack>);
 }
 
-bool shared_out(void* address) {
-  Dl_info info{};
-  if (::dladdr(address, &info) == 0 || info.dli_sname == nullptr) return false;
-  const std::string_view name = info.dli_sname;
-  return name.find("run_parallel") != std::string_view::npos ||
-         name.find("parse_stretch") != std::string_view::npos;
+double percent_within(std::string_view function) {
+  const auto is_it = [&](void* address) {
+    Dl_info info{};
+    return ::dladdr(address, &info) != 0 && info.dli_sname != nullptr &&
+           std::string_view(info.dli_sname).find(function) != std::string_view::npos;
+  };
+  const auto count = std::ranges::count_if(
+      stacks, [&](const Stack& stack) { return std::ranges::any_of(stack, is_it); });
+  return 100 * static_cast<double>(count) / static_cast<double>(stacks.size());
 }
 
 void measure(benchmark::State& state, std::uint64_t rows, const std::function<void()>& run) {
@@ -52,10 +55,9 @@ void measure(benchmark::State& state, std::uint64_t rows, const std::function<vo
   ::timer_settime(timer, 0, &every, nullptr);
   compare(state, {.ours = [&] { tbb::task_arena(1).execute(run); }, .items = rows});
   ::timer_delete(timer);
-  const auto serial = std::ranges::count_if(
-      stacks, [](const Stack& stack) { return std::ranges::none_of(stack, shared_out); });
   state.counters["serial_percent"] =
-      100 * static_cast<double>(serial) / static_cast<double>(stacks.size());
+      100 - percent_within("run_parallel") - percent_within("parse_stretch");
+  state.counters["reading_percent"] = percent_within("next_stretch");
 }
 
 void from_generator(benchmark::State& state) {

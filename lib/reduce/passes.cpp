@@ -134,8 +134,9 @@ void Estimator::tabulate(Span points, const Batch& batch,
 
 std::uint64_t Estimator::grain(const Batch& batch, Form form) const {
   // A matrix makes each sample dearer, and each leaf too, by about the same factor.
+  const std::uint64_t most = std::max<std::uint64_t>(2048, 16 * layout().size());
   const std::uint64_t least =
-      form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, 2048) : model_.grain();
+      form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, most) : model_.grain();
   // Each leaf clears and merges a whole sum, so their number is bounded where that is large.
   const bool large = entries_of(form, layout().size()) + layout().size() > 65536;
   return large ? std::max(least, (batch.size() / 256) + 1) : least;

@@ -27,7 +27,9 @@ void Descent::begin(bool exact) {
   last_decrement_ = 0;
   measure_curvature();
   rebuild();
-  if (2 * state_.end >= 3 * state_.noise.measured_at) measure_noise();
+  // A large matrix's trace costs more than a small window does.
+  const bool dear = state_.full && state_.size() > 256 && !exact;
+  if (2 * state_.end >= (dear ? 16 : 3) * state_.noise.measured_at) measure_noise();
 }
 
 void Descent::rebuild() {
