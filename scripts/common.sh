@@ -80,6 +80,6 @@ configure_clang() {
   need_llvm clang libclang-rt-VERSION-dev
   configure "$1" -DCMAKE_CXX_COMPILER="clang++-$LLVM" -DCMAKE_BUILD_TYPE=None \
     -DCMAKE_CXX_FLAGS="-O1 -gline-tables-only $2 -fno-sanitize-recover=all" \
-    -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
+    -DCMAKE_UNITY_BUILD_BATCH_SIZE=24 -DCMAKE_DISABLE_PRECOMPILE_HEADERS=ON \
     -DCMAKE_EXPORT_COMPILE_COMMANDS=ON -DRISKMIN_WERROR=ON "${@:3}"
 }

@@ -34,6 +34,21 @@ add_test(NAME wrong_lambda COMMAND ${CMAKE_CXX_COMPILER} -std=c++20 -fsyntax-onl
 set_tests_properties(wrong_lambda PROPERTIES PASS_REGULAR_EXPRESSION "riskmin needs a simulator"
                      FAIL_REGULAR_EXPRESSION "error:.*error:")
 
+# clang-tidy spends its time on Eigen and Boost, so it reads the small programs as one file.
+file(GLOB_RECURSE programs ${PROJECT_SOURCE_DIR}/examples/*.cpp ${PROJECT_SOURCE_DIR}/bench/ranks/*.cpp
+     ${PROJECT_SOURCE_DIR}/bench/simulation/*.cpp)
+set(text "#include \"tests/wrong_lambda.cpp\"\n")
+foreach(program ${programs})
+  list(FIND programs ${program} number)
+  string(APPEND text "#undef main\n#define main main_${number}\n#include \"${program}\"\n")
+endforeach()
+file(CONFIGURE OUTPUT small_programs.cpp CONTENT "${text}")
+if(RISKMIN_BUILD_MPI)
+  add_library(small_programs OBJECT EXCLUDE_FROM_ALL ${CMAKE_CURRENT_BINARY_DIR}/small_programs.cpp)
+  riskmin_own_target(small_programs)
+  target_link_libraries(small_programs PRIVATE riskmin::mpi fmt::fmt)
+endif()
+
 set(RISKMIN_DATA ${PROJECT_SOURCE_DIR}/../shared/data CACHE PATH
     "Public data sets for the tests that use them; those are skipped without it")
 if(RISKMIN_BUILD_CLI)

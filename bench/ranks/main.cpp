@@ -91,5 +91,5 @@ int main() {
     std::fprintf(stderr, "%s\n", error.what());
     MPI_Abort(MPI_COMM_WORLD, 1);
   }
-  MPI_Finalize();
+  return MPI_Finalize();
 }

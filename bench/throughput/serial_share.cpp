@@ -63,7 +63,7 @@ void measure(benchmark::State& state, std::uint64_t rows, const std::function<vo
 void from_generator(benchmark::State& state) {
   constexpr std::uint64_t kRows = 10'000'000;
   measure(state, kRows,
-          [] { riskmin::fit({}, riskmin::Synthetic{}.rows(), {.max_samples = kRows}); });
+          [=] { riskmin::fit({}, riskmin::Synthetic{}.rows(), {.max_samples = kRows}); });
 }
 
 void from_pipe(benchmark::State& state) {

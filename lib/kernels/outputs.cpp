@@ -69,11 +69,9 @@ HWY_INLINE void add_product(const Product<Left>& p) {
       }
     }
   };
-  if (p.outputs >= hn::Lanes(hn::ScalableTag<double>())) {
-    with(hn::ScalableTag<double>());
-  } else {
-    with(hn::CappedTag<double, 2>());
-  }
+  const hn::ScalableTag<double> wide;
+  const hn::CappedTag<double, 2> pair;
+  p.outputs >= hn::Lanes(wide) ? with(wide) : with(pair);
 }
 
 void multiply(DenseRows in, const double* x, std::size_t outputs, double* out) {

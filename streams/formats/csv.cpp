@@ -76,7 +76,8 @@ class Csv final : public Parser {
     for (std::size_t j = 0; j < columns.size(); ++j) {
       double value = 0;
       p = end - p < kLookAhead ? nullptr : usual_number(p, end - 1, delimiter, value);
-      if (p == nullptr || *p++ != (j + 1 < columns.size() ? delimiter : '\n')) return 0;
+      if (p == nullptr || *p != (j + 1 < columns.size() ? delimiter : '\n')) return 0;
+      ++p;
       if (columns[j].role == Role::label) {
         label = value;
       } else if (value != 0) {

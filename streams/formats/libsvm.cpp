@@ -40,7 +40,7 @@ class Libsvm final : public LineParser {
       // Indices ascend, so the processor foresees their length.
       std::uint64_t index = digit_of(*p);
       if (index > 9) return 0;
-      for (const char* last = p + 8; digit_of(*++p) <= 9 && p < last;)
+      for (const char* last = ++p + 7; digit_of(*p) <= 9 && p < last; ++p)
         index = (10 * index) + digit_of(*p);
       if (*p != ':' || index < least || index >= kMostColumns) return 0;
       least = index + 1;
