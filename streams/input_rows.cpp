@@ -103,6 +103,11 @@ class InputRows final : public StoredRows {
       archive(*whole_head_);
       return first_rows_ + encoder_->blemishes(first_rows_).rows_left_out();
     }
+    // What was read ahead is gone from the pipe, and would be lost.
+    while (with_queued && !over() && input_->reader().holds_bytes()) {
+      input_->reader().read_ahead();
+      queue_what_was_read();
+    }
     const std::uint64_t end = store_.save(archive, begin, with_queued);
     Schema schema = survey_.schema;
     schema.keys = encoder_->keys();
@@ -201,6 +206,14 @@ class InputRows final : public StoredRows {
     }
   }
 
+  void queue_what_was_read() {
+    const auto queue = [&](Parsed& rows) {
+      store_.push(encoder_->encode(rows));
+      return true;
+    };
+    parse_on(queue, false);
+  }
+
   /// Once the survey is known.
   void start(LabelCoder labels, const RowRequest& request) {
     predicting_ = request.model != nullptr;
@@ -239,12 +252,7 @@ class InputRows final : public StoredRows {
     input_->reader().drop(survey_.preamble);
     if (finite_) return;
     // What was read for the survey has arrived, and must count even if the run stops now.
-    parse_on(
-        [&](Parsed& rows) {
-          store_.push(encoder_->encode(rows));
-          return true;
-        },
-        false);
+    queue_what_was_read();
     first_rows_ = std::min<std::uint64_t>(surveyed_rows, store_.pushed());
   }
 

@@ -30,6 +30,7 @@ class RecordReader {
   /// For the time until the next `pump`: see `ReadAhead`.
   void idle(std::size_t most_bytes) { bytes_.start(most_bytes); }
   void rest() { bytes_.stop(); }
+  bool holds_bytes() { return !ended_ && bytes_.holds_bytes(); }
 
   /// Whether the bytes have ended; `done` once they are all handed over too.
   [[nodiscard]] bool ended() const { return ended_; }

@@ -18,16 +18,25 @@ namespace {
 
 using Cells = std::vector<std::string>;
 
-/// A trace is ASCII, so dropping all other bytes also undoes UTF-16 and byte-order marks.
+/// Whether a byte begins a character beyond ASCII that is no mark, space or quotation mark.
+bool begins_symbol(unsigned char byte, int next) {
+  const bool blank = (byte == 0xEF && next == 0xBB) || (byte == 0xC2 && next == 0xA0) ||
+                     (byte == 0xE2 && next == 0x80);
+  return byte >= 0xC2 && !blank;
+}
+
+/// A trace is ASCII, so dropping zeros and marks undoes UTF-16. Other symbols become '?'.
 std::string ascii_of(const std::string& path) {
   std::ifstream file(path, std::ios::binary);
   const int cause = file ? EISDIR : errno;
   if (!file || std::filesystem::is_directory(path))
     throw std::system_error(cause, std::generic_category(), "cannot read " + path);
+  if (file.peek() >= 0xFE) file.ignore(2);
   std::string text;
   for (char c = 0; file.get(c);) {
     if (c == '\r' && file.peek() != '\n' && file.peek() != 0) c = '\n';
     if (c == '\xE2' && file.peek() == 0x88) c = '-';  // A typeset minus.
+    if (begins_symbol(static_cast<unsigned char>(c), file.peek())) c = '?';
     if (c == '\n' || c == '\t' || (c > ' ' && c < 0x7F && c != '"')) text += c;
   }
   return text;

@@ -1,5 +1,8 @@
 #include "streams/bytes/read_ahead.hpp"
 
+#include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/task_arena.h>
+
 #include <algorithm>
 #include <thread>
 #include <utility>
@@ -31,7 +34,11 @@ std::optional<std::size_t> ReadAhead::read(std::span<char> out, bool patient) {
 void ReadAhead::start(std::size_t most) {
   // Learning from some text takes a fraction of the time that it takes to write it.
   most = std::min(most, std::exchange(read_since_start_, 0) / 4);
-  if (started_ || most < 4 * kPiece) return;
+  // With no other thread the task would never run, and could not be waited for from another arena.
+  const bool alone =
+      tbb::this_task_arena::max_concurrency() == 1 ||
+      tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism) == 1;
+  if (started_ || most < 4 * kPiece || alone) return;
   started_ = wanted_ = true;
   task_.run([this, most, learner = std::this_thread::get_id()] {
     if (std::this_thread::get_id() != learner) read_on(most);

@@ -22,6 +22,11 @@ class ReadAhead final : public Bytes {
   /// Until the next `read`, a silence, or `most` bytes. Does nothing after only a little reading.
   void start(std::size_t most);
   void stop();
+  /// Whether `read` has bytes that were taken from the writer already.
+  bool holds_bytes() {
+    stop();
+    return !pieces_.empty();
+  }
 
  private:
   void read_on(std::size_t most);

@@ -69,7 +69,11 @@ class Report(Case):
 
     def test_bad_traces_are_named_and_nothing_is_overwritten(self):
         page = self.write("page", "earlier")
-        for text, cause in (DECADES.replace("0.01", "x"), "line 3: 'x'"), ("1 1:2", "not a trace"):
+        for text, cause in (
+            (DECADES.replace("0.01", "x"), "line 3: 'x'"),
+            (DECADES.replace("0.01", "\uff11"), "line 3: '?'"),
+            ("1 1:2", "not a trace"),
+        ):
             result = run("report", self.write("t", text), "-o", page)
             self.assertEqual((result.returncode, page.read_text()), (1, "earlier"))
             self.assertIn(cause, result.stderr.decode())
