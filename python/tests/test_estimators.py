@@ -173,6 +173,7 @@ def test_ctrl_c_comes_through_while_the_library_works():
             if frame.f_code.co_name == "fit" and hasattr(model, "classes_"):
                 return signal.pthread_kill(main, signal.SIGINT)
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs start without it.
     threading.Thread(target=interrupt).start()
     with pytest.raises(KeyboardInterrupt):
         try:
