@@ -425,6 +425,14 @@ void Descent::fold_and_step(bool trusted) {
     trusted = trusted && step_.decrement <= 10 * checked;
   }
   fold(state_, value_, static_cast<double>(probe_->size()));
+  // With few samples for each weight, what the steps left undone is mostly slope without bend, from
+  // samples that are confidently wrong. Once they are gone, nothing would stop a run along it.
+  const ConvexModel* model = estimator_.convex();
+  if (!state_.full && model != nullptr && model->classifies()) {
+    const auto size = static_cast<double>(state_.size());
+    const double dropped = size / (size + static_cast<double>(state_.end));
+    state_.evidence.gradient -= dropped * objective_.residual(state_.x, value_);
+  }
   if (state_.full && trusted && modest()) move_to(step_.target);
   state_.evidence.move_to(state_.x);
 }

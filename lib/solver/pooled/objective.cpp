@@ -61,6 +61,13 @@ PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) 
   return v;
 }
 
+Vec PooledObjective::residual(const Vec& x, const Value& value) const {
+  Vec left = value.gradient;
+  for (Index j = x.size() - weights_; l1_ > 0 && j < x.size(); ++j)
+    left[j] += x[j] == 0 ? -std::clamp(left[j], -l1_, l1_) : std::copysign(l1_, x[j]);
+  return left;
+}
+
 void fold(PooledState& state, const PooledObjective::Value& value, double probed) {
   Evidence& evidence = state.evidence;
   const Welford& window = state.window.value;

@@ -21,6 +21,8 @@ class PooledObjective {
   PooledObjective(const PooledState& state, double l2, double l1, const Region& region);
 
   [[nodiscard]] Value at(const Vec& x, const Moments& window) const;
+  /// The shortest subgradient with the l1 term: zero at the minimizer.
+  [[nodiscard]] Vec residual(const Vec& x, const Value& value) const;
   /// The Hessian is window_share() times the window's, plus rest().
   [[nodiscard]] double window_share() const { return window_share_; }
   [[nodiscard]] const Symmetric& rest() const { return rest_; }
