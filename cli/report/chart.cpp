@@ -49,6 +49,7 @@ class Axis {
 
   [[nodiscard]] std::vector<std::pair<double, std::string>> ticks() const {
     std::vector<std::pair<double, std::string>> ticks;
+    ticks.reserve(names_.size());
     for (std::size_t k = 0; k < names_.size(); ++k)
       ticks.emplace_back(place(static_cast<double>(k)), names_[k]);
     for (const double value : names_.empty() ? round_values() : std::vector<double>()) {
