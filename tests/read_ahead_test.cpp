@@ -32,7 +32,8 @@ TEST_CASE("a checkpoint after a stop covers every line that was taken from the i
   riskmin::Options options{.monitor = &monitor, .checkpoint = checkpoint.path()};
   const auto position = [&] { return ::lseek(input.get(), 0, SEEK_CUR); };
   options.callback = [&](const riskmin::Iteration&) {
-    if (position() > 10 << 20) monitor.stop();
+    // Batches grow by fours, so one ends between here and the end.
+    if (position() > 4 << 20) monitor.stop();
     return true;
   };
   riskmin::Fit fit;
