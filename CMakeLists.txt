@@ -52,9 +52,11 @@ target_link_libraries(riskmin PUBLIC Eigen3::Eigen Boost::headers TBB::tbb
 target_compile_definitions(riskmin PRIVATE Eigen=riskmin_eigen EIGEN_DONT_PARALLELIZE)
 target_compile_options(riskmin PRIVATE -fno-math-errno -fno-semantic-interposition)
 target_precompile_headers(riskmin PRIVATE ${riskmin_common_headers} <Eigen/Core>)
-# Highway includes these files once for each instruction set.
+# Highway includes these files once for each instruction set. After a precompiled header, GCC
+# cannot build them without optimization.
 file(GLOB riskmin_kernels lib/kernels/*.cpp)
-set_source_files_properties(${riskmin_kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(${riskmin_kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
+                                                          SKIP_PRECOMPILE_HEADERS ON)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   # A parent project that names no build type still wants fast kernels.
   target_compile_options(riskmin PRIVATE -O3)
