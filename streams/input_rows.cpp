@@ -8,6 +8,7 @@
 #include <stdexcept>
 
 #include "lib/samples/descriptor.hpp"
+#include "riskmin/detail/in_memory.hpp"
 #include "streams/encoder.hpp"
 #include "streams/input.hpp"
 #include "streams/stored_rows.hpp"
@@ -337,6 +338,13 @@ class InputRows final : public StoredRows {
 };
 
 }  // namespace
+
+Rows read_text(std::string_view text, const std::string& name, const ReadOptions& options) {
+  options.validate();
+  return Rows(std::make_shared<InputRows>(
+      Origin{name, options, true, [text] { return memory_bytes(text); }}));
+}
+
 }  // namespace detail
 
 Rows read(const std::filesystem::path& path, const ReadOptions& options) {

@@ -9,6 +9,7 @@
 #include "lib/api/names.hpp"
 #include "lib/run/files.hpp"
 #include "lib/samples/schema.hpp"
+#include "riskmin/detail/in_memory.hpp"
 #include "riskmin/linear_model.hpp"
 
 namespace riskmin {
@@ -174,6 +175,30 @@ Fit fit_from(const Json& json) {
   return fit;
 }
 
+/// What `convert` makes of the text. Whatever is wrong with it becomes an `InputError`.
+template <class Convert>
+auto parse_with(std::string_view text, std::string_view name, const Convert& convert) {
+  // Comparing or copying JSON values recurses, so depth is bounded while parsing.
+  constexpr int kDeepest = 16;
+  std::string cause;
+  try {
+    return convert(Json::parse(text, [](int depth, Json::parse_event_t, Json&) {
+      require(depth < kDeepest, "this is not a riskmin model");
+      return true;
+    }));
+  } catch (const Json::parse_error& error) {
+    cause = error.byte > text.size()
+                ? "the model is truncated"
+                : fmt::format("this is not a riskmin model: no valid JSON at byte {}", error.byte);
+  } catch (const Json::exception& error) {
+    const std::string_view what = error.what();
+    cause = fmt::format("the model is damaged:{}", what.substr(what.find(']') + 1));
+  } catch (const InputError& error) {
+    cause = error.what();
+  }
+  throw InputError(fmt::format("{}: {}", name, cause));
+}
+
 }  // namespace
 
 std::string Fit::json() const {
@@ -193,25 +218,16 @@ void save(const Fit& fit, const std::filesystem::path& path) {
 }
 
 Fit load(const std::filesystem::path& path) {
-  const std::string text = detail::read_file(path);
-  std::string cause;
-  try {
-    // Comparing or copying JSON values recurses, so depth is bounded while parsing.
-    return fit_from(Json::parse(text, [](int depth, Json::parse_event_t, Json&) {
-      require(depth < 16, "this is not a riskmin model");
-      return true;
-    }));
-  } catch (const Json::parse_error& error) {
-    cause = error.byte > text.size()
-                ? "the model is truncated"
-                : fmt::format("this is not a riskmin model: no valid JSON at byte {}", error.byte);
-  } catch (const Json::exception& error) {
-    const std::string_view what = error.what();
-    cause = fmt::format("the model is damaged:{}", what.substr(what.find(']') + 1));
-  } catch (const InputError& error) {
-    cause = error.what();
-  }
-  throw InputError(fmt::format("{}: {}", path.string(), cause));
+  return detail::parse_model(detail::read_file(path), path.string());
+}
+
+Fit detail::parse_model(std::string_view json, const std::string& name) {
+  return parse_with(json, name, fit_from);
+}
+
+std::shared_ptr<const Schema> detail::parse_schema(std::string_view json, std::size_t features) {
+  return std::make_shared<Schema>(parse_with(
+      json, "the model's input", [&](const Json& input) { return schema_from(input, features); }));
 }
 
 }  // namespace riskmin

@@ -36,6 +36,21 @@ class DescriptorBytes final : public Bytes {
   int descriptor_;
 };
 
+class MemoryBytes final : public Bytes {
+ public:
+  explicit MemoryBytes(std::string_view text) : rest_(text) {}
+
+  std::optional<std::size_t> read(std::span<char> out, bool /*patient*/) override {
+    if (rest_.empty()) return std::nullopt;
+    const std::size_t size = rest_.copy(out.data(), out.size());
+    rest_.remove_prefix(size);
+    return size;
+  }
+
+ private:
+  std::string_view rest_;
+};
+
 class JoinedBytes final : public Bytes {
  public:
   JoinedBytes(std::string first, std::unique_ptr<Bytes> rest)
@@ -105,6 +120,10 @@ std::optional<std::size_t> Transformed::read(std::span<char> out, bool patient) 
 
 std::unique_ptr<Bytes> descriptor_bytes(int descriptor) {
   return std::make_unique<DescriptorBytes>(descriptor);
+}
+
+std::unique_ptr<Bytes> memory_bytes(std::string_view text) {
+  return std::make_unique<MemoryBytes>(text);
 }
 
 }  // namespace riskmin::detail

@@ -30,6 +30,9 @@ class Bytes {
 /// From a descriptor that someone else owns.
 std::unique_ptr<Bytes> descriptor_bytes(int descriptor);
 
+/// From memory that someone else owns.
+std::unique_ptr<Bytes> memory_bytes(std::string_view text);
+
 /// `first`, then `rest` unless that is null.
 std::unique_ptr<Bytes> joined(std::string first, std::unique_ptr<Bytes> rest);
 

@@ -1,0 +1,24 @@
+#pragma once
+
+// Not public API: what `read` and `load` do with a file, done with text in memory.
+
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <string_view>
+
+#include "riskmin/linear_model.hpp"
+#include "riskmin/read.hpp"
+
+namespace riskmin::detail {
+
+/// As `read` of a regular file. The text must outlive the result. `name` appears in errors.
+Rows read_text(std::string_view text, const std::string& name, const ReadOptions& options);
+
+/// The inverse of `Fit::json`. Throws as `load` does, with `name` in place of the path.
+Fit parse_model(std::string_view json, const std::string& name);
+
+/// The "input" member of a model with this many features. Throws `InputError`.
+std::shared_ptr<const Schema> parse_schema(std::string_view json, std::size_t features);
+
+}  // namespace riskmin::detail
