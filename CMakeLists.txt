@@ -57,6 +57,8 @@ target_precompile_headers(riskmin PRIVATE ${riskmin_common_headers} <Eigen/Core>
 file(GLOB riskmin_kernels lib/kernels/*.cpp)
 set_source_files_properties(${riskmin_kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON
                                                           SKIP_PRECOMPILE_HEADERS ON)
+# A fused multiply-add would make a prediction depend on the processor and on the row's layout.
+set_source_files_properties(lib/kernels/ordered_sums.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   # A parent project that names no build type still wants fast kernels.
   target_compile_options(riskmin PRIVATE -O3)

@@ -7,10 +7,13 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/models/inverse_link.hpp"
 #include "lib/models/margin_loss.hpp"
 #include "lib/models/moments.hpp"
+#include "lib/models/row_margins.hpp"
 #include "lib/samples/batch.hpp"
 #include "lib/samples/labels.hpp"
+#include "riskmin/detail/answers.hpp"
 
 namespace riskmin {
 namespace {
@@ -20,61 +23,83 @@ using detail::LabelCoder;
 class Predictor {
  public:
   explicit Predictor(const Fit& fit)
-      : fit_(fit),
-        loss_(detail::make_loss(fit.model)),
-        outputs_(fit.intercept.size()),
-        margins_(outputs_),
-        slopes_(outputs_),
-        curvatures_(outputs_) {
-    const bool classifier = detail::are_classes(detail::targets_of(fit.model.loss));
-    if (outputs_ == 0 || fit.weights.size() != outputs_ * fit.features.size() ||
-        (classifier && fit.labels.size() != std::max<std::size_t>(2, outputs_))) {
+      : row_margins_({fit.model, fit.weights, fit.intercept}),
+        link_(fit.model, fit.intercept.size()) {
+    const bool classifier = link_.classes() > 0;
+    if (row_margins_.features() != fit.features.size() ||
+        (classifier && fit.labels.size() != std::max<std::size_t>(2, fit.intercept.size()))) {
       throw std::invalid_argument("the fit holds no whole model");
     }
   }
 
   /// Column `first` of the row is the model's first feature.
   void predict(const Row& row, std::size_t first, Prediction& out) {
-    const std::size_t width = fit_.features.size();
-    std::ranges::copy(fit_.intercept, margins_.begin());
-    for (std::size_t e = 0; e < row.values.size(); ++e) {
-      const std::size_t j =
-          (row.indices.empty() ? e : static_cast<std::size_t>(row.indices[e])) - first;
-      if (j >= width) ++unseen_;
-      for (std::size_t k = 0; j < width && k < outputs_; ++k)
-        margins_[k] += row.values[e] * fit_.weights[(k * width) + j];
-    }
-    const double margin = margins_.front();
-    out.value = fit_.model.loss == Loss::poisson ? std::exp(margin) : margin;
-    out.probabilities.clear();
-    if (fit_.model.loss == Loss::logistic) {
-      out.probabilities = {1 / (1 + std::exp(margin)), 1 / (1 + std::exp(-margin))};
-      out.value = margin > 0 ? 1 : 0;
-    } else if (fit_.model.loss == Loss::softmax) {
-      loss(0);
-      out.probabilities = curvatures_;
-      out.value = static_cast<double>(std::ranges::max_element(margins_) - margins_.begin());
-    }
+    margins_ = row_margins_.of_row(row, first);
+    out.value = link_.value(margins_);
+    out.probabilities.resize(link_.classes());
+    link_.probabilities(margins_, out.probabilities);
   }
 
   /// Of the row predicted last.
-  double loss(double label) {
-    double value = 0;
-    double unused = 0;
-    loss_->evaluate({1, outputs_, margins_.data(), &label, &value, slopes_.data(),
-                     curvatures_.data(), 0, &unused, &near_kink_});
-    return value;
-  }
+  double loss(double label) { return link_.loss(margins_, label); }
 
-  [[nodiscard]] std::uint64_t unseen() const { return unseen_; }
+  [[nodiscard]] std::uint64_t unseen() const { return row_margins_.unseen(); }
 
  private:
-  const Fit& fit_;
-  std::unique_ptr<detail::MarginLoss> loss_;
-  std::size_t outputs_;
-  std::vector<double> margins_, slopes_, curvatures_;
-  double near_kink_ = 0;
-  std::uint64_t unseen_ = 0;
+  detail::RowMargins row_margins_;
+  detail::InverseLink link_;
+  std::span<const double> margins_;
+};
+
+/// Opens rows as a model reads them, and goes through them once.
+class RowsToPredict {
+ public:
+  RowsToPredict(const Rows& rows, detail::Schema schema, std::size_t features,
+                detail::Targets targets, const std::vector<std::string>& labels)
+      : source_(rows.source()), schema_(std::move(schema)) {
+    schema_.features = features;
+    source_.open({.targets = targets,
+                  .memory = kMemory,
+                  .interrupt = never_,
+                  .model = &schema_,
+                  .classes = &labels});
+    if (!source_.one_shot() && !source_.population())
+      throw std::invalid_argument("predict needs rows that end, and a generator's do not");
+  }
+
+  /// Calls `visit` with each row, and `flush` before it waits for more. A bad row throws
+  /// `InputError`, after the rows before it.
+  template <class Visit, class Flush>
+  void for_each(const Visit& visit, const Flush& flush) {
+    std::vector<std::uint64_t> ids;
+    detail::Tile tile;
+    detail::Filled filled{0, detail::Supply::ready};
+    for (std::uint64_t done = 0; filled.supply != detail::Supply::ended; done = filled.end) {
+      source_.release(done);
+      // One read at a time, so that a row is answered before the next is waited for.
+      filled = source_.fill(done + kBlock, kMemory,
+                            [once = true]() mutable { return std::exchange(once, false); });
+      if (const auto size = source_.population(); size && filled.end >= *size)
+        filled = {*size, detail::Supply::ended};
+      for (std::uint64_t at = done; at < filled.end; at += ids.size()) {
+        ids.resize(std::min<std::uint64_t>(detail::kTileRows, filled.end - at));
+        detail::Shuffle().map(at, ids);
+        source_.load(ids, 0, tile);
+        for (std::size_t i = 0; i < ids.size(); ++i) visit(tile.row(i));
+      }
+      if (filled.end > done) flush();
+    }
+    if (!filled.error.empty()) throw InputError(filled.error);
+  }
+
+ private:
+  /// The most rows and bytes that are held at a time.
+  static constexpr std::uint64_t kBlock = 4096;
+  static constexpr std::size_t kMemory = std::size_t{16} << 20U;
+
+  detail::RowSource& source_;
+  detail::Schema schema_;
+  detail::Interrupt never_;
 };
 
 struct Scorer {
@@ -119,56 +144,49 @@ Prediction predict(const Fit& fit, const Row& row) {
 
 Score predict(const Fit& fit, const Rows& rows,
               const std::function<void(std::span<const Prediction>)>& take) {
-  constexpr std::uint64_t kBlock = 4096;
-  constexpr std::size_t kMemory = std::size_t{16} << 20U;
   Predictor predictor(fit);
-  detail::Schema schema = fit.schema ? *fit.schema : detail::Schema();
-  schema.features = fit.features.size();
-  detail::RowSource& source = rows.source();
-  const detail::Interrupt never;
-  source.open({.targets = detail::targets_of(fit.model.loss),
-               .memory = kMemory,
-               .interrupt = never,
-               .model = &schema,
-               .classes = &fit.labels});
-  if (!source.one_shot() && !source.population())
-    throw std::invalid_argument("predict needs rows that end, and a generator's do not");
+  RowsToPredict opened(rows, fit.schema ? *fit.schema : detail::Schema(), fit.features.size(),
+                       detail::targets_of(fit.model.loss), fit.labels);
+  const detail::RowSource& source = rows.source();
   const detail::Schema input = source.describe().schema;
   const std::size_t first = input.format == Format::libsvm ? input.first_index : 0;
 
   Scorer scorer;
+  // Predictions are used again from block to block, which saves allocating their probabilities.
   std::vector<Prediction> predictions;
-  std::vector<std::uint64_t> ids;
-  detail::Tile tile;
-  detail::Filled filled{0, detail::Supply::ready};
-  for (std::uint64_t done = 0; filled.supply != detail::Supply::ended; done = filled.end) {
-    source.release(done);
-    // One read at a time, so that a row is answered before the next is waited for.
-    filled = source.fill(done + kBlock, kMemory,
-                         [once = true]() mutable { return std::exchange(once, false); });
-    if (const auto size = source.population(); size && filled.end >= *size)
-      filled = {*size, detail::Supply::ended};
-    predictions.resize(filled.end - done);
-    for (std::uint64_t at = done; at < filled.end; at += ids.size()) {
-      ids.resize(std::min<std::uint64_t>(detail::kTileRows, filled.end - at));
-      detail::Shuffle().map(at, ids);
-      source.load(ids, 0, tile);
-      for (std::size_t i = 0; i < ids.size(); ++i) {
-        Prediction& prediction = predictions[at - done + i];
-        predictor.predict(tile.row(i), first, prediction);
-        scorer.add(tile.row(i), predictor, prediction);
-      }
-    }
-    if (!predictions.empty()) take(predictions);
-  }
+  std::size_t waiting = 0;
+  opened.for_each(
+      [&](const Row& row) {
+        if (waiting == predictions.size()) predictions.emplace_back();
+        Prediction& prediction = predictions[waiting++];
+        predictor.predict(row, first, prediction);
+        scorer.add(row, predictor, prediction);
+      },
+      [&] { take(std::span(predictions).first(std::exchange(waiting, 0))); });
   const detail::RowDescription description = source.describe();
-  if (!filled.error.empty()) throw InputError(filled.error);
   if (description.cut_short) throw InputError(description.cut_short->what());
   scorer.score.unseen_features = predictor.unseen() + description.blemishes.unseen_features;
   scorer.score.missing_cells = description.blemishes.missing_cells;
   scorer.score.skipped_rows = description.blemishes.bad_rows;
   scorer.score.warnings = source.warnings();
   return scorer.finish(fit);
+}
+
+std::vector<double> detail::answer_table(const ModelView& view, const Schema& schema,
+                                         const Rows& table, Answer answer) {
+  RowMargins row_margins(view);
+  InverseLink link(view.model, view.intercept.size());
+  const std::size_t size = answer_size(view, answer);
+  const std::vector<std::string> no_labels;
+  RowsToPredict opened(table, schema, row_margins.features(), Targets::numbers, no_labels);
+  std::vector<double> answers;
+  opened.for_each(
+      [&](const Row& row) {
+        answers.resize(answers.size() + size);
+        link.write(answer, row_margins.of_row(row, 0), std::span(answers).last(size));
+      },
+      [] {});
+  return answers;
 }
 
 }  // namespace riskmin

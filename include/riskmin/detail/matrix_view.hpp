@@ -22,6 +22,9 @@ struct MatrixView {
   const std::int32_t* starts = nullptr;
   const std::int32_t* sizes = nullptr;  ///< Null when compressed.
   const std::int32_t* indices = nullptr;
+  // Sparse with 64-bit indices, which only `answer_matrix` takes.
+  const std::int64_t* long_starts = nullptr;
+  const std::int64_t* long_indices = nullptr;
 
   void set_values(const double* data) { values = data; }
   void set_values(const float* data) { floats = data; }

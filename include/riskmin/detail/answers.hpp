@@ -1,0 +1,42 @@
+#pragma once
+
+// Not public API: prediction into plain arrays, from weights that someone else owns.
+
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "riskmin/detail/matrix_view.hpp"
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin::detail {
+
+/// What prediction needs of a `Fit`, laid out as there.
+struct ModelView {
+  const LinearModel& model;
+  std::span<const double> weights;
+  std::span<const double> intercept;
+};
+
+/// What is asked about each row. Only a classifier has the last two.
+enum class Answer {
+  value,  ///< As `Prediction::value`.
+  margins,
+  probabilities,
+  log_probabilities,
+};
+
+/// How many numbers answer one row. Throws `std::invalid_argument` if the model has no such answer.
+std::size_t answer_size(const ModelView& view, Answer answer);
+
+/// Writes the answers row after row, on the threads of the current arena. Returns whether all
+/// margins were finite, which they are not if the matrix holds a number that is not. Throws
+/// `std::invalid_argument` if the sizes disagree or a sparse row has a column outside the matrix.
+bool answer_matrix(const ModelView& view, const MatrixView& matrix, Answer answer,
+                   std::span<double> out);
+
+/// The answers, row after row, for a table that is matched to `schema` as `predict` matches it.
+std::vector<double> answer_table(const ModelView& view, const Schema& schema, const Rows& table,
+                                 Answer answer);
+
+}  // namespace riskmin::detail
