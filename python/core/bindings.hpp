@@ -33,5 +33,6 @@ nb::object copy_of(std::span<const T> values) {
 
 void bind_minimize(nb::module_& module);
 void bind_linear_models(nb::module_& module);
+void bind_predict(nb::module_& module);
 
 }  // namespace riskmin::python

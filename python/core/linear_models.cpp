@@ -7,38 +7,17 @@
 #include <stdexcept>
 
 #include "python/core/bindings.hpp"
-#include "riskmin/detail/matrix_view.hpp"
+#include "python/core/matrix.hpp"
+#include "riskmin/detail/in_memory.hpp"
 #include "riskmin/monitor.hpp"
-#include "riskmin/predict.hpp"
 #include "riskmin/queue.hpp"
-#include "riskmin/read.hpp"
 
 namespace riskmin::python {
 namespace {
 
-using AnyArray = nb::ndarray<nb::ro, nb::device::cpu>;
-
-/// A view, valid while the caller holds the array or the compressed sparse rows.
-detail::MatrixView view_of(nb::handle matrix) {
-  const bool sparse = nb::hasattr(matrix, "indptr");
-  const auto values = nb::cast<AnyArray>(sparse ? matrix.attr("data") : matrix, false);
-  detail::MatrixView view;
-  std::tie(view.rows, view.columns) =
-      nb::cast<std::pair<std::size_t, std::size_t>>(matrix.attr("shape"));
-  if (values.dtype() == nb::dtype<float>()) {
-    view.set_values(static_cast<const float*>(values.data()));
-  } else if (values.dtype() == nb::dtype<double>()) {
-    view.set_values(static_cast<const double*>(values.data()));
-  } else {
-    throw nb::type_error("features must be float32 or float64");
-  }
-  if (sparse) {
-    view.starts = nb::cast<Array<std::int32_t>>(matrix.attr("indptr"), false).data();
-    view.indices = nb::cast<Array<std::int32_t>>(matrix.attr("indices"), false).data();
-  } else {
-    view.row_stride = values.stride(0);
-    view.column_stride = values.stride(1);
-  }
+detail::MatrixView view_for_fit(nb::handle features) {
+  const detail::MatrixView view = view_of(features);
+  if (view.long_starts != nullptr) throw nb::type_error("a fit needs 32-bit sparse indices");
   return view;
 }
 
@@ -69,15 +48,15 @@ Fit fit_patiently(const LinearModel& model, const Rows& rows, Options options, i
 
 Fit fit_matrix(const LinearModel& model, const Options& options, int threads, nb::handle features,
                const Array<double>& labels, const Array<double>& weights) {
-  return fit_patiently(model,
-                       detail::matrix_rows(view_of(features), span_of(labels), span_of(weights)),
-                       options, threads);
+  return fit_patiently(
+      model, detail::matrix_rows(view_for_fit(features), span_of(labels), span_of(weights)),
+      options, threads);
 }
 
 /// The same rows as a stream. They are doubles, and dense ones lie row by row.
 Fit fit_stream(const LinearModel& model, const Options& options, int threads, nb::handle features,
                const Array<double>& labels, const Array<double>& weights, std::size_t classes) {
-  const detail::MatrixView view = view_of(features);
+  const detail::MatrixView view = view_for_fit(features);
   const bool dense = view.starts == nullptr;
   RowQueue queue(
       {.dense_features = dense ? view.columns : 0, .weighted = true, .classes = classes});
@@ -101,23 +80,6 @@ Fit fit_stream(const LinearModel& model, const Options& options, int threads, nb
   return result;
 }
 
-/// Row after row: each class's probability, or the one predicted value.
-nb::object predict_file(const Fit& model, const std::string& path) {
-  std::vector<double> numbers;
-  {
-    const nb::gil_scoped_release unlocked;
-    const Rows rows =
-        read(path, {.format = Format::csv, .header = true, .delimiter = ',', .decimal = '.'});
-    predict(model, rows, [&](std::span<const Prediction> predictions) {
-      for (const Prediction& p : predictions) {
-        if (p.probabilities.empty()) numbers.push_back(p.value);
-        numbers.insert(numbers.end(), p.probabilities.begin(), p.probabilities.end());
-      }
-    });
-  }
-  return copy_of<double>(numbers);
-}
-
 }  // namespace
 
 void bind_linear_models(nb::module_& module) {
@@ -137,9 +99,9 @@ void bind_linear_models(nb::module_& module) {
       .def("validate", &LinearModel::validate);
   nb::class_<Fit, Summary>(module, "Fit")
       .def("json", &Fit::json)
-      .def("save", [](const Fit& model, const std::string& path) { save(model, path); })
-      .def("predict_file", predict_file);
+      .def("save", [](const Fit& model, const std::string& path) { save(model, path); });
   module.def("load", [](const std::string& path) { return load(path); });
+  module.def("parse_model", detail::parse_model);
   module.def("fit_matrix", fit_matrix);
   module.def("fit_stream", fit_stream);
 }

@@ -78,4 +78,5 @@ NB_MODULE(_core, module) {
   python::bind_results(module);
   python::bind_minimize(module);
   python::bind_linear_models(module);
+  python::bind_predict(module);
 }

@@ -1,12 +1,13 @@
 """The stream behind `partial_fit`: a checkpoint, and the rows that have come since."""
 
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from . import _core
-from ._models import scratch
 
 
 def compressed(features: Any) -> Any:
@@ -66,7 +67,8 @@ def learn(
     """A resumed run has the bits of an uninterrupted one, so it does not matter when this is."""
     parts, labels, weights = zip(*stream["chunks"], strict=True)
     features = compressed(sparse.vstack(parts, "csr")) if stream["sparse"] else np.vstack(parts)
-    with scratch("checkpoint") as path:
+    with tempfile.TemporaryDirectory(prefix="riskmin-") as folder:
+        path = Path(folder) / "checkpoint"
         options.checkpoint, options.save_seconds = str(path), 1e9
         if "checkpoint" in stream:
             path.write_bytes(stream["checkpoint"])

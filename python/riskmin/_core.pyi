@@ -20,6 +20,12 @@ class Loss(enum.Enum):
     huber = 5
     quantile = 6
 
+class Answer(enum.Enum):
+    prediction = 0
+    margins = 1
+    probabilities = 2
+    log_probabilities = 3
+
 class Constraint:
     lower: list[float]
     upper: list[float]
@@ -86,7 +92,9 @@ class Estimate:
 class Fit(Summary):
     def json(self) -> str: ...
     def save(self, path: str, /) -> None: ...
-    def predict_file(self, path: str, /) -> NDArray[np.float64]: ...
+
+class TableReader:
+    def __init__(self, json: str, features: int, /) -> None: ...
 
 def minimize(
     problem: object,
@@ -97,6 +105,26 @@ def minimize(
 ) -> tuple[NDArray[np.float64], Summary]: ...
 def estimate(problem: object, x: NDArray[np.float64], options: Options, /) -> Estimate: ...
 def load(path: str, /) -> Fit: ...
+def parse_model(json: str, name: str, /) -> Fit: ...
+def predict_matrix(
+    loss: Loss,
+    weights: NDArray[np.float64],
+    intercept: NDArray[np.float64],
+    answer: Answer,
+    features: object,
+    threads: int,
+    /,
+) -> tuple[NDArray[np.float64], bool]: ...
+def predict_table(
+    loss: Loss,
+    weights: NDArray[np.float64],
+    intercept: NDArray[np.float64],
+    answer: Answer,
+    reader: TableReader,
+    csv: bytes,
+    threads: int,
+    /,
+) -> NDArray[np.float64]: ...
 def fit_matrix(
     model: LinearModel,
     options: Options,

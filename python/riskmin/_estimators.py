@@ -5,7 +5,6 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array
@@ -90,25 +89,26 @@ class Classifier(ClassifierMixin, Linear):
         return np.atleast_1d(self._current()["intercept"])
 
     def decision_function(self, X: Any) -> Any:
+        """The margins: one for each row, or with softmax one for each row and class.
+
+        For a table with text or missing cells, softmax gives them shifted to log-probabilities,
+        and with two classes their difference.
+        """
+        if self._current()["loss"] == "logistic":
+            return self._answers(X, _core.Answer.margins)[:, 0]
         if not self._needs_reader(X):
-            return self._margins(X)
-        logs = self.predict_log_proba(X)
+            return self._answers(X, _core.Answer.margins)
+        logs = self._answers(X, _core.Answer.log_probabilities)
         return logs[:, 1] - logs[:, 0] if logs.shape[1] == 2 else logs
 
     def predict_log_proba(self, X: Any) -> Any:
-        if self._needs_reader(X):
-            return np.log(_models.predict_table(self._current(), X).clip(1e-300))
-        margins = self._margins(X)
-        if margins.ndim == 2:
-            return special.log_softmax(margins, axis=1)
-        return special.log_expit(np.column_stack([-margins, margins]))
+        return self._answers(X, _core.Answer.log_probabilities)
 
     def predict_proba(self, X: Any) -> Any:
-        return np.exp(self.predict_log_proba(X))
+        return self._answers(X, _core.Answer.probabilities)
 
     def predict(self, X: Any) -> NDArray[Any]:
-        margins = self.decision_function(X)
-        places = margins.argmax(axis=1) if margins.ndim == 2 else (margins > 0).astype(int)
+        places = self._answers(X, _core.Answer.prediction)[:, 0].astype(int)
         return np.asarray(self.classes_[places])
 
 
@@ -164,10 +164,7 @@ class Regressor(RegressorMixin, Linear):
         return float(self._current()["intercept"])
 
     def predict(self, X: Any) -> Any:
-        if self._needs_reader(X):
-            return _models.predict_table(self._current(), X)[:, 0]
-        margins = self._margins(X)
-        return np.exp(margins) if self._current()["loss"] == "poisson" else margins
+        return self._answers(X, _core.Answer.prediction)[:, 0]
 
 
 def load(path: Path) -> Classifier | Regressor:

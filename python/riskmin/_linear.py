@@ -14,7 +14,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import assert_all_finite, check_array, check_is_fitted, validate_data
 
-from . import _chunks, _core, _models
+from . import _chunks, _core, _models, _predict
 from ._samples import Floats
 from ._settings import filled
 
@@ -175,13 +175,19 @@ class Linear(BaseEstimator):
             )
         return hasattr(X, "columns") and not _models.is_plain(model)
 
-    def _margins(self, X: Any) -> Any:
-        model = self._current()
+    def _answers(self, X: Any, answer: _core.Answer) -> Floats:
+        """The library's answer for each row of X, as a row of numbers."""
+        model, threads = self._current(), self.threads or 0
+        if self._needs_reader(X):
+            return _predict.table_predictor(self, model).predict(model, answer, X, threads)
         if hasattr(self, "_loaded") and hasattr(X, "columns"):
             numbered = all(name.isdigit() for name in model["features"])
             X = (X if numbered else _models.with_columns(X, model["features"])).to_numpy()
-        X = validate_data(self, X, reset=False, **FEATURES)
-        return X @ model["weights"].T + model["intercept"]
+        X = validate_data(self, X, reset=False, ensure_all_finite=False, **FEATURES)
+        answers, finite = _predict.for_matrix(model, answer, X, threads)
+        if not finite:  # Looking for NaN beforehand would cost a pass.
+            assert_all_finite(X, estimator_name=type(self).__name__, input_name="X")
+        return answers
 
     @property
     def summary_(self) -> dict[str, Any]:

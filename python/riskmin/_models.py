@@ -2,9 +2,6 @@
 
 import contextlib
 import json
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +9,6 @@ import numpy as np
 from . import _core
 
 Model = dict[str, Any]
-
-
-@contextlib.contextmanager
-def scratch(name: str) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="riskmin-") as folder:
-        yield Path(folder) / name
 
 
 def model_of(fit: _core.Fit) -> Model:
@@ -31,9 +22,8 @@ def model_of(fit: _core.Fit) -> Model:
 
 
 def fit_of(model: Model) -> _core.Fit:
-    with scratch("model.json") as path:
-        path.write_text(json.dumps(model, default=lambda array: array.tolist()))
-        return _core.load(str(path))
+    text = json.dumps(model, default=lambda array: array.tolist())
+    return _core.parse_model(text, "the model")
 
 
 def label_name(label: Any) -> str:
@@ -84,20 +74,3 @@ def named(model: Model, columns: Any, label: str, first_index: int) -> Model:
             "keys": [[name] for name in features],
         }
     return model | {"features": features, "input": described}
-
-
-def predict_table(model: Model, table: Any) -> Any:
-    """Through the command's own reader, which knows the text columns and the missing cells."""
-    used = [c for c in model["input"]["columns"] if c["role"] in ("number", "text", "either")]
-    table = with_columns(table, [column["name"] for column in used]).copy()
-    known = set(map(tuple, model["input"]["keys"]))
-    for name in (column["name"] for column in used if column["role"] == "text"):
-        # With a missing cell, pandas makes the category 1 into 1.0.
-        spelled = {value: label_name(value) for value in table[name].dropna().unique()}
-        kept = {
-            value: value if (name, str(value)) in known else text for value, text in spelled.items()
-        }
-        table[name] = table[name].map(kept)
-    with scratch("rows.csv") as path:
-        table.to_csv(path, index=False, na_rep="NA")
-        return fit_of(model).predict_file(str(path)).reshape(len(table), -1)
