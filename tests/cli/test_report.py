@@ -3,7 +3,9 @@
 import os
 import pty
 import re
+import select
 import subprocess
+import time
 from html.parser import HTMLParser
 
 from harness import PROGRAM, Case, main, output, run
@@ -30,6 +32,29 @@ class Page(HTMLParser):
             for tag, attributes in self.tags
             if tag == "polyline"
         ]
+
+
+class Terminal:
+    """What a user sees of a program's standard error."""
+
+    def __init__(self):
+        self.screen, self.end = pty.openpty()
+        self.received = b""
+
+    def lines(self):
+        """Each line as it stands after its last erasure. The cursor is on the last one."""
+        return [line.split(b"\r\x1b[K")[-1] for line in self.received.split(b"\r\n")]
+
+    def wait_for(self, pattern):
+        deadline = time.monotonic() + 120
+        while not re.search(pattern, self.received):
+            assert time.monotonic() < deadline, f"no {pattern} in {self.lines()}"
+            if select.select([self.screen], [], [], 1)[0]:
+                self.received += os.read(self.screen, 4096)
+
+    def close(self):
+        os.close(self.screen)
+        os.close(self.end)
 
 
 class Report(Case):
@@ -80,18 +105,21 @@ class Report(Case):
         self.assertEqual(run("report", page, "-o", page).returncode, 2)
 
     def test_a_terminal_has_one_live_line_that_moves_within_a_batch(self):
-        screen, terminal = pty.openpty()
+        terminal = Terminal()
+        self.addCleanup(terminal.close)
         command = [PROGRAM, "fit", "-", "--max-samples", "1e6"]
-        streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": terminal}
+        streams = {"stdin": subprocess.PIPE, "stdout": subprocess.DEVNULL, "stderr": terminal.end}
         with subprocess.Popen(command, **streams) as fitting:
+            # The rows wait for the live line, so that the first note always has to erase it.
+            terminal.wait_for(rb"\r\x1b\[K +0 rows")
             fitting.stdin.write(output("generate", "--rows", 3000))
             fitting.stdin.flush()
-            shown = b""
-            while not re.search(rb"\r\x1b\[K +3k rows[^\n]*risk[^\n]*\[-+\][^\n]* left", shown):
-                shown += os.read(screen, 4096)
+            terminal.wait_for(rb"\r\x1b\[K +3k rows[^\r]*risk[^\r]*\[-+\][^\r]* left")
+            fitting.stdin.close()
+            terminal.wait_for(rb"Every row was used[^\r]*\r\n")
         self.assertEqual(fitting.returncode, 0)
-        self.assertNotRegex(shown, rb"rows[^\n]*\n")
-        os.close(screen), os.close(terminal)
+        self.assertRegex(terminal.lines()[0], rb"^chose the logistic loss")
+        self.assertNotRegex(b"\n".join(terminal.lines()), rb"\dk? rows")
 
 
 main()
