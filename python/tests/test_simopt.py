@@ -4,10 +4,10 @@ import pytest
 
 def run(name, folder, monkeypatch, budget):
     monkeypatch.chdir(folder)  # SimOpt writes to the folder that it is imported in.
-    base = pytest.importorskip("simopt.experiment_base")
     from riskmin.simopt import Riskmin
+    from simopt.experiment_base import ProblemSolver
 
-    experiment = base.ProblemSolver(
+    experiment = ProblemSolver(
         solver=Riskmin(),
         problem_name=name,
         problem_fixed_factors={"budget": budget},
@@ -31,8 +31,30 @@ def test_the_newsvendor_finds_its_quantile_with_simopts_streams(tmp_path, monkey
     assert [first, second] == pytest.approx([np.sqrt(2 ** (1 / 20) - 1)] * 2, abs=0.025)
 
 
-def test_every_recommendation_is_within_a_linear_budget(tmp_path, monkeypatch):
+def test_every_iterate_is_within_a_linear_budget_and_is_recommended(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    from riskmin import minimize, simopt
+
+    # The solver leaves out points that SimOpt refuses, so they are watched before that.
+    paths = []
+
+    def watched(fun, start, callback, **settings):
+        path = [tuple(start)]
+        paths.append(path)
+
+        def step(x):
+            path.append(tuple(x))
+            callback(x)
+
+        return minimize(fun, start, callback=step, **settings)
+
+    monkeypatch.setattr(simopt, "minimize", watched)
     experiment = run("FACSIZE-2", tmp_path, monkeypatch, 1500)
-    for xs in experiment.all_recommended_xs:
-        assert all(map(experiment.problem.check_deterministic_constraints, xs))
-        assert sum(xs[-1]) > sum(xs[0])
+    assert len(paths) == 2
+    for path, xs in zip(paths, experiment.all_recommended_xs, strict=True):
+        assert np.array(xs[: len(path)]) == pytest.approx(np.array(path), rel=1e-11)
+        # A unit costs 1 at each facility, and there are 500 to spend, from 300 at the start.
+        assert np.min(path) >= 0
+        assert np.sum(path, axis=1).max() <= 500 * (1 + 1e-12)
+        # More capacity never does harm, so the best point spends it all.
+        assert sum(xs[-1]) == pytest.approx(500, rel=0.01)
