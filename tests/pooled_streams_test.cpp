@@ -77,8 +77,11 @@ TEST_CASE("a pipe ten times the memory budget loses next to nothing") {
   const riskmin::LinearModel model{.loss = loss, .l1 = l1};
   const auto exact = riskmin::fit(model, table.rows());
   const auto piped = riskmin::fit(model, testing::Pipe(table.text()).rows(), {.memory = 160'000});
-  // The distance from the exact minimizer adds to the excess risk that it has itself.
-  CHECK(table.objective(piped) - exact.objective < 0.25 * exact.excess_risk);
+  // The distance from the exact minimizer adds to the excess risk that it has itself, which is
+  // tr(H^-1 S) / 2n. At least three weights are free, and each adds over 1/2 to that trace. The
+  // median adds least, 1/4 over the normal density at 0.
+  const double least_excess = 3 * 0.5 / (2 * 20'000);
+  CHECK(std::abs(table.objective(piped) - table.objective(exact)) < 0.25 * least_excess);
   CHECK(std::ranges::count(piped.weights, 0.0) == std::ranges::count(exact.weights, 0.0));
 }
 
@@ -144,6 +147,9 @@ TEST_CASE("rare separable and collinear features do not run away beyond the memo
   const auto piped = riskmin::fit({.l2 = 0}, testing::Pipe(text).rows(), {.memory = 20'000});
   CHECK(std::abs(piped.objective - exact.objective) < 0.01);
   CHECK(piped.risk < exact.risk + 0.05);
+  // Those are the run's own estimates, which cannot see what its weights do to forgotten rows.
+  const auto score = riskmin::predict(piped, testing::Pipe(text).rows(), [](auto) {});
+  CHECK(score.loss < exact.objective + 0.01);
 }
 
 TEST_CASE("a saddle is left, also from exactly on it, and not called convergence") {

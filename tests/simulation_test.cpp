@@ -39,6 +39,14 @@ riskmin::Result simulate(const Simulation& f, bool with_gradient, const Vector& 
   return riskmin::minimize(value_only, start, options);
 }
 
+/// The samples that a budget must be worth to the result, in three variables. Pooling learns from
+/// at least half of them, and differences take seven calls for each. The paper's methods know only
+/// their last batch, which pays for a line search too.
+double least_worth(double calls, Method method, bool with_gradient) {
+  if (method != Method::pooled) return calls / 8;
+  return calls / 2 / (with_gradient ? 1 : 7);
+}
+
 struct Confined {
   riskmin::Constraint constraint;
   Eigen::Vector3d minimizer;
@@ -93,9 +101,10 @@ TEST_CASE("every method finds the constrained minimizer, within its bounds and i
                                {.method = method, .max_calls = 50'000, .constraint = c.constraint});
   CHECK((result.status == Status::max_calls || result.status == Status::converged));
   CHECK((outside == 0 && calls == result.calls && calls <= 50'000));
-  // The paper's methods know only their last batch. Three entries, at three standard errors.
-  const auto worth =
+  // Three entries, at three standard errors. A run that claims more samples is held to its claim.
+  const auto claimed =
       static_cast<double>(method == Method::pooled ? result.samples / 2 : result.batch_size);
+  const double worth = std::max(least_worth(50'000, method, with_gradient), claimed);
   CHECK((result.x - c.minimizer).norm() < 3 * std::sqrt(3 / worth));
 }
 
@@ -141,7 +150,7 @@ TEST_CASE("the activity network closes its gap in 10,000 calls, in any units, wi
   CHECK(x == threaded);
   // The start costs 54.2 and the minimizer 18.05, by the benchmark's large sample.
   const auto cost = riskmin::estimate(scaled, x, {.max_samples = 200'000});
-  CHECK(cost.low / (100 * unit) < 18.05 + ((with_gradient ? 0.001 : 0.01) * 36));
+  CHECK(cost.risk / (100 * unit) < 18.05 + ((with_gradient ? 0.001 : 0.01) * 36));
 }
 
 TEST_CASE("differences cope with jumps, with no common random numbers and with many variables") {
@@ -180,19 +189,28 @@ TEST_CASE("maximizing, CVaR and mean-variance match their closed forms") {
     gradient[0] = yield - x[0];
     return (yield * x[0]) - (x[0] * x[0] / 2);
   };
-  const auto [cvar, weight, best, value] = GENERATE(
-      table<std::optional<double>, double, double, double>({{std::nullopt, 0, 3, 4.5},
-                                                            {0.9, 0, 1.245, 1.245 * 1.245 / 2},
-                                                            {std::nullopt, 1, 1, 1.5}}));
+  // For a standard normal z, one sample's term at the best share varies as 3 z does, as
+  // 1.245 max(z - 1.282, 0) / 0.1, and as z^2 - z. The last column has their deviations.
+  const auto [cvar, weight, best, value, spread] =
+      GENERATE(table<std::optional<double>, double, double, double, double>(
+          {{std::nullopt, 0, 3, 4.5, 3},
+           {0.9, 0, 1.245, 1.245 * 1.245 / 2, 2.398},
+           {std::nullopt, 1, 1, 1.5, 1.732}}));
+  const bool with_gradient = GENERATE(true, false);
   Options options{.max_calls = 200'000, .maximize = true, .cvar = cvar, .variance_weight = weight};
   std::size_t shown = 0;
   options.callback = [&](const riskmin::Iteration& row) { return (shown = row.x.size()) > 0; };
-  const auto result = simulate(reward, GENERATE(true, false), Vector::Constant(1, 0.3), options);
+  const auto result = simulate(reward, with_gradient, Vector::Constant(1, 0.3), options);
   CHECK((shown == 1 && result.x.size() == 1));
   CHECK(std::abs(result.x[0] - best) < 0.05);
+  // The risk is of at least an eighth of the samples, and differences take about six calls for
+  // each.
+  CHECK(result.risk_error < spread / std::sqrt(200'000.0 / 8 / (with_gradient ? 1 : 6)));
   CHECK(std::abs(result.risk - value) < 4 * result.risk_error);
   const auto estimate = riskmin::estimate(reward, Vector::Constant(1, best), options);
-  CHECK(std::abs(estimate.risk - value) < 4 * estimate.risk_error);
+  const double error = spread / std::sqrt(200'000);
+  CHECK(testing::relative_error(estimate.risk_error, error) < 0.03);
+  CHECK(std::abs(estimate.risk - value) < 3 * error);
 }
 
 TEST_CASE("a failed replication shortens the step and is counted") {
@@ -257,9 +275,15 @@ TEST_CASE("a simulator can be kept to one thread, or be given a workspace of its
 TEST_CASE("a run without gradients resumes to the same bits") {
   const testing::TempFile file;
   const Vector start = Vector::Constant(3, 5);
-  simulate(bowl, false, start, {.max_calls = 9000, .max_iterations = 8, .checkpoint = file.path()});
-  CHECK(simulate(bowl, false, start, {.max_calls = 9000, .resume = file.path()}).x ==
+  const auto part = simulate(bowl, false, start,
+                             {.max_calls = 9000, .max_iterations = 8, .checkpoint = file.path()});
+  REQUIRE(part.status == Status::max_iterations);
+  // A run that began again would reach the same bits too, so the trace must show where it began.
+  std::vector<riskmin::Iteration> trace;
+  const Options resuming = testing::traced({.max_calls = 9000, .resume = file.path()}, trace);
+  CHECK(simulate(bowl, false, start, resuming).x ==
         simulate(bowl, false, start, {.max_calls = 9000}).x);
+  CHECK(trace.at(0).iteration > 1);
 }
 
 TEST_CASE("a constraint that is malformed or empty is named") {
@@ -287,10 +311,14 @@ TEST_CASE("a simulator that does not repeat is solved without common numbers, an
   const testing::TempFile checkpoint;
   options.checkpoint = checkpoint.path();
   options.max_iterations = 20;
-  riskmin::minimize(value, riskmin::Vector::Ones(12), options);
+  REQUIRE(riskmin::minimize(value, riskmin::Vector::Ones(12), options).status ==
+          Status::max_iterations);
   options.resume = checkpoint.path();
   options.max_iterations.reset();
-  CHECK(riskmin::minimize(value, riskmin::Vector::Ones(12), options).x == whole.x);
+  std::vector<riskmin::Iteration> trace;
+  CHECK(riskmin::minimize(value, riskmin::Vector::Ones(12), testing::traced(options, trace)).x ==
+        whole.x);
+  CHECK(trace.at(0).iteration > 1);
 }
 
 TEST_CASE("under a budget of calls, differences take over from a biased gradient") {
@@ -301,7 +329,8 @@ TEST_CASE("under a budget of calls, differences take over from a biased gradient
     return residual * residual / 2;
   };
   const auto result = riskmin::minimize(cost, riskmin::Vector::Constant(1, 9), {.max_calls = 2000});
-  CHECK(std::abs(result.x[0] - 3) < 4 * 0.2 / std::sqrt(static_cast<double>(result.samples)));
+  // Three standard errors of half the samples that the budget buys, at four calls for differences.
+  CHECK(std::abs(result.x[0] - 3) < 3 * 0.2 / std::sqrt(2000.0 / 2 / (bias > 0 ? 4 : 1)));
   CHECK(testing::contains(result.report(), "gradient disagrees") == (bias > 0));
 }
 

@@ -28,8 +28,11 @@ def test_bounds_budget_and_seed_hold(jac):
     assert result.success and result.status == "max_calls"
     assert result.nfev == len(points) <= 4000
     assert min(x[1] for x in points) >= -1
-    # Four standard errors of a mean of the samples drawn.
-    assert result.x == pytest.approx([1, -1, 3], abs=4 / np.sqrt(result.samples))
+    # Three standard errors of half the samples that the budget buys, at 7 calls for differences.
+    samples = 4000 / 2 / (1 if jac else 7)
+    assert result.x == pytest.approx([1, -1, 3], abs=3 / np.sqrt(samples))
+    # The loss has a variance of 3/2 + 1 there. The risk is of at least an eighth of all samples.
+    assert result.risk_error < np.sqrt(2.5 / (samples / 4))
     assert result.fun == pytest.approx(2, abs=4 * result.risk_error)
     assert np.array_equal(riskmin.minimize(fun, [2, 2, 2], **settings).x, result.x)
     assert not np.array_equal(riskmin.minimize(fun, [2, 2, 2], seed=1, **settings).x, result.x)
@@ -71,7 +74,10 @@ def test_blocks_are_drawn_for_a_tail_risk_on_the_simplex():
     # The least variance, 0.8, is at shares of 4 to 1; a normal's worst tenth averages 1.755.
     assert result.x == pytest.approx([0.8, 0.2], abs=0.03)
     found = riskmin.estimate(loss, [0.8, 0.2], **settings)
-    assert found.risk == pytest.approx(1.755 * np.sqrt(0.8), abs=4 * found.risk_error)
+    # For a standard normal z, max(z - 1.282, 0) / 0.1 has a deviation of 1.926.
+    error = 1.926 * np.sqrt(0.8 / 10_000)
+    assert found.risk_error == pytest.approx(error, rel=0.1)
+    assert found.risk == pytest.approx(1.755 * np.sqrt(0.8), abs=3.5 * error)
 
 
 def test_callbacks_see_steps_and_can_stop():
@@ -99,12 +105,15 @@ def test_exceptions_come_through_as_they_are(error):
 
 
 def test_failed_replications_are_counted_and_never_a_success():
+    calls = []
+
     def never(x, rng):
+        calls.append(x)
         raise riskmin.Infeasible
 
     result = riskmin.minimize(never, [1.0])
     assert (result.success, result.status) == (False, "non_finite")
-    assert result.failed_calls == result.calls > 0
+    assert result.failed_calls == result.calls == len(calls) > 0
 
 
 @pytest.mark.parametrize(
@@ -141,3 +150,5 @@ def test_a_draw_may_reuse_its_buffer():
         bowls, CENTRE, samples=lambda r, n: r.standard_normal(out=buffer), **settings
     )
     assert np.array_equal(own.x, reused.x)
+    # Three standard errors of half the default budget.
+    assert own.x == pytest.approx([0, 0, 0], abs=3 / np.sqrt(10_000 / 2))

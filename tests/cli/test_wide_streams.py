@@ -1,10 +1,11 @@
 """Streams with far more weights than memory holds rows."""
 
+import json
 import math
 import random
 from collections import Counter
 
-from harness import Case, fit, main
+from harness import Case, fit, main, output
 
 CLASSES = 10
 
@@ -22,11 +23,15 @@ def documents(rows, words=3000):
 class WideStreams(Case):
     def test_forgotten_rows_do_not_drive_the_weights_away(self):
         text = "".join(documents(2500)).encode()
+        model = self.folder / "model"
         for penalty in (), ("--l1", 1e-4):
-            summary = fit("-", "--memory", 150_000, *penalty, stdin=text)
+            summary = fit("-", "--memory", 150_000, "--model", model, *penalty, stdin=text)
             # The minimizer's objective lies between 0 and that of zero weights.
             self.assertTrue(0 < summary["objective"] < math.log(CLASSES), summary["objective"])
             self.assertLess(summary["risk"], 2 * math.log(CLASSES))
+            # Those are the run's own estimates. Only a second pass sees the forgotten rows.
+            score = json.loads(output("predict", model, "-", "--json", stdin=text))
+            self.assertLess(score["loss"], math.log(CLASSES))
 
 
 if __name__ == "__main__":
