@@ -14,7 +14,7 @@ using riskmin::Status;
 using testing::relative_error;
 using testing::Table;
 
-/// The most that moving one of the first weights or an intercept lowers the objective.
+/// The most that moving one of the first weights or an intercept lowers the objective, or NaN.
 double best_gain_nearby(const Table& table, Fit fit) {
   const double here = table.objective(fit);
   double gain = 0;
@@ -23,7 +23,9 @@ double best_gain_nearby(const Table& table, Fit fit) {
       const double kept = entry;
       for (const double step : {1e-2, -1e-2, 1e-3, -1e-3}) {
         entry = kept + step;
-        gain = std::max(gain, here - table.objective(fit));
+        const double change = here - table.objective(fit);
+        if (std::isnan(change)) return change;
+        gain = std::max(gain, change);
       }
       entry = kept;
     }
@@ -188,6 +190,7 @@ TEST_CASE("Poisson survives huge counts, a start that overflows and a far outlie
   const Fit piped =
       riskmin::fit({.loss = Loss::poisson}, testing::Pipe(table.text()).rows(), {.memory = 30'000});
   CHECK((from_zero.status == Status::converged && from_afar.status == Status::converged));
+  CHECK(relative_error(from_zero.objective, table.objective(from_zero)) < 1e-11);
   CHECK(best_gain_nearby(table, from_zero) < 1e-8 * std::abs(from_zero.objective));
   CHECK(relative_error(from_afar.objective, from_zero.objective) < 1e-6);
   CHECK(piped.status == Status::source_ended);

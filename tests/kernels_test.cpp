@@ -2,6 +2,7 @@
 
 #include <hwy/targets.h>
 
+#include <algorithm>
 #include <boost/random/normal_distribution.hpp>
 #include <cmath>
 #include <limits>
@@ -34,7 +35,7 @@ Values normals(std::size_t count, std::uint64_t seed) {
   return values;
 }
 
-/// The largest difference between `got[i]` and the sum of `term(i, k)` over k.
+/// The largest difference between `got[i]` and the sum of `term(i, k)` over k, or NaN.
 double worst(const Values& got, std::size_t terms,
              const std::function<long double(std::size_t, std::size_t)>& term) {
   double error = 0;
@@ -42,7 +43,8 @@ double worst(const Values& got, std::size_t terms,
     long double sum = 0;
     for (std::size_t k = 0; k < terms; ++k) sum += term(i, k);
     const double difference = std::abs(got[i] - static_cast<double>(sum));
-    if (!(difference <= error)) error = difference;
+    if (std::isnan(difference)) return difference;
+    error = std::max(error, difference);
   }
   return error;
 }

@@ -12,6 +12,7 @@ std::vector<std::string> samples_in(const std::string& folder) {
   for (const auto& entry : std::filesystem::directory_iterator(RISKMIN_TEST_FILES "/" + folder)) {
     samples.push_back(riskmin::detail::read_file(entry.path()));
   }
+  REQUIRE_FALSE(samples.empty());
   std::ranges::sort(samples);
   return samples;
 }

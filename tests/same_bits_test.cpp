@@ -11,6 +11,7 @@ using riskmin::Method;
 using Bits = std::vector<double>;
 
 Bits bits_of(const riskmin::Fit& fit) {
+  CHECK(fit.usable());  // Runs that fail alike have the same bits too.
   Bits bits = fit.weights;
   bits.insert(bits.end(),
               {fit.intercept[0], fit.objective, fit.risk_error, static_cast<double>(fit.samples)});

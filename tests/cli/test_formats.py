@@ -147,7 +147,7 @@ class Formats(Case):
     def test_columns_are_chosen_by_name_or_position(self):
         summary = self.fit(CLEAN, "--label", "Rate", "--ignore", "y,2", "--categorical", "size")
         self.assertEqual(summary["loss"], "squared")
-        self.assertTrue(all(name.startswith("size=") for name in summary["features"]))
+        self.assertCountEqual(summary["features"], {f"size={row[0]}" for row in ROWS})
         result = run("fit", self.folder / "data", "--label", "price")
         self.assertEqual(result.returncode, 2)
         self.assertIn("no column 'price'; the columns are size", result.stderr.decode())

@@ -78,18 +78,19 @@ TEST_CASE("a simulator gives the bits of a run without MPI") {
       CHECK(std::tie(shared.risk, shared.calls, shared.failed_calls) ==
             std::tie(alone.risk, alone.calls, alone.failed_calls));
     });
+    return alone.failed_calls;
   };
   check(bowl, {.max_samples = 200'001});
   check(bowl, {.max_calls = 3000, .constraint = riskmin::simplex(5), .cvar = 0.8});
   check(bowl, {.method = riskmin::Method::inner_product, .max_samples = 50'000});
-  check(values_only, {.max_calls = 20'000});
+  CHECK(check(values_only, {.max_calls = 20'000}) > 0);
 }
 
 TEST_CASE("built-in models give the bits of a run without MPI") {
   const auto check = [](const riskmin::LinearModel& model, const riskmin::Rows& rows,
                         const Options& options) {
     const auto alone = riskmin::fit(model, rows, options);
-    REQUIRE(alone.usable());
+    REQUIRE((alone.usable() && alone.standard_errors.empty() != options.standard_errors));
     on_all_sizes([&](MPI_Comm ranks) {
       const auto shared = mpi::fit({ranks, mpi::Split::by_index}, model, rows, options);
       CHECK(shared.weights == alone.weights);
