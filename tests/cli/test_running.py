@@ -27,6 +27,10 @@ def rows_in(model):
     return json.loads(model.read_text())["samples"] if model.exists() else 0
 
 
+def rows_covered(checkpoint):
+    return json.loads(run("fit", "-", "--resume", checkpoint, "--json").stdout)["samples"]
+
+
 def essence(summary):
     return [summary[key] for key in ("weights", "intercept", "risk", "samples", "iterations")]
 
@@ -94,23 +98,27 @@ class Running(Case):
         options = ("--memory", "200K", "--save-seconds", 0.001, "-q")
         whole = essence(fit("-", *options, stdin=b"".join(lines)))
         rng = random.Random(1)
-        covered = set()
         for attempt in range(KILLS):
             checkpoint = self.folder / f"checkpoint{attempt}"
             process = self.start("fit", "-", *options, "--checkpoint", checkpoint)
             wait_until(checkpoint.exists)
-            for first in range(0, rng.randrange(len(lines)), 500):
-                process.stdin.write(b"".join(lines[first : first + 500]))
+            # Every other run has saved some rows before it is killed, however slow the disk is.
+            saved = rng.randrange(2000, len(lines)) if attempt % 2 == 0 else 0
+            sent = rng.randrange(saved, len(lines))
+            process.stdin.write(b"".join(lines[:saved]))
+            wait_until(lambda path=checkpoint, rows=saved: rows_covered(path) == rows)
+            # The pauses only vary the moment of the kill.
+            for first in range(saved, sent, 500):
+                process.stdin.write(b"".join(lines[first : min(first + 500, sent)]))
                 time.sleep(0.002)
             time.sleep(rng.random() / 100)
             process.kill()
             process.wait()
-            done = json.loads(run("fit", "-", "--resume", checkpoint, "--json").stdout)["samples"]
-            covered.add(done)
+            done = rows_covered(checkpoint)
+            self.assertTrue(saved <= done <= sent, (saved, done, sent))
             self.assertEqual(
                 essence(fit("-", "--resume", checkpoint, stdin=b"".join(lines[done:]))), whole
             )
-        self.assertGreater(len(covered), 2)
 
     def test_a_full_disk_is_named_and_the_previous_file_survives(self):
         data = self.write("data", output("generate", "--rows", 2000, "--features", 50))
@@ -183,11 +191,12 @@ class Running(Case):
         rows = "x,k,y\n" + "".join(
             f"{i % 7},{'ab'[i % 2]},{i % 7 * 2 + i % 2 + i % 3}\n" for i in range(2100)
         )
-        resumed = fit("-", "--resume", FILES / "checkpoint/version1", stdin=rows.encode())
-        self.assertEqual(resumed["samples"], 2100)
-        self.assertAlmostEqual(
-            resumed["objective"], fit(self.write("rows", rows), "--loss", "squared")["objective"], 6
-        )
+        least = fit(self.write("rows", rows), "--loss", "squared")["objective"]
+        # Given all rows, a run that ignored the checkpoint would do as well.
+        for text in rows, "".join(rows.splitlines(True)[1 + 1500 :]):
+            resumed = fit("-", "--resume", FILES / "checkpoint/version1", stdin=text.encode())
+            self.assertEqual(resumed["samples"], 2100)
+            self.assertAlmostEqual(resumed["objective"], least, 6)
 
     def test_a_run_with_no_rows_leaves_a_checkpoint_alone(self):
         path = self.write("checkpoint", (FILES / "checkpoint/version1").read_bytes())

@@ -1,11 +1,13 @@
 """The program under a real mpirun."""
 
+import csv
 import json
 import os
 import random
 import signal
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 from harness import PROGRAM, Case, fit, main, output
@@ -25,6 +27,10 @@ def fit_on(ranks, *arguments):
     result = launch(ranks, *arguments, "--json")
     assert result.returncode == 0, result.stderr.decode()
     return json.loads(result.stdout)
+
+
+def first_iteration(trace):
+    return int(next(csv.DictReader(trace.read_text().splitlines()))["iteration"])
 
 
 class Shards(Case):
@@ -85,14 +91,16 @@ class Shards(Case):
         least = fit(whole, "--l2", 0)["objective"]
         checkpoint, model = self.folder / "checkpoint", self.folder / "model"
         options = "--l2", 0, "--memory", "1M", "--model", model, "--checkpoint", checkpoint
+        trace = self.folder / "trace"
         for more in (), ("--max-samples", 40000), ("--resume", checkpoint):
-            samples = fit_on(3, self.pipes(parts), *options, *more)["samples"]
+            samples = fit_on(3, self.pipes(parts), *options, "--trace", trace, *more)["samples"]
+            self.assertEqual(samples, 40000 if "--max-samples" in more else 90500)
+            self.assertEqual(first_iteration(trace) > 1, "--resume" in more)
             if "--max-samples" in more:
                 continue
-            self.assertEqual(samples, 90500)
             # Within a quarter of the excess risk that the exact minimizer has, d / 2n.
             loss = json.loads(output("predict", model, whole, "--json"))["loss"]
-            self.assertLess(loss - least, 21 / (2 * samples) / 4)
+            self.assertLess(loss - least, 21 / (2 * 90500) / 4)
         refused = launch(2, self.files(parts), "--resume", checkpoint)
         self.assertEqual(refused.returncode, 2)
         self.assertIn(b"from 3 ranks with a shard each", refused.stderr)
@@ -132,30 +140,36 @@ class Shards(Case):
         self.assertEqual(list(self.folder.glob("c.*")), [])
 
     def kill_a_rank_once_saved(self, ranks, checkpoint, *arguments):
+        """The run has no end, so it cannot finish first. Gives the iterations that were saved."""
         options = "--checkpoint", checkpoint, "--save-seconds", 0.01, "--trace", self.folder / "t"
         run = subprocess.Popen(command(ranks, *arguments, *options, "-q"), stderr=subprocess.PIPE)
-        self.addCleanup(run.kill)
+        self.addCleanup(run.wait)
+        self.addCleanup(run.terminate)  # Unlike a kill, this lets mpirun end its ranks.
         states = set()
-        while len(states) < 3 and run.poll() is None:
+        deadline = time.monotonic() + 200
+        while len(states) < 3:
+            self.assertTrue(run.poll() is None and time.monotonic() < deadline, "no checkpoints")
             time.sleep(0.005)
             states |= {checkpoint.stat().st_mtime_ns} if checkpoint.exists() else set()
         children = Path(f"/proc/{run.pid}/task/{run.pid}/children").read_text().split()
         os.kill(int(children[-1]), signal.SIGKILL)
         run.communicate(timeout=100)
         self.assertNotEqual(run.returncode, 0)
+        return fit_on(2, *arguments, "--resume", checkpoint, "--max-iterations", 1)["iterations"]
 
     def test_after_a_rank_is_killed_the_run_goes_on(self):
         text = output("generate", "--rows", 2000, "--condition", 1e6, "--features", 5)
-        options = "--method", "norm", "--step", 0.1, "--max-epochs", 1e9, "--max-iterations", 8000
-        whole, checkpoint = self.write("whole", text), self.folder / "checkpoint"
-        self.kill_a_rank_once_saved(3, checkpoint, whole, *options)
-        resumed = fit_on(2, whole, *options, "--resume", checkpoint)
-        self.assertEqual(resumed["weights"], fit(whole, *options)["weights"])
-
-        parts, checkpoint = self.files([text, text[: text.index(b"\n", 9000)]]), self.folder / "of"
-        self.kill_a_rank_once_saved(2, checkpoint, parts, *options)
-        resumed = fit_on(2, parts, *options, "--resume", checkpoint)
-        self.assertEqual(resumed["weights"], fit_on(2, parts, *options)["weights"])
+        endless = "--method", "norm", "--step", 0.1, "--max-epochs", 1e9, "--tolerance", 0
+        whole = self.write("whole", text)
+        parts = self.files([text, text[: text.index(b"\n", 9000)]])
+        for ranks, data, uninterrupted in (3, whole, fit), (2, parts, partial(fit_on, 2)):
+            checkpoint, trace = self.folder / f"checkpoint{ranks}", self.folder / "trace"
+            saved = self.kill_a_rank_once_saved(ranks, checkpoint, data, *endless)
+            options = *endless, "--max-iterations", saved + 8000
+            resumed = fit_on(2, data, *options, "--resume", checkpoint, "--trace", trace)
+            # A run that began again would reach the same bits too.
+            self.assertEqual(first_iteration(trace), saved + 1)
+            self.assertEqual(resumed["weights"], uninterrupted(data, *options)["weights"])
 
 
 main()
