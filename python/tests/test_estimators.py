@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import tracemalloc
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +39,7 @@ def command(*arguments):
 @pytest.mark.parametrize("estimator", [riskmin.Classifier(), riskmin.Regressor()], ids=repr)
 def test_scikit_learns_checks(estimator):
     results = check_estimator(estimator, on_fail=None)
-    assert len(results) > 40
+    assert sum(r["status"] == "passed" for r in results) > 40
     assert [(r["check_name"], r["exception"]) for r in results if r["status"] == "failed"] == []
 
 
@@ -162,24 +163,35 @@ def test_a_pickle_of_version_1_goes_on_learning():
 
 def test_ctrl_c_comes_through_while_the_library_works():
     X, y = data(20_000, classes=30, width=60)
-    model = riskmin.Classifier(l2=0, tolerance=0)
+    model = riskmin.Classifier(l2=0, tolerance=0, threads=1)  # Seconds of work, on any machine.
     main = threading.main_thread().ident
     finished = threading.Event()
+    heard = Counter()
 
     def interrupt():
-        # This thread runs only if the GIL is released. It waits until the library is at work.
+        # This thread runs only if the GIL is released.
         while not finished.wait(0.001):
-            frame = sys._current_frames()[main]
-            if frame.f_code.co_name == "fit" and hasattr(model, "classes_"):
-                return signal.pthread_kill(main, signal.SIGINT)
+            signal.pthread_kill(main, signal.SIGINT)
 
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # Background jobs start without it.
-    threading.Thread(target=interrupt).start()
-    with pytest.raises(KeyboardInterrupt):
-        try:
+    def handler(_, frame):
+        # Python itself hears a signal once, after a call. To be heard at one call again and again,
+        # it must come through while the library works.
+        if frame.f_code.co_name == "fit" and not finished.is_set():
+            heard[frame.f_lasti] += 1
+            if heard[frame.f_lasti] == 3:
+                finished.set()
+                raise KeyboardInterrupt
+
+    earlier = signal.signal(signal.SIGINT, handler)
+    thread = threading.Thread(target=interrupt)
+    thread.start()
+    try:
+        with pytest.raises(KeyboardInterrupt):
             model.fit(X, y)
-        finally:
-            finished.set()
+    finally:
+        finished.set()
+        thread.join()
+        signal.signal(signal.SIGINT, earlier)
     assert not hasattr(model, "coef_")
 
 
