@@ -15,6 +15,15 @@ namespace {
 using detail::Answer;
 using Answers = nb::ndarray<double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 
+/// Runs without the GIL on at most `threads` threads, or on all if that is 0.
+template <class Work>
+auto run_unlocked(int threads, const Work& work) {
+  const nb::gil_scoped_release unlocked;
+  // A model may come from a larger machine, and TBB prints a warning if asked for too many.
+  const bool fewer = threads > 0 && threads < tbb::this_task_arena::max_concurrency();
+  return fewer ? tbb::task_arena(threads).execute(work) : work();
+}
+
 /// The answers, with a row for each row, and whether all margins were finite.
 std::pair<nb::object, bool> predict_matrix(Loss loss, const Array<double>& weights,
                                            const Array<double>& intercept, Answer answer,
@@ -26,14 +35,9 @@ std::pair<nb::object, bool> predict_matrix(Loss loss, const Array<double>& weigh
   const nb::object result = nb::module_::import_("numpy").attr("empty")(
       nb::make_tuple(matrix.rows, detail::answer_size(view, answer)));
   const auto out = nb::cast<Answers>(result, false);
-  const auto run = [&] {
+  const bool finite = run_unlocked(threads, [&] {
     return detail::answer_matrix(view, matrix, answer, {out.data(), out.size()});
-  };
-  bool finite = false;
-  {
-    const nb::gil_scoped_release unlocked;
-    finite = threads > 0 ? tbb::task_arena(threads).execute(run) : run();
-  }
+  });
   return {result, finite};
 }
 
@@ -54,12 +58,8 @@ nb::object predict_table(Loss loss, const Array<double>& weights, const Array<do
       detail::read_text({csv.c_str(), csv.size()}, "the table",
                         {.format = Format::csv, .header = true, .delimiter = ',', .decimal = '.'});
   const detail::ModelView view{model, span_of(weights), span_of(intercept)};
-  const auto run = [&] { return detail::answer_table(view, *reader.schema, rows, answer); };
-  std::vector<double> numbers;
-  {
-    const nb::gil_scoped_release unlocked;
-    numbers = threads > 0 ? tbb::task_arena(threads).execute(run) : run();
-  }
+  const std::vector<double> numbers = run_unlocked(
+      threads, [&] { return detail::answer_table(view, *reader.schema, rows, answer); });
   return copy_of<double>(numbers).attr("reshape")(-1, detail::answer_size(view, answer));
 }
 
