@@ -1,6 +1,7 @@
 #include "lib/models/row_margins.hpp"
 
 #include <algorithm>
+#include <functional>
 #include <stdexcept>
 
 #include "lib/kernels/ordered_sums.hpp"
@@ -10,6 +11,8 @@ namespace {
 
 /// A panel of this many columns takes 16 KiB, so it stays in the first-level cache.
 constexpr std::size_t kPanelColumns = 128;
+/// A single row is summed in pieces of this many entries, so that a long one needs no long copy.
+constexpr std::size_t kPieceEntries = 128;
 
 std::ptrdiff_t strided(std::size_t place, std::ptrdiff_t stride) {
   return static_cast<std::ptrdiff_t>(place) * stride;
@@ -28,22 +31,23 @@ RowMargins::RowMargins(const ModelView& view)
 template <class Scalar, class ColumnOf>
 void RowMargins::sum_row(const Scalar* values, std::size_t size, const ColumnOf& column_of,
                          double* out) {
-  if (values_.size() < size) {
-    values_.resize(size);
-    columns_.resize(size);
-  }
+  values_.resize(kPieceEntries);
+  columns_.resize(kPieceEntries);
   const std::size_t features = features_;
-  std::size_t known = 0;
-  for (std::size_t e = 0; e < size; ++e) {
-    const std::size_t column = column_of(e);
-    if (column >= features) continue;
-    values_[known] = values[e];
-    columns_[known++] = column;
-  }
-  unseen_ += size - known;
   std::ranges::copy(intercept_, out);
-  kernels::add_entries(values_.data(), columns_.data(), known,
-                       {weights_.data(), intercept_.size(), features}, out);
+  for (std::size_t first = 0; first < size; first += kPieceEntries) {
+    const std::size_t end = std::min(size, first + kPieceEntries);
+    std::size_t known = 0;
+    for (std::size_t e = first; e < end; ++e) {
+      const std::size_t column = column_of(e);
+      if (column >= features) continue;
+      values_[known] = values[e];
+      columns_[known++] = column;
+    }
+    unseen_ += end - first - known;
+    kernels::add_entries(values_.data(), columns_.data(), known,
+                         {weights_.data(), intercept_.size(), features}, out);
+  }
 }
 
 template <class Scalar, class Index>
@@ -90,6 +94,10 @@ void RowMargins::sum_rows(const Scalar* values, const MatrixView& matrix, std::s
     sum_sparse(values, matrix.indices, {matrix.starts + begin, end - begin + 1});
   } else if (matrix.long_starts != nullptr) {
     sum_sparse(values, matrix.long_indices, {matrix.long_starts + begin, end - begin + 1});
+  } else if (end - begin == 1 && matrix.column_stride == 1) {
+    // A panel would be almost empty.
+    sum_row(values + strided(begin, matrix.row_stride), features_, std::identity(),
+            margins_.data());
   } else {
     for (std::size_t i = begin; i < end; i += kernels::kPanelRows) {
       sum_panel(values + strided(i, matrix.row_stride), std::min(kernels::kPanelRows, end - i),
