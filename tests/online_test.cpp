@@ -53,11 +53,12 @@ TEST_CASE("a snapshot has every row sent so far, and does not change the run", "
   const Table table(loss, 6000, 4);
   riskmin::Monitor monitor;
   riskmin::RowQueue queue({.dense_features = 4, .capacity = 50});
+  const std::vector<Eigen::Index> ends{100, 300, 1111, 5000};
   std::vector<Fit> snapshots;
   CHECK_FALSE(monitor.snapshot());
   std::jthread producer([&] {
     Eigen::Index sent = 0;
-    for (const Eigen::Index end : {100, 300, 1111, 5000}) {
+    for (const Eigen::Index end : ends) {
       push_rows(queue, table, std::exchange(sent, end), end);
       snapshots.push_back(monitor.snapshot().value_or(Fit()));
     }
@@ -68,13 +69,13 @@ TEST_CASE("a snapshot has every row sent so far, and does not change the run", "
   producer.join();
   CHECK(watched.weights == fit_part({.loss = loss}, table, 0, 6000, {.memory = 50'000}).weights);
   CHECK(monitor.snapshot().value_or(Fit()).weights == watched.weights);
-  for (const Fit& snapshot : snapshots) {
-    CHECK(snapshot.status == Status::running);
-    const auto rows = static_cast<Eigen::Index>(snapshot.samples);
-    CHECK(snapshot.weights == fit_part({.loss = loss}, table, 0, rows, {.memory = 50'000}).weights);
+  for (std::size_t k = 0; k < ends.size(); ++k) {
+    const Fit& snapshot = snapshots.at(k);
+    CAPTURE(ends[k], snapshot.samples);
+    CHECK((snapshot.status == Status::running && std::cmp_equal(snapshot.samples, ends[k])));
+    CHECK(snapshot.weights ==
+          fit_part({.loss = loss}, table, 0, ends[k], {.memory = 50'000}).weights);
   }
-  CHECK((snapshots[0].samples == 100 && snapshots[2].samples == 1111 &&
-         snapshots[3].samples == 5000));
 }
 
 TEST_CASE("many producers and onlookers lose no row and see only whole models", "[threads]") {
@@ -87,22 +88,27 @@ TEST_CASE("many producers and onlookers lose no row and see only whole models", 
   std::vector<std::jthread> threads;
   for (Eigen::Index k = 0; k < 4; ++k) {
     threads.emplace_back([&, k] {
-      push_rows(queue, table, k * 10'000, (k + 1) * 10'000);
+      const Eigen::Index middle = (k * 10'000) + 5000;
+      push_rows(queue, table, middle - 5000, middle);
+      seen.wait(0);  // Otherwise the run might end before any onlooker had its turn.
+      push_rows(queue, table, middle, middle + 5000);
       if (--producing == 0) queue.close();
     });
     threads.emplace_back([&] {
       for (std::uint64_t last = 0; producing > 0;) {
         const auto snapshot = monitor.snapshot();
         if (!snapshot) continue;
+        if (snapshot->samples < std::exchange(last, snapshot->samples)) ++torn;
+        if (last <= 1000) continue;
+        torn += std::abs(snapshot->weights.at(0) - 1) <= 0.2 ? 0 : 1;
         ++seen;
-        const bool backwards = snapshot->samples < std::exchange(last, snapshot->samples);
-        if (backwards || (last > 1000 && std::abs(snapshot->weights.at(0) - 1) > 0.2)) ++torn;
+        seen.notify_all();
       }
     });
   }
   const Fit fit = fit_queue({}, queue, {.memory = 100'000, .monitor = &monitor});
   threads.clear();
-  CHECK((fit.samples == 40'000 && seen > 0 && torn == 0));
+  CHECK((fit.samples == 40'000 && torn == 0));
   double least = 0;
   testing::with_threads(1, [&] { least = riskmin::fit({}, table.rows()).objective; });
   CHECK(table.objective(fit) - least < 1e-5);
@@ -165,7 +171,9 @@ TEST_CASE("a stream resumed from any row gives the uninterrupted run's bits") {
   options.checkpoint = file.path();
   const auto covered =
       static_cast<Eigen::Index>(fit_part(model, table, 0, cut, options).checkpointed.value_or(0));
-  CHECK((covered == cut || method != Method::pooled));
+  // The paper's methods go back to the start of a batch that has outgrown the memory.
+  const bool outgrown = method != Method::pooled && cut > 1000;
+  CHECK((outgrown ? cut / 2 < covered && covered <= cut : covered == cut));
   const Fit resumed = fit_part({}, table, covered, 5000, {.resume = file.path()});
   CHECK(resumed.weights == whole.weights);
   CHECK((resumed.risk == whole.risk && resumed.samples == 5000 &&
