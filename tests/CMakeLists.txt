@@ -26,6 +26,28 @@ target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
 target_link_libraries(riskmin_tests PRIVATE testing hwy::hwy)
 catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 300)
 
+# A release builds this once, to write its checkpoints; see files/README.md.
+add_executable(write_stored_files EXCLUDE_FROM_ALL stored/write.cpp)
+riskmin_own_target(write_stored_files)
+target_link_libraries(write_stored_files PRIVATE riskmin)
+
+# Users' programs of each release; see frozen/README.md. They need no speed, so -O0 saves time.
+# Like the examples, they are left out of the sanitized build by their label.
+set(frozen_releases 0.1)
+function(riskmin_frozen_program release name library)
+  add_executable(frozen_${release}_${name} frozen/${release}/${name}.cpp)
+  riskmin_own_target(frozen_${release}_${name})
+  target_compile_options(frozen_${release}_${name} PRIVATE -O0)
+  # They cannot be edited to suit a new check, so clang-tidy does not read them again.
+  set_target_properties(frozen_${release}_${name} PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+  target_link_libraries(frozen_${release}_${name} PRIVATE ${library})
+endfunction()
+foreach(release ${frozen_releases})
+  riskmin_frozen_program(${release} library riskmin::riskmin)
+  add_test(NAME frozen.${release}.library COMMAND frozen_${release}_library)
+  set_tests_properties(frozen.${release}.library PROPERTIES TIMEOUT 300 LABELS example)
+endforeach()
+
 add_library(wrong_lambda OBJECT EXCLUDE_FROM_ALL wrong_lambda.cpp)
 target_link_libraries(wrong_lambda PRIVATE riskmin)
 set(includes $<TARGET_PROPERTY:wrong_lambda,INCLUDE_DIRECTORIES>)
@@ -63,6 +85,11 @@ if(RISKMIN_BUILD_CLI)
     set_tests_properties(cli.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
         ENVIRONMENT "RISKMIN=$<TARGET_FILE:riskmin_cli>;RISKMIN_DATA=${RISKMIN_DATA}")
   endforeach()
+  foreach(release ${frozen_releases})
+    add_test(NAME frozen.${release}.command COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/frozen/${release}/command.sh)
+    set_tests_properties(frozen.${release}.command PROPERTIES TIMEOUT 300
+        ENVIRONMENT "RISKMIN=$<TARGET_FILE:riskmin_cli>;PYTHON=${Python3_EXECUTABLE}")
+  endforeach()
 endif()
 
 if(RISKMIN_BUILD_MPI AND RISKMIN_BUILD_CLI)
@@ -74,7 +101,15 @@ if(RISKMIN_BUILD_MPI AND RISKMIN_BUILD_CLI)
   separate_arguments(launcher UNIX_COMMAND ${mpirun})
   add_test(NAME mpi.library COMMAND ${launcher} 4 $<TARGET_FILE:mpi_tests>)
   add_test(NAME mpi.program COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/mpi/test_program.py)
-  set_tests_properties(mpi.library mpi.program PROPERTIES TIMEOUT 600 RUN_SERIAL ON LABELS mpi
+  add_test(NAME mpi.stored_files COMMAND Python3::Interpreter -B ${CMAKE_CURRENT_SOURCE_DIR}/mpi/test_stored_files.py)
+  set(tests_with_mpi mpi.library mpi.program mpi.stored_files)
+  foreach(release ${frozen_releases})
+    riskmin_frozen_program(${release} mpi riskmin::mpi)
+    add_test(NAME frozen.${release}.mpi_library COMMAND ${launcher} 2 $<TARGET_FILE:frozen_${release}_mpi>)
+    add_test(NAME frozen.${release}.mpi_command COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/frozen/${release}/mpi.sh)
+    list(APPEND tests_with_mpi frozen.${release}.mpi_library frozen.${release}.mpi_command)
+  endforeach()
+  set_tests_properties(${tests_with_mpi} PROPERTIES TIMEOUT 600 RUN_SERIAL ON LABELS mpi
       ENVIRONMENT "MPIRUN=${mpirun};RISKMIN=$<TARGET_FILE:riskmin_cli>;PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/cli")
 endif()
 
