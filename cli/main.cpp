@@ -8,6 +8,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/flags.hpp"
+#include "riskmin/detail/losses.hpp"
 
 namespace riskmin::cli {
 namespace {
@@ -44,14 +45,9 @@ void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
 
 void add_model_options(CLI::App& app, LinearModel& model) {
   app.option_defaults()->group("Model");
-  add_choice(app, "--loss", model.loss,
-             {{"logistic", Loss::logistic},
-              {"squared", Loss::squared},
-              {"poisson", Loss::poisson},
-              {"softmax", Loss::softmax},
-              {"huber", Loss::huber},
-              {"quantile", Loss::quantile}},
-             "Default: chosen from the labels");
+  std::vector<std::pair<std::string, Loss>> losses;
+  for (const Loss loss : detail::all_losses()) losses.emplace_back(to_string(loss), loss);
+  add_choice(app, "--loss", model.loss, losses, "Default: chosen from the labels");
   const auto set_l2 = [&model](const std::string& text) {
     double value = 0;
     model.choose_l2 = text == "auto";

@@ -10,6 +10,8 @@
 #include <system_error>
 #include <utility>
 
+#include "riskmin/detail/losses.hpp"
+
 namespace riskmin::cli {
 
 Publisher::Publisher(std::string path, double seconds, Monitor& monitor, Progress& progress)
@@ -59,8 +61,7 @@ void Publisher::keep_current(const std::stop_token& stop, double seconds, Monito
 std::string Publisher::finish(const Fit& fit) {
   thread_ = {};
   const bool has_model =
-      fit.samples > 0 && (fit.labels.size() >= 2 ||
-                          (fit.model.loss != Loss::logistic && fit.model.loss != Loss::softmax));
+      fit.samples > 0 && (fit.labels.size() >= 2 || !detail::is_classifier(fit.model.loss));
   if (path_.empty() || !has_model) return {};
   // What was learned before a failure is kept, but not at the price of a whole earlier model.
   const std::string path = !fit.usable() && earlier_model_ ? path_ + ".partial" : path_;

@@ -27,6 +27,21 @@ struct Origin {
   std::function<std::unique_ptr<Bytes>()> bytes;
 };
 
+/// A resumed run reads as the first one did, in whatever it is not told again.
+void transfer_options(Archive& archive, ReadOptions& given) {
+  if (archive.version() == Archive::kUnversioned) return;
+  const ReadOptions usual;
+  const auto option = [&](auto ReadOptions::*... members) {
+    ReadOptions stored = given;
+    archive(stored.*members...);
+    ((given.*members = given.*members == usual.*members ? stored.*members : given.*members), ...);
+  };
+  option(&ReadOptions::format, &ReadOptions::label, &ReadOptions::weight, &ReadOptions::ignore,
+         &ReadOptions::categorical, &ReadOptions::header, &ReadOptions::delimiter,
+         &ReadOptions::decimal, &ReadOptions::encoding, &ReadOptions::columns,
+         &ReadOptions::hash_bits, &ReadOptions::skip_bad_rows);
+}
+
 class InputRows final : public StoredRows {
  public:
   explicit InputRows(Origin origin) : origin_(std::move(origin)) {}
@@ -46,6 +61,7 @@ class InputRows final : public StoredRows {
     if (!previewed) input_.reset();
     whole_head_.reset();
     try {
+      if (request.resume != nullptr) transfer_options(*request.resume, origin_.options);
       if (!input_) input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
       if (request.resume == nullptr || !resume(request)) begin(request);
     } catch (const InputError& error) {
@@ -98,6 +114,7 @@ class InputRows final : public StoredRows {
 
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
     if (finite_) return begin;
+    transfer_options(archive, origin_.options);
     bool surveyed = settled();
     archive(surveyed, fingerprint_, preamble_);
     if (!surveyed) {

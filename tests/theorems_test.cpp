@@ -4,7 +4,7 @@
 #include <boost/random/normal_distribution.hpp>
 #include <cmath>
 
-#include "lib/solver/sample_tests.hpp"
+#include "lib/solver/sampling/paper_tests.hpp"
 #include "riskmin/riskmin.hpp"
 #include "tests/support.hpp"
 

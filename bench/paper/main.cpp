@@ -38,8 +38,7 @@ class Experiment {
   double run(const Options& options, std::string_view name = {}) {
     detail::Estimator estimator(*model_, never_, {.max_epochs = 100});
     Values x(model_->layout().size());
-    const auto controller =
-        detail::make_controller({estimator, {.l2 = std::nullopt}, x, options}, true);
+    const auto controller = detail::make_controller({estimator, {.l2 = std::nullopt}, x, options});
     Values gradient;
     try {
       for (std::uint64_t k = 1, next = 1;; ++k) {

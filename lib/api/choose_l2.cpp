@@ -60,7 +60,7 @@ class Validation {
     const Options options{.tolerance = 0.3 * moments.value.standard_error() +
                                        1e-3 * std::abs(moments.value.mean)};
     const Penalty penalty{.l2 = std::nullopt, .l1 = recipe_.model->l1, .strength = strength};
-    const auto controller = make_pooled_controller({estimator, penalty, x_, options});
+    const auto controller = make_controller({estimator, penalty, x_, options});
     try {
       for (Iteration row;;) controller->advance(row);
     } catch (const Halt& halt) {

@@ -10,6 +10,7 @@
 #include "lib/ranks/common_rows.hpp"
 #include "lib/run/saving.hpp"
 #include "lib/samples/labels.hpp"
+#include "riskmin/detail/in_memory.hpp"
 
 namespace riskmin {
 namespace detail {
@@ -55,7 +56,7 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
     throw std::invalid_argument(
         "max_calls, constraint, maximize and risk measures are for minimize, not for fit");
   }
-  if (options.method != Method::pooled && (model.l1 > 0 || model.loss == Loss::quantile)) {
+  if (options.method != Method::pooled && (model.l1 > 0 || !is_differentiable(model.loss))) {
     throw std::invalid_argument(
         "the paper's methods need a smooth objective: no l1, no quantile loss");
   }
@@ -83,7 +84,7 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
     throw std::runtime_error("the run was stopped before every rank had read the data");
   recipe.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
-  const Boundary* resume = checkpoint ? checkpoint->boundary_for(source) : nullptr;
+  const Checkpoint* resume = checkpoint && checkpoint->resume(source) ? checkpoint.get() : nullptr;
   log_choices(recipe, source, watch);
   if (resume == nullptr) look_at_first_rows(recipe, source, watch);
 
@@ -101,16 +102,27 @@ Fit fit_recipe(Recipe recipe, RowSource& source) {
              watch);
 }
 
+Fit fit_on_all_ranks(Recipe given, RowSource& source) {
+  Fit result;
+  as_rank(std::move(given), source, [&](Recipe recipe) {
+    const auto common = recipe.sharded ? common_rows(*recipe.crew, source) : nullptr;
+    result = fit_recipe(std::move(recipe), common ? *common : source);
+  });
+  return result;
+}
+
 }  // namespace
+
+Fit fit_and_keep(const LinearModel& model, const Rows& rows, const Options& options,
+                 std::string& checkpoint) {
+  return fit_on_all_ranks({.options = options, .model = model, .checkpoint_in_memory = &checkpoint},
+                          rows.source());
+}
+
 }  // namespace detail
 
 Fit fit(const LinearModel& model, const Rows& rows, const Options& options) {
-  Fit result;
-  detail::as_rank({.options = options, .model = model}, rows.source(), [&](detail::Recipe recipe) {
-    const auto common = recipe.sharded ? common_rows(*recipe.crew, rows.source()) : nullptr;
-    result = detail::fit_recipe(std::move(recipe), common ? *common : rows.source());
-  });
-  return result;
+  return detail::fit_on_all_ranks({.options = options, .model = model}, rows.source());
 }
 
 }  // namespace riskmin

@@ -11,7 +11,9 @@
 #include "lib/models/measured_function.hpp"
 #include "lib/reduce/estimator.hpp"
 #include "lib/run/run.hpp"
-#include "lib/solver/region.hpp"
+#include "lib/solver/statistics/quantiles.hpp"
+#include "lib/solver/subproblem/region.hpp"
+#include "lib/solver/tuning.hpp"
 #include "riskmin/detail/solve.hpp"
 
 namespace riskmin::detail {
@@ -33,8 +35,7 @@ void for_new_samples(SampleFunction& function, std::size_t size, std::uint64_t c
       within_arena(options,
                    [&] { use(estimator, estimator.shuffled(0, *population, 0).first(count)); });
     }
-    // No run gets this far into a generator.
-    std::uint64_t at = estimator.one_shot() ? 0 : std::uint64_t{1} << 50U;
+    std::uint64_t at = estimator.one_shot() ? 0 : tuning::reserved_samples::kEstimate;
     for (const std::uint64_t end = at + count;
          !estimator.population() && at < end && !estimator.exhausted();) {
       estimator.release(at);
@@ -48,12 +49,6 @@ void for_new_samples(SampleFunction& function, std::size_t size, std::uint64_t c
   }
   if (rows != nullptr) rows->describe().amend(summary);
   if (!summary.usable()) throw InputError(summary.message);
-}
-
-/// The 97.5% point of Student's t: exact for one and two degrees, then within 1% (Fisher's series).
-double student_quantile(double degrees) {
-  if (degrees < 3) return degrees < 2 ? 12.706 : 4.303;
-  return 1.95996 + ((2.3723 + (2.8225 + 2.5558 / degrees) / degrees) / degrees);
 }
 
 /// The error of one entry of one sample's gradient, with the best of three intervals.
@@ -114,7 +109,7 @@ Estimate estimate_at(SampleFunction& function, Span x, const Options& options) {
   estimate.risk = sign * total.mean;
   estimate.risk_error = total.standard_error();
   const double half_width =
-      student_quantile(static_cast<double>(total.count - 1)) * estimate.risk_error;
+      student_factor(static_cast<double>(total.count - 1)) * estimate.risk_error;
   estimate.low = estimate.risk - half_width;
   estimate.high = estimate.risk + half_width;
   return estimate;

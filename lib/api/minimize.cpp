@@ -8,7 +8,7 @@
 #include "lib/reduce/estimator.hpp"
 #include "lib/run/run.hpp"
 #include "lib/run/saving.hpp"
-#include "lib/solver/region.hpp"
+#include "lib/solver/subproblem/region.hpp"
 #include "riskmin/detail/solve.hpp"
 
 namespace riskmin::detail {
@@ -86,7 +86,8 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
                                     checkpoint ? checkpoint->stream() : nullptr);
   recipe.crew->require_same(function.samples().one_shot() ? "stream" : "not",
                             "their kind of source");
-  const Boundary* resume = checkpoint ? checkpoint->boundary_for(function.samples()) : nullptr;
+  const Checkpoint* resume =
+      checkpoint && checkpoint->resume(function.samples()) ? checkpoint.get() : nullptr;
   const std::uint64_t calls =
       extra && resume == nullptr
           ? start_measure(function, options, recipe.crew, watch.interrupt(), start, scales)

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <nlohmann/json.hpp>
 
-#include "lib/api/names.hpp"
+#include "lib/models/losses/loss.hpp"
 #include "lib/run/files.hpp"
 #include "lib/samples/schema.hpp"
 #include "riskmin/detail/in_memory.hpp"
@@ -25,12 +25,9 @@ void require(bool holds, std::string_view cause) {
   if (!holds) throw InputError(std::string(cause));
 }
 
-template <class Enum, class Names>
-Enum named(const Json& json, const Names& names) {
-  const auto name = json.get<std::string>();
-  if (const auto found = std::ranges::find(names, name); found != names.end())
-    return static_cast<Enum>(found - names.begin());
-  throw InputError(fmt::format("'{:.40}' is not a name that this release knows", name));
+template <class Enum>
+Enum enumerator(const Json& json) {
+  return detail::named<Enum>(json.get<std::string>());
 }
 
 /// Softmax has a list for each class.
@@ -58,8 +55,7 @@ std::vector<double> flattened(const Json& json) {
 }
 
 Json schema_json(const Schema& schema) {
-  Json json{{"format", detail::name_of(schema.format, detail::kFormatNames)},
-            {"hash_bits", schema.hash_bits}};
+  Json json{{"format", detail::name_of(schema.format)}, {"hash_bits", schema.hash_bits}};
   if (schema.format == Format::libsvm) {
     json["first_index"] = schema.first_index;
     return json;
@@ -68,9 +64,8 @@ Json schema_json(const Schema& schema) {
   json["decimal"] = std::string(schema.decimal == 0 ? 0 : 1, schema.decimal);
   Json columns = Json::array();
   for (const detail::Column& column : schema.columns) {
-    columns.push_back({{"name", column.name},
-                       {"role", detail::name_of(column.role, detail::kRoleNames)},
-                       {"fill", column.fill}});
+    columns.push_back(
+        {{"name", column.name}, {"role", detail::name_of(column.role)}, {"fill", column.fill}});
   }
   Json keys = Json::array();
   for (const std::string& key : schema.keys) {
@@ -86,7 +81,7 @@ Json schema_json(const Schema& schema) {
 
 Schema schema_from(const Json& json, std::size_t features) {
   Schema schema;
-  schema.format = named<Format>(json.at("format"), detail::kFormatNames);
+  schema.format = enumerator<Format>(json.at("format"));
   const auto bits = json.at("hash_bits").get<double>();
   require(bits >= 0 && bits <= 24, "hash_bits is out of range");
   schema.hash_bits = static_cast<int>(bits);
@@ -99,7 +94,7 @@ Schema schema_from(const Json& json, std::size_t features) {
   schema.delimiter = *json.at("delimiter").get<std::string>().c_str();
   schema.decimal = *json.at("decimal").get<std::string>().c_str();
   for (const Json& column : json.at("columns")) {
-    const auto role = named<detail::Role>(column.at("role"), detail::kRoleNames);
+    const auto role = enumerator<detail::Role>(column.at("role"));
     schema.columns.push_back(
         {column.at("name").get<std::string>(), role, column.at("fill").get<double>()});
   }
@@ -143,9 +138,9 @@ Fit fit_from(const Json& json) {
           fmt::format("the model has version {}, from a newer riskmin; this one reads up to {}",
                       version, kVersion));
   Fit fit;
-  fit.status = named<Status>(json.at("status"), detail::kStatusNames);
+  fit.status = enumerator<Status>(json.at("status"));
   fit.message = json.at("message").get<std::string>();
-  fit.model.loss = named<Loss>(json.at("loss"), detail::kLossNames);
+  fit.model.loss = enumerator<Loss>(json.at("loss"));
   fit.model.l2 = json.at("l2").get<double>();
   for_fields(fit, [&]<class T>(const char* name, T& field) {
     if constexpr (std::is_same_v<T, double>) {

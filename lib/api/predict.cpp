@@ -8,7 +8,7 @@
 #include <utility>
 
 #include "lib/models/inverse_link.hpp"
-#include "lib/models/margin_loss.hpp"
+#include "lib/models/losses/loss.hpp"
 #include "lib/models/moments.hpp"
 #include "lib/models/row_margins.hpp"
 #include "lib/samples/batch.hpp"
@@ -35,9 +35,9 @@ class Predictor {
   /// Column `first` of the row is the model's first feature.
   void predict(const Row& row, std::size_t first, Prediction& out) {
     margins_ = row_margins_.of_row(row, first);
-    out.value = link_.value(margins_);
+    link_.write(detail::Answer::value, margins_, {&out.value, 1});
     out.probabilities.resize(link_.classes());
-    link_.probabilities(margins_, out.probabilities);
+    link_.write(detail::Answer::probabilities, margins_, out.probabilities);
   }
 
   /// Of the row predicted last.

@@ -5,15 +5,16 @@
 #include <algorithm>
 #include <cmath>
 
-#include "lib/api/names.hpp"
+#include "lib/models/losses/loss.hpp"
+#include "lib/samples/names.hpp"
 #include "riskmin/iteration.hpp"
 #include "riskmin/linear_model.hpp"
 
 namespace riskmin {
 
-std::string_view to_string(Status status) { return detail::name_of(status, detail::kStatusNames); }
-std::string_view to_string(Growth growth) { return detail::name_of(growth, detail::kGrowthNames); }
-std::string_view to_string(Loss loss) { return detail::name_of(loss, detail::kLossNames); }
+std::string_view to_string(Status status) { return detail::name_of(status); }
+std::string_view to_string(Growth growth) { return detail::name_of(growth); }
+std::string_view to_string(Loss loss) { return detail::name_of(loss); }
 
 bool Summary::usable() const {
   return status != Status::non_finite && status != Status::bad_input && status != Status::no_data;

@@ -4,7 +4,7 @@
 #include <memory>
 #include <vector>
 
-#include "lib/models/margin_loss.hpp"
+#include "lib/models/losses/loss.hpp"
 #include "lib/models/model.hpp"
 #include "lib/samples/offsets.hpp"
 #include "lib/samples/row_source.hpp"

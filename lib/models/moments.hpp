@@ -32,6 +32,11 @@ struct Welford {
 /// How much of a symmetric matrix to form. A full one is row-major, valid in its lower triangle.
 enum class Form { none, diagonal, full };
 
+template <>
+struct Names<Form> {
+  static constexpr auto all() { return name_list("none", "diagonal", "full"); }
+};
+
 inline std::size_t entries_of(Form form, std::size_t size) {
   if (form == Form::none) return 0;
   return form == Form::full ? size * size : size;
@@ -56,6 +61,9 @@ struct Moments {
   void merge(const Welford& values, std::span<const double> mean, double m2);
 
   [[nodiscard]] double gradient_variance() const { return gradient_m2 * value.variance_factor(); }
+  [[nodiscard]] double unsmoothed_mean() const {
+    return value.mean - (smoothing_excess / value.weight);
+  }
   [[nodiscard]] bool finite() const;
 };
 

@@ -14,7 +14,7 @@ namespace riskmin::detail {
 namespace {
 
 /// Names in the order in which all ranks came to know them, and where this rank's own stand.
-struct Names {
+struct SharedNames {
   std::vector<std::string> all;
   std::vector<std::int32_t> places;
   std::unordered_map<std::string, std::int32_t> index;
@@ -230,8 +230,8 @@ class CommonRows final : public RowSource {
   Targets targets_ = Targets::automatic;
   std::optional<Schema> schema_;  ///< Absent for rows that are not read from an input.
   LabelCensus census_;
-  Names features_;
-  Names classes_;
+  SharedNames features_;
+  SharedNames classes_;
   RowShape shape_;
   Tidings total_;
   std::vector<std::string> warnings_;

@@ -7,39 +7,47 @@
 #include <stdexcept>
 
 namespace riskmin::detail {
-namespace {
 
-enum class Trouble : std::uint8_t { none, halt, wrong_usage, bad_input, other };
+enum class ErrorKind : std::uint8_t { none, halt, wrong_usage, bad_input, other };
+
+template <>
+struct Names<ErrorKind> {
+  static constexpr auto all() {
+    return name_list("none", "halt", "wrong_usage", "bad_input", "other");
+  }
+};
+
+namespace {
 
 struct Message {
   std::optional<Status> stop{};
-  Trouble trouble = Trouble::none;
+  ErrorKind error = ErrorKind::none;
   Status status{};
-  std::string bytes{};  ///< The result, or the cause of the trouble.
+  std::string bytes{};  ///< The result, or the cause of the error.
 };
 
-void transfer(Archive& archive, Message& m) { archive(m.stop, m.trouble, m.status, m.bytes); }
+void transfer(Archive& archive, Message& m) { archive(m.stop, m.error, m.status, m.bytes); }
 
 Message describe_exception() {
   try {
     throw;
   } catch (const Halt& halt) {
-    return {.trouble = Trouble::halt, .status = halt.status(), .bytes = halt.what()};
+    return {.error = ErrorKind::halt, .status = halt.status(), .bytes = halt.what()};
   } catch (const std::invalid_argument& error) {
-    return {.trouble = Trouble::wrong_usage, .bytes = error.what()};
+    return {.error = ErrorKind::wrong_usage, .bytes = error.what()};
   } catch (const InputError& error) {
-    return {.trouble = Trouble::bad_input, .bytes = error.what()};
+    return {.error = ErrorKind::bad_input, .bytes = error.what()};
   } catch (const std::exception& error) {
-    return {.trouble = Trouble::other, .bytes = error.what()};
+    return {.error = ErrorKind::other, .bytes = error.what()};
   } catch (...) {
-    return {.trouble = Trouble::other, .bytes = "an exception of an unknown type"};
+    return {.error = ErrorKind::other, .bytes = "an exception of an unknown type"};
   }
 }
 
 [[noreturn]] void throw_for(const Message& message, std::ptrdiff_t rank) {
   const std::string text = fmt::format("rank {}: {}", rank, message.bytes);
-  if (message.trouble == Trouble::wrong_usage) throw std::invalid_argument(text);
-  if (message.trouble == Trouble::bad_input) throw InputError(text);
+  if (message.error == ErrorKind::wrong_usage) throw std::invalid_argument(text);
+  if (message.error == ErrorKind::bad_input) throw InputError(text);
   throw std::runtime_error(text);
 }
 
@@ -71,8 +79,8 @@ std::vector<std::string> Crew::exchange(const std::function<std::string()>& work
   try {
     const std::vector<std::string> packed = team_->all_gather(bytes_of(own));
     for (std::size_t r = 0; r < size(); ++r) Archive{std::string_view(packed[r])}(all[r]);
-    if (own.trouble > Trouble::halt) std::rethrow_exception(failure);
-    if (const auto bad = first([](auto& m) { return m.trouble > Trouble::halt; }); bad != all.end())
+    if (own.error > ErrorKind::halt) std::rethrow_exception(failure);
+    if (const auto bad = first([](auto& m) { return m.error > ErrorKind::halt; }); bad != all.end())
       throw_for(*bad, bad - all.begin());
   } catch (...) {
     failure_ = std::current_exception();
@@ -82,7 +90,7 @@ std::vector<std::string> Crew::exchange(const std::function<std::string()>& work
       stopped != all.end() && interrupt_ != nullptr) {
     interrupt_->agree_on(*stopped->stop);
   }
-  if (const auto halted = first([](auto& m) { return m.trouble == Trouble::halt; });
+  if (const auto halted = first([](auto& m) { return m.error == ErrorKind::halt; });
       halted != all.end()) {
     throw Halt(halted->status, halted->bytes);
   }

@@ -107,8 +107,8 @@ void Shards::release(std::uint64_t begin) {
   if (after != stretches_.begin()) stretches_.erase(stretches_.begin(), after - 1);
 }
 
-void Shards::transfer(Archive& archive) {
-  archive(stretches_, end_, own_end_);
+void Shards::transfer(Sections& sections) {
+  sections("shards", 1, stretches_, end_, own_end_);
   for (const Stretch& stretch : stretches_) Archive::require(stretch.counts.size() == crew_.size());
 }
 

@@ -5,6 +5,7 @@
 
 #include "lib/ranks/crew.hpp"
 #include "lib/samples/batch.hpp"
+#include "lib/samples/sections.hpp"
 
 namespace riskmin::detail {
 
@@ -27,7 +28,7 @@ class Shards {
   Filled fill(std::uint64_t end, std::size_t budget, const Interrupt& interrupt, bool closed);
   void release(std::uint64_t begin);
 
-  void transfer(Archive& archive);
+  void transfer(Sections& sections);
 
  private:
   /// Samples from `begin` on, of which rank r has `counts[r]`.

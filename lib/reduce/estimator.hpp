@@ -43,6 +43,7 @@ class Estimator {
 
   [[nodiscard]] Layout layout() const { return model_.layout(); }
   [[nodiscard]] std::optional<std::uint64_t> population() const { return population_; }
+  [[nodiscard]] bool has_gradient() const { return model_.has_gradient(); }
   [[nodiscard]] std::uint64_t seed() const { return options_.seed; }
   /// Of a finite sum; 0 otherwise.
   [[nodiscard]] double total_weight() const {

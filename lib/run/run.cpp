@@ -7,27 +7,34 @@
 
 #include "lib/run/saving.hpp"
 #include "lib/solver/controller.hpp"
+#include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
 namespace {
+
+/// Warnings are looked for at most this often, as a report may take a pass over x.
+constexpr double kSecondsBetweenWarnings = 1;
+/// Checkpoints are this many times as far apart as one takes to write, or further.
+constexpr double kWaitPerWrite = 10;
 
 /// Fills in the defaults that depend on the source.
 Options settle(const Options& given, const Samples& samples, bool has_gradient, Crew& crew) {
   Options options = given;
   const bool can_end =
       crew.any(samples.one_shot() || options.tolerance || options.max_samples ||
-               options.max_calls || options.max_iterations || options.max_seconds ||
-               options.callback || options.monitor != nullptr);
-  if (!can_end && !has_gradient) options.max_calls = 1'000'000;
+               options.max_calls || options.max_iterations || options.max_epochs ||
+               options.max_seconds || options.callback || options.monitor != nullptr);
+  if (!can_end && !has_gradient) options.max_calls = tuning::budgets::kDefault;
   if (samples.population()) {
     if (options.half_life)
       throw std::invalid_argument("half_life needs a stream: pipe the rows in");
-    if (options.method != Method::pooled && !options.max_epochs) options.max_epochs = 100;
+    if (options.method != Method::pooled && !options.max_epochs)
+      options.max_epochs = tuning::paper::kEpochs;
     return options;
   }
   if (options.max_epochs)
     throw std::invalid_argument("max_epochs needs a finite sum: a stream has no epochs");
-  if (!can_end && has_gradient) options.max_samples = 1'000'000;
+  if (!can_end && has_gradient) options.max_samples = tuning::budgets::kDefault;
   return options;
 }
 
@@ -46,16 +53,8 @@ class Run final : private Errands {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
-    controller_ = make_controller(problem, task.model.has_gradient());
-    if (task.resume != nullptr) {
-      Archive archive(task.resume->controller);
-      transfer_state(archive);
-      iterations_ = task.resume->iterations;
-      estimator_.set_counts(
-          {task.resume->evaluations, task.resume->calls, task.resume->failed_calls});
-      boundary_ = *task.resume;
-      samples_.mark();
-    }
+    controller_ = make_controller(problem);
+    if (task.resume != nullptr) resume(*task.resume, problem.region);
     if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.be_patient();
     watch_.set_direct([this] { return look(*controller_); });
   }
@@ -86,10 +85,12 @@ class Run final : private Errands {
       summary.message = summary.samples == 0 ? "there are no samples"
                                              : "the stream ended before there was a batch to use";
     }
+    if (options_.standard_errors && summary.standard_errors.empty() && summary.usable())
+      summary.warnings.push_back(controller_->why_no_standard_errors());
     // Rows that were read but not yet used would be lost with a pipe, unless a budget left them.
-    if (checkpointing() && (summary.samples > 0 || !options_.resume.empty()))
+    if (checkpointing() && (summary.samples > 0 || resumed_))
       summary.checkpointed = save(interrupted);
-    if (!checkpoint_trouble_.empty()) summary.warnings.push_back(checkpoint_trouble_);
+    if (!checkpoint_error_.empty()) summary.warnings.push_back(checkpoint_error_);
     if (!task_.recipe.model) watch_.publish(controller_->x().first(task_.recipe.dimension));
     Fit fit = present(*controller_, std::move(summary));
     // Only the rank that has a bad row may know where it is.
@@ -110,8 +111,27 @@ class Run final : private Errands {
             .start = task_.start,
             .options = options_,
             .region = task_.region != nullptr ? *task_.region : kEverywhere,
-            .scales = task_.scales,
-            .rarity = 1 / (1 - options_.cvar.value_or(0))};
+            .scales = task_.scales};
+  }
+
+  void resume(const Checkpoint& checkpoint, const Region& region) {
+    checkpoint.restore_solver([this](Sections& sections) { transfer_state(sections); });
+    if (samples_.population() && controller_->layout() != estimator_.layout()) {
+      throw std::invalid_argument(checkpoint.name() +
+                                  " is from a finite sum with other features or classes");
+    }
+    boundary_ = checkpoint.boundary();
+    iterations_ = boundary_.iterations;
+    estimator_.set_counts({boundary_.evaluations, boundary_.calls, boundary_.failed_calls});
+    samples_.mark();
+    if (checkpoint.constraint() == StoredConstraint::same) return;
+    const Vec x = view_of(controller_->x());
+    if (region.active() && !region.contains(x)) controller_->move_to(region.prox(x, 0));
+    if (!region.active() && checkpoint.constraint() == StoredConstraint::not_recorded) {
+      resume_warning_ = checkpoint.name() +
+                        " is from release 0.1, which did not record constraints. If that run had "
+                        "one, give it again";
+    }
   }
 
   Halt iterate() {
@@ -145,7 +165,7 @@ class Run final : private Errands {
 
   void log_warnings() {
     if (!options_.log || interrupt_.seconds() < next_log_) return;
-    next_log_ = interrupt_.seconds() + 1;
+    next_log_ = interrupt_.seconds() + kSecondsBetweenWarnings;
     Summary summary{.warnings = samples_.warnings()};
     controller_->report(summary);
     for (const std::string& warning : summary.warnings) watch_.log("warning: " + warning);
@@ -154,6 +174,7 @@ class Run final : private Errands {
   Fit present(const Controller& controller, Summary summary) {
     const std::vector<std::string> warnings = samples_.warnings();
     summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
+    if (!resume_warning_.empty()) summary.warnings.push_back(resume_warning_);
     summary.calls = estimator_.calls();
     summary.failed_calls = estimator_.failed_calls();
     summary.seconds = interrupt_.seconds();
@@ -189,7 +210,7 @@ class Run final : private Errands {
     }
   }
 
-  [[nodiscard]] bool checkpointing() const { return !options_.checkpoint.empty(); }
+  [[nodiscard]] bool checkpointing() const { return task_.recipe.saves(); }
   [[nodiscard]] bool checkpoint_due() const {
     return checkpointing() && interrupt_.seconds() >= next_checkpoint_;
   }
@@ -214,15 +235,16 @@ class Run final : private Errands {
     boundary_.evaluations = estimator_.evaluations();
     boundary_.calls = estimator_.calls();
     boundary_.failed_calls = estimator_.failed_calls();
-    boundary_.controller.clear();
-    Archive archive([&](std::string_view bytes) { boundary_.controller += bytes; });
-    transfer_state(archive);
+    boundary_.solver.clear();
+    Sections sections;
+    transfer_state(sections);
+    boundary_.solver = sections.take();
     if (crew_.any(checkpoint_due())) save(false);
   }
 
-  void transfer_state(Archive& archive) {
-    if (Shards* shards = estimator_.shards()) shards->transfer(archive);
-    controller_->transfer(archive);
+  void transfer_state(Sections& sections) {
+    if (Shards* shards = estimator_.shards()) shards->transfer(sections);
+    controller_->transfer(sections);
   }
 
   /// A full disk must not end a run of weeks, so a failure is a warning and is tried again.
@@ -230,19 +252,18 @@ class Run final : private Errands {
     const double start = interrupt_.seconds();
     std::optional<std::uint64_t> covered;
     try {
-      if (boundary_.controller.empty()) samples_.mark();
+      if (boundary_.solver.empty()) samples_.mark();
       Recipe recipe = task_.recipe;
       if (recipe.model && !samples_.settled()) recipe.model->loss = recipe.asked_loss;
       covered = save_together(std::move(recipe), boundary_, samples_, with_queued);
-      checkpoint_trouble_.clear();
+      checkpoint_error_.clear();
     } catch (const CannotSave& error) {
-      checkpoint_trouble_ = std::string(error.what()) + "; the previous checkpoint stands";
-      watch_.log("warning: " + checkpoint_trouble_);
+      checkpoint_error_ = std::string(error.what()) + "; the previous checkpoint stands";
+      watch_.log("warning: " + checkpoint_error_);
       arrived_at_save_.reset();
     }
-    // Writing takes at most a tenth of the time.
     const double now = interrupt_.seconds();
-    next_checkpoint_ = now + std::max(options_.save_seconds, 10 * (now - start));
+    next_checkpoint_ = now + std::max(options_.save_seconds, kWaitPerWrite * (now - start));
     return covered;
   }
 
@@ -259,7 +280,9 @@ class Run final : private Errands {
   Boundary boundary_;
   double next_checkpoint_ = options_.save_seconds;
   std::optional<std::uint64_t> arrived_at_save_;
-  std::string checkpoint_trouble_;
+  std::string checkpoint_error_;
+  const bool resumed_ = task_.recipe.resumes();
+  std::string resume_warning_;
 };
 
 }  // namespace

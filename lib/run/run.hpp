@@ -23,7 +23,7 @@ struct Task {
   Penalty penalty;
   Span start;
   const Recipe& recipe;
-  const Boundary* resume;
+  const Checkpoint* resume;  ///< Null if the run starts from the beginning.
   /// Puts an outcome in the user's terms, for snapshots and for the end.
   std::function<Fit(Outcome)> present;
   // For a user's objective; see `Problem`.

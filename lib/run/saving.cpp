@@ -17,8 +17,8 @@ void write_or_throw(Crew& crew, const std::function<void()>& write) {
       return error.what();
     }
   };
-  for (const std::string& trouble : crew.gather(attempt)) {
-    if (!trouble.empty()) throw CannotSave(trouble);
+  for (const std::string& cause : crew.gather(attempt)) {
+    if (!cause.empty()) throw CannotSave(cause);
   }
 }
 

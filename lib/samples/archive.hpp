@@ -11,6 +11,7 @@
 #include <type_traits>
 #include <vector>
 
+#include "lib/samples/names.hpp"
 #include "riskmin/rows.hpp"
 
 namespace riskmin::detail {
@@ -18,16 +19,25 @@ namespace riskmin::detail {
 static_assert(std::endian::native == std::endian::little && sizeof(std::size_t) == 8,
               "checkpoints and binary rows are read as they lie in memory");
 
-/// Writes or reads a checkpoint's fields, so that one `transfer` function describes each type in
-/// both directions. Any change to one of those is a new checkpoint version.
+/// Writes or reads fields as bytes, so that one `transfer` function describes each type in both
+/// directions. A change to one of those is a new version of each checkpoint section that uses it.
 class Archive {
  public:
   using Sink = std::function<void(std::string_view)>;
 
-  explicit Archive(Sink sink) : sink_(std::move(sink)) {}
-  explicit Archive(std::string_view bytes) : left_(bytes) {}
+  /// Stands for the bytes of a checkpoint of version 1, which had no sections and stored
+  /// enumerations by number.
+  static constexpr std::uint32_t kUnversioned = 0;
+
+  explicit Archive(Sink sink, std::uint32_t version = 1)
+      : sink_(std::move(sink)), version_(version) {}
+  explicit Archive(std::string_view bytes, std::uint32_t version = 1)
+      : left_(bytes), version_(version) {}
 
   [[nodiscard]] bool reading() const { return !sink_; }
+  /// Of the section that these bytes are.
+  [[nodiscard]] std::uint32_t version() const { return version_; }
+  [[nodiscard]] std::string_view unread() const { return left_; }
 
   template <class... Fields>
   void operator()(Fields&... fields) {
@@ -61,8 +71,10 @@ class Archive {
       auto byte = static_cast<std::uint8_t>(value);
       bytes(&byte, 1);
       value = byte != 0;
-    } else if constexpr (std::is_arithmetic_v<T> || std::is_enum_v<T>) {
+    } else if constexpr (std::is_arithmetic_v<T>) {
       bytes(&value, sizeof value);
+    } else if constexpr (std::is_enum_v<T>) {
+      enumerator(value);
     } else if constexpr (requires { value.has_value(); }) {
       bool present = value.has_value();
       field(present);
@@ -75,6 +87,20 @@ class Archive {
     } else {
       transfer(*this, value);
     }
+  }
+
+  template <class Enum>
+  void enumerator(Enum& value) {
+    if (version_ == kUnversioned) {
+      auto number = static_cast<std::make_unsigned_t<std::underlying_type_t<Enum>>>(value);
+      field(number);
+      require(number < Names<Enum>::all().size());
+      value = static_cast<Enum>(number);
+      return;
+    }
+    std::string name(reading() ? std::string_view() : name_of(value));
+    field(name);
+    value = named<Enum>(name);
   }
 
   template <class Sequence>
@@ -104,6 +130,7 @@ class Archive {
 
   Sink sink_;
   std::string_view left_;
+  std::uint32_t version_;
 };
 
 template <class... Fields>

@@ -18,6 +18,13 @@ namespace riskmin::detail {
 /// What a loss makes of labels. A tile holds numbers as they are and classes as 0, 1, 2...
 enum class Targets { automatic, numbers, counts, two_classes, many_classes };
 
+template <>
+struct Names<Targets> {
+  static constexpr auto all() {
+    return name_list("automatic", "numbers", "counts", "two_classes", "many_classes");
+  }
+};
+
 inline bool are_classes(Targets targets) {
   return targets == Targets::two_classes || targets == Targets::many_classes;
 }
@@ -109,6 +116,9 @@ struct RowRequest {
 
 class RowSource : public Samples {
  public:
+  /// Of the checkpoint section that `save` writes, for all kinds of source together.
+  static constexpr std::uint32_t kSavedVersion = 1;
+
   /// Begins a run. Returns the targets, chosen from the labels if they were `automatic`.
   virtual Targets open(const RowRequest& request) = 0;
   /// While `open` waits: a source of its own for the rows so far.

@@ -23,6 +23,13 @@ enum class Role : std::uint8_t {
   ignored,
 };
 
+template <>
+struct Names<Role> {
+  static constexpr auto all() {
+    return name_list("number", "text", "either", "label", "weight", "ignored");
+  }
+};
+
 struct Column {
   std::string name;
   Role role = Role::number;

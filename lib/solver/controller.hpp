@@ -1,11 +1,13 @@
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <string>
 
 #include "lib/reduce/estimator.hpp"
-#include "lib/samples/archive.hpp"
+#include "lib/samples/sections.hpp"
 #include "lib/solver/penalty.hpp"
-#include "lib/solver/region.hpp"
+#include "lib/solver/subproblem/region.hpp"
 #include "riskmin/options.hpp"
 
 namespace riskmin::detail {
@@ -18,16 +20,14 @@ struct Problem {
   Span start;
   const Options& options;
   const Region& region = kEverywhere;
-  /// Of each entry of x, or 0 where unknown. Empty for a built-in model.
+  /// Of each entry of x, or 0 where unknown. It is empty for a built-in model.
   Span scales{};
-  /// One sample in this many tells anything, as in the tail of a CVaR.
-  double rarity = 1;
   /// Called between batches, when `transfer` would describe the run, with the first sample that
   /// is still needed.
   std::function<void(std::uint64_t)> at_boundary = [](std::uint64_t) {};
 };
 
-/// A method, one iteration at a time.
+/// A method, one iteration at a time. Each is a file in methods/.
 class Controller {
  public:
   Controller() = default;
@@ -37,30 +37,29 @@ class Controller {
 
   /// Takes a step and describes it, or throws `Halt` and stays at the last good iterate.
   virtual void advance(Iteration& row) = 0;
-  /// Once, after the last iteration: uses what is left and writes the estimates. The summary
-  /// holds the reason to stop, which this may correct. `interrupted`: by the clock or a monitor.
-  virtual void conclude(Summary& summary, bool interrupted) = 0;
-
   /// The estimates as they stand.
   virtual void report(Summary& summary) const = 0;
+  /// Once, after the last iteration: uses what is left and writes the estimates. The summary
+  /// holds the reason to stop, which this may correct. `interrupted`: by the clock or a monitor.
+  virtual void conclude(Summary& summary, bool /*interrupted*/) { report(summary); }
+  /// The warning for a run that was asked for standard errors and has concluded without them.
+  [[nodiscard]] virtual std::string why_no_standard_errors() const = 0;
+
   /// Saves or restores the state between batches.
-  virtual void transfer(Archive& archive) = 0;
+  virtual void transfer(Sections& sections) = 0;
+  /// After a restored x has proved to be outside the region: goes on from this point instead.
+  virtual void move_to(const Vec& point) = 0;
   /// While a batch is being read: a copy that can finish with the samples so far, if that helps.
-  [[nodiscard]] virtual std::unique_ptr<Controller> fork(const Problem& /*problem*/) const {
+  [[nodiscard]] virtual std::unique_ptr<Controller> fork(const Problem& /*problem*/) {
     return nullptr;
   }
 
   [[nodiscard]] virtual Layout layout() const = 0;
   [[nodiscard]] virtual Span x() const = 0;
-  [[nodiscard]] virtual double l2() const = 0;
+  [[nodiscard]] virtual double l2() const { return 0; }
 };
 
-/// The one that suits the method, the source and the objective.
-std::unique_ptr<Controller> make_controller(const Problem& problem, bool gradients);
-
-std::unique_ptr<Controller> make_surface_controller(const Problem& problem, bool gradients);
-std::unique_ptr<Controller> make_pooled_controller(const Problem& problem);
-std::unique_ptr<Controller> make_stencil_controller(const Problem& problem);
-std::unique_ptr<Controller> make_paper_controller(const Problem& problem);
+/// The one that suits the options, the source and the objective.
+std::unique_ptr<Controller> make_controller(const Problem& problem);
 
 }  // namespace riskmin::detail

@@ -9,6 +9,7 @@
 #include "python/core/bindings.hpp"
 #include "python/core/matrix.hpp"
 #include "riskmin/detail/in_memory.hpp"
+#include "riskmin/detail/losses.hpp"
 #include "riskmin/monitor.hpp"
 #include "riskmin/queue.hpp"
 
@@ -22,12 +23,14 @@ detail::MatrixView view_for_fit(nb::handle features) {
 }
 
 /// Fits on another thread, so that this one can hear Ctrl-C.
-Fit fit_patiently(const LinearModel& model, const Rows& rows, Options options, int threads) {
+Fit fit_patiently(const LinearModel& model, const Rows& rows, Options options, int threads,
+                  std::string* checkpoint = nullptr) {
   Monitor monitor;
   options.monitor = &monitor;
   auto result = std::async(std::launch::async, [&] {
     return tbb::task_arena(threads > 0 ? threads : tbb::task_arena::automatic).execute([&] {
-      return fit(model, rows, options);
+      return checkpoint != nullptr ? detail::fit_and_keep(model, rows, options, *checkpoint)
+                                   : fit(model, rows, options);
     });
   });
   while (true) {
@@ -53,9 +56,12 @@ Fit fit_matrix(const LinearModel& model, const Options& options, int threads, nb
       options, threads);
 }
 
-/// The same rows as a stream. They are doubles, and dense ones lie row by row.
-Fit fit_stream(const LinearModel& model, const Options& options, int threads, nb::handle features,
-               const Array<double>& labels, const Array<double>& weights, std::size_t classes) {
+/// The same rows as a stream. They are doubles, and dense ones lie row by row. The run goes on
+/// from the checkpoint, unless that is empty, and returns the next one.
+std::pair<Fit, nb::bytes> fit_stream(const LinearModel& model, const Options& options, int threads,
+                                     nb::handle features, const Array<double>& labels,
+                                     const Array<double>& weights, std::size_t classes,
+                                     const nb::bytes& resume) {
   const detail::MatrixView view = view_for_fit(features);
   const bool dense = view.starts == nullptr;
   RowQueue queue(
@@ -75,18 +81,18 @@ Fit fit_stream(const LinearModel& model, const Options& options, int threads, nb
                                                                 [](RowQueue* q) { q->close(); });
     for (std::size_t i = 0; i < view.rows && queue.push(row_at(i));) ++i;
   });
-  Fit result = fit_patiently(model, queue.rows(), options, threads);
+  std::string checkpoint(resume.c_str(), resume.size());
+  Fit result = fit_patiently(model, queue.rows(), options, threads, &checkpoint);
   feeder.get();
-  return result;
+  return {std::move(result), nb::bytes(checkpoint.data(), checkpoint.size())};
 }
 
 }  // namespace
 
 void bind_linear_models(nb::module_& module) {
   nb::enum_<Loss> losses(module, "Loss");
-  for (const Loss loss :
-       {Loss::logistic, Loss::softmax, Loss::squared, Loss::poisson, Loss::huber, Loss::quantile})
-    losses.value(to_string(loss).data(), loss);
+  for (const Loss loss : detail::all_losses()) losses.value(to_string(loss).data(), loss);
+  module.def("is_classifier", detail::is_classifier);
   nb::class_<LinearModel>(module, "LinearModel")
       .def(nb::init<>())
       .def_rw("loss", &LinearModel::loss)

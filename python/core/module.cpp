@@ -34,9 +34,7 @@ void bind_options(nb::module_& module) {
       .def_rw("maximize", &Options::maximize)
       .def_rw("cvar", &Options::cvar)
       .def_rw("variance_weight", &Options::variance_weight)
-      .def_rw("checkpoint", &Options::checkpoint)
       .def_rw("save_seconds", &Options::save_seconds)
-      .def_rw("resume", &Options::resume)
       .def("validate", &Options::validate);
 }
 

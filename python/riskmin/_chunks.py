@@ -1,7 +1,5 @@
 """The stream behind `partial_fit`: a checkpoint, and the rows that have come since."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -67,19 +65,12 @@ def learn(
     """A resumed run has the bits of an uninterrupted one, so it does not matter when this is."""
     parts, labels, weights = zip(*stream["chunks"], strict=True)
     features = compressed(sparse.vstack(parts, "csr")) if stream["sparse"] else np.vstack(parts)
-    with tempfile.TemporaryDirectory(prefix="riskmin-") as folder:
-        path = Path(folder) / "checkpoint"
-        options.checkpoint, options.save_seconds = str(path), 1e9
-        if "checkpoint" in stream:
-            path.write_bytes(stream["checkpoint"])
-            options.resume = str(path)
-        fit = _core.fit_stream(
-            model, options, threads, features, np.hstack(labels), np.hstack(weights), classes
-        )
-        # A choice of l2 is only final once memory has been full.
-        choosing = model.choose_l2 and "checkpoint" not in stream
-        if fit.usable and not (choosing and stream["bytes"] < 2 * options.memory):
-            if fit.checkpointed is None:
-                raise OSError(fit.warnings[-1])
-            stream.update(checkpoint=path.read_bytes(), chunks=[], bytes=0)
+    options.save_seconds = 1e9  # Only the last checkpoint is of use.
+    rows = (features, np.hstack(labels), np.hstack(weights))
+    resume = stream.get("checkpoint", b"")
+    fit, checkpoint = _core.fit_stream(model, options, threads, *rows, classes, resume)
+    # A choice of l2 is only final once memory has been full.
+    choosing = model.choose_l2 and not resume
+    if fit.usable and not (choosing and stream["bytes"] < 2 * options.memory):
+        stream.update(checkpoint=checkpoint, chunks=[], bytes=0)
     return fit

@@ -140,8 +140,9 @@ class Regressor(RegressorMixin, Linear):
         return tags
 
     def _loss(self) -> dict[str, Any]:
-        if self.loss not in ("squared", "poisson", "huber", "quantile"):
-            raise ValueError(f"loss must be squared, poisson, huber or quantile, not {self.loss!r}")
+        *names, last = (loss.name for loss in _core.Loss if not _core.is_classifier(loss))
+        if self.loss not in (*names, last):
+            raise ValueError(f"loss must be {', '.join(names)} or {last}, not {self.loss!r}")
         loss = _core.Loss[self.loss]
         return {"loss": loss, "huber_delta": self.huber_delta, "quantile": self.quantile}
 

@@ -168,7 +168,7 @@ class Running(Case):
         for content, cause in (
             (checkpoint[:-9], b"truncated"),
             (checkpoint.replace(b"\n", b"\r\n"), b"line ends"),
-            (checkpoint[:22] + b"\x02" + checkpoint[23:], b"newer"),
+            (checkpoint[:22] + b"\x7f" + checkpoint[23:], b"newer"),
             (model, b"not a riskmin"),
         ):
             path = self.write("c", content)

@@ -1,6 +1,6 @@
 #pragma once
 
-// Not public API: what `read` and `load` do with a file, done with text in memory.
+// Not public API: what `read`, `load` and `fit` do with a file, done with bytes in memory.
 
 #include <cstddef>
 #include <memory>
@@ -20,5 +20,10 @@ Fit parse_model(std::string_view json, const std::string& name);
 
 /// The "input" member of a model with this many features. Throws `InputError`.
 std::shared_ptr<const Schema> parse_schema(std::string_view json, std::size_t features);
+
+/// As `fit` with `resume` and `checkpoint` naming one file, whose bytes are `checkpoint`. If that
+/// is empty, the run starts from the beginning.
+Fit fit_and_keep(const LinearModel& model, const Rows& rows, const Options& options,
+                 std::string& checkpoint);
 
 }  // namespace riskmin::detail

@@ -1,0 +1,15 @@
+#pragma once
+
+// Not public API: what the command and the Python package offer, from the library's own list.
+
+#include <vector>
+
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin::detail {
+
+/// Every loss but `Loss::automatic`, in their order.
+std::vector<Loss> all_losses();
+bool is_classifier(Loss loss);
+
+}  // namespace riskmin::detail

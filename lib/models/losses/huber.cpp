@@ -1,0 +1,45 @@
+// (m - y)^2 / 2 up to |m - y| = delta, and linear beyond.
+
+#include <algorithm>
+
+#include "lib/models/losses/rounded_kink.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// A trace of curvature beyond delta keeps a direction with no sample inside from being flat.
+constexpr double kCurvatureOutside = 1e-3;
+
+/// Seen from residuals far above delta, this loss has a kink too.
+class Huber final : public MarginLoss {
+ public:
+  explicit Huber(double delta) : delta_(delta) {}
+
+ private:
+  void evaluate(const LossTile& t) const override {
+    for (std::size_t i = 0; i < t.count; ++i) {
+      rounded_kink(t, i, delta_, 0);
+      const double r = t.margins[i] - t.labels[i];
+      const double slope = std::clamp(r, -delta_, delta_);
+      const double exact = slope * (r - (slope / 2));
+      if (t.smoothing <= delta_) {
+        t.values[i] = exact;
+        t.slopes[i] = slope;
+        t.curvatures[i] =
+            slope == r ? 1 : kCurvatureOutside * (slope / r) * (slope / r) * (slope / r);
+      }
+      t.smoothing_excess[i] = t.values[i] - exact;
+    }
+  }
+  [[nodiscard]] bool has_kink() const override { return true; }
+
+  double delta_;
+};
+
+}  // namespace
+
+std::unique_ptr<MarginLoss> make_huber(const LinearModel& model) {
+  return std::make_unique<Huber>(model.huber_delta);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,71 @@
+#pragma once
+
+// A loss is a file in this folder, an enumerator at the end of `Loss`, and a row in registry.cpp.
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "lib/samples/row_source.hpp"
+#include "riskmin/linear_model.hpp"
+
+namespace riskmin::detail {
+
+/// One tile's input and output. Margins, slopes and curvatures have `outputs` entries a row.
+struct LossTile {
+  std::size_t count;
+  std::size_t outputs;
+  const double* margins;
+  const double* labels;
+  double* values;
+  double* slopes;
+  double* curvatures;  ///< With several outputs: p, for a second derivative diag(p) - p p'.
+  // For a loss with a kink; see `Moments`.
+  double smoothing;
+  double* smoothing_excess;
+  double* near_kink;
+};
+
+/// A convex loss as a function of a row's margins, and what those margins predict.
+class MarginLoss {
+ public:
+  MarginLoss() = default;
+  MarginLoss(const MarginLoss&) = delete;
+  MarginLoss& operator=(const MarginLoss&) = delete;
+  virtual ~MarginLoss() = default;
+
+  virtual void evaluate(const LossTile& tile) const = 0;
+  /// After `evaluate`. A row that is badly wrong lies where its loss is nearly straight, and
+  /// Newton's step for it would be far too long. This raises its curvature to slope^2 / (2 loss),
+  /// with which its quadratic promises no more gain than the row has loss.
+  virtual void stiffen(const LossTile& /*tile*/) const {}
+  [[nodiscard]] virtual bool has_kink() const { return false; }
+
+  /// As `Prediction::value`.
+  [[nodiscard]] virtual double predict(std::span<const double> margins) const { return margins[0]; }
+  /// A classifier writes one number for each class. The logarithms keep their digits where the
+  /// probabilities round to 0 or 1.
+  virtual void probabilities(std::span<const double> /*margins*/, std::span<double> /*out*/) const {
+  }
+  virtual void log_probabilities(std::span<const double> /*margins*/,
+                                 std::span<double> /*out*/) const {}
+};
+
+/// A classifier's loss is nearly straight above this, where the label has a probability under 5%.
+inline constexpr double kStraightClassifierLoss = 3;
+
+std::unique_ptr<MarginLoss> make_loss(const LinearModel& model);
+/// What it makes of labels.
+Targets targets_of(Loss loss);
+/// Whether it has a gradient everywhere, as the paper's methods need.
+bool is_differentiable(Loss loss);
+/// The loss that `Loss::automatic` means for these targets.
+Loss usual_loss(Targets targets);
+
+template <>
+struct Names<Loss> {
+  static std::span<const std::string_view> all();
+};
+
+}  // namespace riskmin::detail

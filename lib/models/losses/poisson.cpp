@@ -1,0 +1,43 @@
+// exp(m) - y m.
+
+#include <algorithm>
+#include <cmath>
+
+#include "lib/kernels/kernels.hpp"
+#include "lib/models/losses/loss.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// The loss is nearly straight where a count is this many times its predicted mean.
+constexpr double kStraightClassifierLossAboveMean = 20;
+
+class Poisson final : public MarginLoss {
+  void evaluate(const LossTile& t) const override {
+    std::copy_n(t.margins, t.count, t.curvatures);
+    kernels::exponentials(t.curvatures, t.count);
+    for (std::size_t i = 0; i < t.count; ++i) {
+      t.values[i] = t.curvatures[i] - (t.labels[i] * t.margins[i]);
+      t.slopes[i] = t.curvatures[i] - t.labels[i];
+    }
+  }
+
+  void stiffen(const LossTile& t) const override {
+    for (std::size_t i = 0; i < t.count; ++i) {
+      if (t.labels[i] <= kStraightClassifierLossAboveMean * t.curvatures[i]) continue;
+      t.curvatures[i] = 0.5 * t.labels[i] / (std::log(t.labels[i]) - t.margins[i]);
+    }
+  }
+
+  [[nodiscard]] double predict(std::span<const double> margins) const override {
+    return std::exp(margins[0]);
+  }
+};
+
+}  // namespace
+
+std::unique_ptr<MarginLoss> make_poisson(const LinearModel& /*model*/) {
+  return std::make_unique<Poisson>();
+}
+
+}  // namespace riskmin::detail

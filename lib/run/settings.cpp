@@ -1,0 +1,140 @@
+#include "lib/run/settings.hpp"
+
+#include <fmt/format.h>
+
+#include <stdexcept>
+#include <tuple>
+
+#include "lib/models/losses/loss.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// Calls `visit(name, field...)` with each stored setting of all the structs.
+template <class Visit, class... O>
+void for_options(const Visit& visit, O&... o) {
+  visit("method", o.method...);
+  visit("seed", o.seed...);
+  visit("memory", o.memory...);
+  visit("half_life", o.half_life...);
+  visit("standard_errors", o.standard_errors...);
+  visit("maximize", o.maximize...);
+  visit("cvar", o.cvar...);
+  visit("variance_weight", o.variance_weight...);
+  visit("step", o.paper.step...);
+  visit("theta", o.paper.theta...);
+  visit("nu", o.paper.nu...);
+  visit("window", o.paper.window...);
+  visit("gamma", o.paper.gamma...);
+  visit("eta", o.paper.eta...);
+  visit("lipschitz", o.paper.lipschitz...);
+  visit("initial_batch", o.paper.initial_batch...);
+}
+
+template <class Visit, class... M>
+void for_model_settings(const Visit& visit, M&... m) {
+  visit("loss", m.loss...);
+  visit("l2", m.l2...);
+  visit("choose_l2", m.choose_l2...);
+  visit("l1", m.l1...);
+  visit("fit_intercept", m.fit_intercept...);
+  visit("huber_delta", m.huber_delta...);
+  visit("quantile", m.quantile...);
+  visit("start", m.start...);
+}
+
+/// A constraint's functions cannot be stored, so a checkpoint says only whether there were any.
+struct ConstraintFunctions {
+  bool prox = false;
+  bool penalty = false;
+};
+
+void transfer_settings(Sections& sections, Recipe& recipe, ConstraintFunctions& functions) {
+  const auto setting = [&](std::string_view name, auto&... fields) {
+    if (!sections.reading() || sections.has(name)) sections(name, 1, fields...);
+  };
+  bool linear = recipe.model.has_value();
+  sections("problem", 1, linear, recipe.dimension, recipe.offsets, recipe.l2_strength);
+  for_options(setting, recipe.options);
+  if (linear) {
+    if (!recipe.model) recipe.model.emplace();
+    for_model_settings(setting, *recipe.model);
+  } else {
+    Constraint& c = recipe.options.constraint;
+    setting("constraint", c.lower, c.upper, c.budget, c.costs, c.spend_all, functions.prox,
+            functions.penalty);
+  }
+}
+
+/// What is given again stands, and what is left out is the checkpoint's.
+StoredConstraint merge_constraint(const Constraint& stored, const ConstraintFunctions& functions,
+                                  const std::string& path, Constraint& given) {
+  if ((functions.prox && !given.prox && !given.budget) || (functions.penalty && !given.penalty)) {
+    throw std::invalid_argument(fmt::format(
+        "{} is from a run whose constraint has a {}. A checkpoint cannot hold a function, so give "
+        "it again",
+        path, functions.penalty ? "prox and a penalty" : "prox"));
+  }
+  if (given.lower.empty()) given.lower = stored.lower;
+  if (given.upper.empty()) given.upper = stored.upper;
+  if (!given.prox) {
+    if (!given.budget) given.budget = stored.budget;
+    if (given.costs.empty()) given.costs = stored.costs;
+    given.spend_all = given.spend_all || stored.spend_all;
+  }
+  const auto numbers = [](const Constraint& c) {
+    return std::tie(c.lower, c.upper, c.budget, c.costs, c.spend_all);
+  };
+  const bool same =
+      numbers(given) == numbers(stored) && static_cast<bool>(given.prox) == functions.prox;
+  return same ? StoredConstraint::same : StoredConstraint::changed;
+}
+
+}  // namespace
+
+void save_settings(Recipe recipe, Sections& sections) {
+  const Constraint& constraint = recipe.options.constraint;
+  ConstraintFunctions functions{static_cast<bool>(constraint.prox),
+                                static_cast<bool>(constraint.penalty)};
+  transfer_settings(sections, recipe, functions);
+}
+
+StoredConstraint restore_settings(Sections& sections, const std::string& path, Recipe& recipe) {
+  Recipe stored;
+  ConstraintFunctions functions;
+  transfer_settings(sections, stored, functions);
+  if (stored.model.has_value() != recipe.model.has_value() || stored.dimension != recipe.dimension)
+    throw std::invalid_argument(path + " is a checkpoint of another problem");
+  recipe.l2_strength = stored.l2_strength;
+  recipe.offsets = stored.offsets;
+
+  const auto take = [](std::string_view name, auto& given, const auto& kept, const auto& usual) {
+    if (given != kept && given != usual) {
+      throw std::invalid_argument(
+          fmt::format("{} differs from the checkpoint's; leave it out to go on as before", name));
+    }
+    given = kept;
+  };
+  const Options usual_options;
+  for_options(take, recipe.options, stored.options, usual_options);
+  if (recipe.model && stored.model) {
+    // Before a run has begun its loss may still be open, and the user may name it.
+    if (stored.model->loss == Loss::automatic) stored.model->loss = recipe.model->loss;
+    const LinearModel usual_model;
+    for_model_settings(take, *recipe.model, *stored.model, usual_model);
+    return StoredConstraint::same;
+  }
+  if (!sections.has("constraint")) return StoredConstraint::not_recorded;
+  return merge_constraint(stored.options.constraint, functions, path, recipe.options.constraint);
+}
+
+std::string settings_of(Recipe recipe) {
+  Sections sections;
+  save_settings(recipe, sections);
+  std::vector<Section> stored = sections.take();
+  Options& o = recipe.options;
+  return bytes_of(stored, o.tolerance, o.max_samples, o.max_calls, o.max_iterations, o.max_epochs,
+                  o.checkpoint, o.resume, recipe.sharded);
+}
+
+}  // namespace riskmin::detail

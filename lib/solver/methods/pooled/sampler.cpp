@@ -1,0 +1,191 @@
+#include "lib/solver/methods/pooled/sampler.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <cmath>
+
+namespace riskmin::detail {
+
+void Sampler::draw() {
+  PooledState& s = state_;
+  NextBatch planned{s.window.end};
+  if (!pending_) {
+    if (!ending_) planned = plan();
+    if (!ending_ && !s.estimator.exhausted()) s.problem.at_boundary(s.window.begin);
+    request(planned.end);
+  }
+  evaluate();
+  if (batch_.samples.size() > 0 && (!batch_.moments.finite() || x_is_far_worse_than_zero())) {
+    retreat();
+    evaluate();
+  }
+  if (s.smoothing.start(batch_.moments.value.mean)) {
+    restart_at(s.iterate.x);
+    evaluate();
+    window_is_stale_ = true;
+  }
+  add_to_window();
+  if (batch_.moments.value.weight != 0) record_statistics();
+  if (!ending_) ending_ = reason_to_end(planned);
+}
+
+void Sampler::end_with(const Halt& reason) {
+  if (pending_) batch_.samples.end = evaluated_;
+  ending_ = reason;
+}
+
+NextBatch Sampler::plan() const {
+  double needed = 0;
+  for (const auto& rule : state_.parts.stopping_rules) {
+    const double own = state_.window.batches > 0 ? rule->samples_needed(state_.accuracy()) : 0;
+    if (own > 0 && (needed == 0 || own < needed)) needed = own;
+  }
+  return state_.parts.schedule->next_batch(state_.progress(), needed);
+}
+
+void Sampler::request(std::uint64_t end) {
+  PooledState& s = state_;
+  s.estimator.release(s.window.begin);
+  std::uint64_t arrived = s.estimator.acquire(end);
+  source_ended_ = arrived < end && s.estimator.exhausted();
+  batch_.filled_memory = arrived < end && !source_ended_;
+  if (arrived < s.window.end)
+    throw InputError("the stream ended before the samples that the checkpoint needs again");
+  // A stream that ends within its first batch is split like a finite sum, so that its risk is that
+  // of samples that were not learned from.
+  if (source_ended_ && s.window.end == 0 && arrived >= tuning::schedule::kFewestToSplit) {
+    arrived =
+        static_cast<std::uint64_t>(tuning::schedule::kLearnedShare * static_cast<double>(arrived));
+    source_ended_ = false;
+  }
+  if (const Layout layout = s.estimator.layout(); layout != s.iterate.layout) {
+    // A new class takes probability from every old sample.
+    window_is_stale_ = window_is_stale_ || layout.outputs != s.iterate.layout.outputs;
+    s.grow(layout);
+  }
+  batch_.samples = s.parts.schedule->shuffled(s.window.end, arrived, s.window.batches);
+  batch_.earlier_size = s.effective_size();
+  batch_.made_x_retreat = false;
+  s.smoothing.apply();
+  if (arrived > s.window.end && s.smoothing.adapt(static_cast<double>(arrived),
+                                                  s.noise.dimensions(), s.risk.estimate().mean)) {
+    window_is_stale_ = true;
+  }
+  restart_at(s.iterate.x);
+  pending_ = true;
+}
+
+void Sampler::restart_at(const Vec& x) {
+  Iterate& iterate = state_.iterate;
+  iterate.x = x;
+  state_.evidence.move_to(x);
+  evaluated_ = batch_.samples.begin;
+  probe_.reset(iterate.layout.size(), iterate.form);
+  batch_.moments.reset(iterate.layout.size());
+}
+
+void Sampler::evaluate() {
+  using namespace tuning::schedule;
+  const Batch& batch = batch_.samples;
+  const Batch probe = batch.first(noise_rows(static_cast<double>(batch.size()),
+                                             std::max(1.0, static_cast<double>(batch.end)),
+                                             static_cast<double>(state_.iterate.size())));
+  const std::uint64_t piece = std::max(batch.size() / kPieces, kSmallestPiece);
+  while (evaluated_ < batch.end) {
+    const bool probing = evaluated_ < probe.end;
+    const Batch part = probing ? probe : batch.part(evaluated_, batch.end).first(piece);
+    Moments& moments = probing ? probe_ : scratch_;
+    state_.estimator.moments(part, state_.x(), moments, probing ? state_.iterate.form : Form::none);
+    batch_.moments.merge(moments);
+    evaluated_ = part.end;
+    state_.estimator.reached(evaluated_);
+  }
+}
+
+// That happens after a far start, or after a small window was overfitted.
+bool Sampler::x_is_far_worse_than_zero() {
+  const PooledState& s = state_;
+  if (!s.parts.policy.retreats_to_zero || !s.evidence.empty() || batch_.made_x_retreat)
+    return false;
+  if (s.iterate.x.isZero(0)) return false;
+  const double risk = batch_.moments.value.mean;
+  if (s.window.batches > 0) {
+    const double first = s.window.first_risk.mean;
+    return risk > first + (tuning::newton::kMisleadingRisk * std::abs(first));
+  }
+  s.estimator.moments(batch_.samples, span_of(Vec::Zero(s.iterate.size())), scratch_);
+  return scratch_.value.mean < risk;
+}
+
+// Moves x to the best of a few points on the way back, as the new batch sees them.
+void Sampler::retreat() {
+  Iterate& iterate = state_.iterate;
+  const Vec from = iterate.x;
+  const Vec to =
+      state_.parts.policy.retreats_to_zero ? Vec::Zero(from.size()) : iterate.last_finite;
+  std::optional<Vec> best;
+  double least = tuning::kInfinity;
+  for (const double share : tuning::newton::kRetreats) {
+    if (from == to) break;
+    const Vec x = to + share * (from - to);
+    state_.estimator.moments(batch_.samples, span_of(x), scratch_);
+    if (!scratch_.finite() || scratch_.value.mean >= least) continue;
+    least = scratch_.value.mean;
+    best = x;
+  }
+  if (!best) {
+    if (state_.window.moments.value.count == 0) iterate.x = iterate.last_finite;
+    throw Halt(Status::non_finite, "the objective or its gradient was NaN or infinite");
+  }
+  restart_at(*best);
+  batch_.made_x_retreat = window_is_stale_ = true;
+}
+
+void Sampler::add_to_window() {
+  Window& window = state_.window;
+  assert(batch_.samples.begin == window.end && evaluated_ == batch_.samples.end);
+  if (window_is_stale_ && window.size() > 0) {
+    state_.estimator.moments(state_.window_in_order(), state_.x(), scratch_);
+    std::swap(window.moments, scratch_);
+  }
+  window_is_stale_ = pending_ = false;
+  window.moments.merge(batch_.moments);
+  window.end = batch_.samples.end;
+  // Samples without weight tell nothing, so a window of them need not be kept.
+  if (!(window.weight() > 0) && !state_.parts.policy.knows_all_samples) window.begin = window.end;
+}
+
+void Sampler::record_statistics() {
+  PooledState& s = state_;
+  const Moments& moments = batch_.moments;
+  Welford losses = moments.value;
+  losses.mean = moments.unsmoothed_mean();
+
+  s.iterate.last_finite = s.iterate.x;
+  s.window.last_batch_size = batch_.samples.size();
+  s.window.weight_seen += losses.weight;
+  if (++s.window.batches == 1) s.window.first_risk = losses;
+  if (const auto half_life = s.problem.options.half_life)
+    s.evidence.decay(std::exp2(-static_cast<double>(batch_.samples.size()) / *half_life));
+  // The first batch saw no model at all, so it is not averaged with later ones.
+  if (s.window.batches == 2) s.risk = {};
+  s.drift.compare_risks(s.risk.estimate(), losses, s.window.batches, batch_.samples.begin);
+  s.risk.add(losses, s.effective_size());
+  s.noise.add_batch(probe_, s.iterate.form, losses.weight_squares / s.weight_squares(),
+                    moments.gradient_variance());
+}
+
+std::optional<Halt> Sampler::reason_to_end(const NextBatch& planned) const {
+  const PooledState& s = state_;
+  if (s.window.end == s.estimator.population()) {
+    if (!(s.window.weight() > 0)) return Halt(Status::no_data, "every sample has weight zero");
+    return Halt(Status::converged, "the objective is within the tolerance of its minimum");
+  }
+  if (source_ended_) return s.estimator.exhausted();
+  if (Budgets::of(s.problem.options).samples_left(s.window.end) == 0)
+    return Budgets::out_of_samples();
+  if (planned.takes_last_calls) return Estimator::out_of_calls();
+  return std::nullopt;
+}
+
+}  // namespace riskmin::detail

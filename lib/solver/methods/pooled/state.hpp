@@ -1,0 +1,80 @@
+#pragma once
+
+#include "lib/solver/curvature/smoothing.hpp"
+#include "lib/solver/iterate.hpp"
+#include "lib/solver/sampling/window.hpp"
+#include "lib/solver/statistics/evidence.hpp"
+#include "lib/solver/statistics/pooled_objective.hpp"
+#include "lib/solver/statistics/risk.hpp"
+#include "lib/solver/traits.hpp"
+
+namespace riskmin::detail {
+
+/// The quadratic model of the pooled objective at x.
+struct NewtonModel {
+  Symmetric hessian;  ///< Positive, and without damping.
+  /// Whether some entry has gradients but no curvature of its own, so that no estimate of the
+  /// excess risk holds.
+  bool flat = false;
+  double decrement = 0;  ///< Of the last step that was proposed.
+
+  void transfer(Sections& sections) { sections("newton", 1, hessian, flat, decrement); }
+};
+
+/// The parts of one run of the pooled method, and the figures that combine several of them.
+struct PooledState {
+  explicit PooledState(const Problem& given);
+
+  const Problem problem;
+  Estimator& estimator;
+  const Traits traits;
+  Iterate iterate;
+  PooledParts parts;
+  Window window;
+  Evidence evidence;
+  NewtonModel model;
+  GradientNoise noise;
+  RecentRisk risk;
+  DriftTest drift;
+  KinkSmoothing smoothing;
+
+  [[nodiscard]] Span x() const { return span_of(iterate.x); }
+  [[nodiscard]] Batch window_in_order() const {
+    return parts.schedule->in_order(window.begin, window.end);
+  }
+  [[nodiscard]] Batch shuffled_window() const {
+    return parts.schedule->shuffled(window.begin, window.end, window.batches);
+  }
+
+  [[nodiscard]] double weight() const { return evidence.weight + window.weight(); }
+  [[nodiscard]] double weight_squares() const {
+    return evidence.weight_squares + window.moments.value.weight_squares;
+  }
+  /// Kish's effective sample size of evidence and window together.
+  [[nodiscard]] double effective_size() const {
+    return weight_squares() > 0 ? weight() * weight() / weight_squares() : 0;
+  }
+  [[nodiscard]] Progress progress() const;
+  [[nodiscard]] SampleSizes sizes() const;
+
+  [[nodiscard]] SamplingError sampling_error() const {
+    return noise.sampling_error(effective_size(), window.moments.gradient_variance());
+  }
+  /// tr(H^-1 S) / 2n: what sampling alone causes.
+  [[nodiscard]] double excess_risk() const {
+    return model.flat ? kUnknown : noise.trace() / (2 * effective_size());
+  }
+  /// Without the figures that only a proposed step has.
+  [[nodiscard]] Accuracy accuracy() const;
+
+  /// The penalty of the objective that the run is to solve.
+  [[nodiscard]] double l2() const;
+  /// With that penalty, or another. x must be the evidence's anchor.
+  [[nodiscard]] PooledObjective objective(double penalty) const;
+
+  /// Follows a stream that has shown new features or classes.
+  void grow(const Layout& larger);
+  void transfer(Sections& sections);
+};
+
+}  // namespace riskmin::detail

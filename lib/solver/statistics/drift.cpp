@@ -1,0 +1,54 @@
+#include "lib/solver/statistics/drift.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cassert>
+#include <cmath>
+
+#include "lib/solver/tuning.hpp"
+
+namespace riskmin::detail {
+
+DriftTest::Verdict DriftTest::compare_gradients(const NewBatch& batch,
+                                                const std::function<Slopes()>& slopes) {
+  using namespace tuning::drift;
+  assert(batch.dimensions >= 1);
+  if (!batch.has_evidence && !settings_.source_may_change) return {};
+  if (batch.size < kSmallestBatch || batch.earlier_size < kEarlierPerUnknown * batch.unknowns)
+    return {};
+  // Without drift, both statistics below are about chi-square with this many degrees.
+  const double degrees = batch.dimensions;
+  const double limit = degrees + (kLimitDeviations * std::sqrt(2 * degrees)) + kLimitOffset;
+  if (!(batch.decrement / (batch.share * batch.sampling_error) * degrees > limit)) return {};
+
+  // A two-sample test along the step. It uses the batch's own variance, so that heavy tails, which
+  // also make a large decrement, raise no false alarm.
+  const auto [own, pooled] = slopes();
+  const double gap = (own.mean - pooled) / (1 - batch.share);
+  const double statistic = gap * gap / (own.variance() * (1 / batch.size + 1 / batch.earlier_size));
+  if (!(statistic > limit)) return {};
+  if (statistic > kShiftFactor * limit) note_shift(batch.first_sample);
+  // If the data is to blame, the old samples count as much as ever.
+  if (shifted() || !batch.has_evidence) return {.contradicted = true};
+  return {.contradicted = true, .evidence_kept = degrees / statistic};
+}
+
+void DriftTest::compare_risks(const Welford& before, const Welford& batch, std::uint64_t batches,
+                              std::uint64_t first_sample) {
+  using namespace tuning::drift;
+  if (std::min(before.count, batch.count) < kFewestForRisk || batches <= kSettlingBatches) return;
+  const double error = std::hypot(before.standard_error(), batch.standard_error());
+  if (batch.mean - before.mean > std::max(kRiskErrors * error, kRiskRise * std::abs(before.mean)))
+    note_shift(first_sample);
+}
+
+std::string DriftTest::warning() const {
+  assert(shifted());
+  return fmt::format(
+      "the stream changed at or after row {}: it is sorted or has shifted. The model fits all "
+      "rows alike and its error estimates do not hold; shuffle the rows, or set a half-life",
+      shifted_at_);
+}
+
+}  // namespace riskmin::detail

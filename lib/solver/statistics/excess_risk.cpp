@@ -1,0 +1,51 @@
+#include "lib/solver/statistics/excess_risk.hpp"
+
+#include <cassert>
+#include <cmath>
+
+#include "lib/solver/numerics/cholesky.hpp"
+#include "lib/solver/statistics/quantiles.hpp"
+#include "lib/solver/tuning.hpp"
+
+namespace riskmin::detail {
+
+double excess_risk_bound(double excess, double degrees, double effective_size) {
+  using namespace tuning::risk;
+  const double margin = kFoldingMargin + (kTraceError / std::sqrt(effective_size));
+  return margin * chi_square_factor(degrees) * excess;
+}
+
+double capped_by_generalization_gap(double excess, const Welford& risk, double fitted_loss,
+                                    double effective_size, double dimensions) {
+  using namespace tuning::risk;
+  const double gap = risk.mean + (kGapErrors * risk.standard_error()) - fitted_loss;
+  const bool few = effective_size < kSamplesPerDimension * dimensions;
+  return few && gap > 0 && !(gap > excess) ? gap : excess;
+}
+
+double penalty_bias(const Symmetric& hessian, const Vec& x, double l2, Index unpenalized) {
+  assert(hessian.entries.rows() == x.size());
+  Vec ridge = Vec::Zero(x.size());
+  ridge.tail(x.size() - unpenalized).setConstant(l2);
+  Symmetric loss = hessian;
+  loss.add_diagonal(-tuning::risk::kPenaltyRemoved * ridge);
+  const Vec gradient = ridge.cwiseProduct(x);
+  const Vec move = loss.full ? Cholesky(loss.entries).solve(gradient)
+                             : Vec(gradient.cwiseQuotient(loss.diagonal()));
+  return gradient.dot(move) / 2;
+}
+
+Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
+                    double effective_size) {
+  assert(covariance.cols() == face.free.size() && hessian.cols() == face.free.size());
+  const Indices free = indices_of(face.free);
+  const Mat root = inverse_root_on(face, hessian);
+  const Mat inverse = root.transpose() * root;
+  const Mat half = inverse * covariance(free, free);
+  Vec errors = Vec::Zero(face.free.size());
+  errors(free) =
+      (half.cwiseProduct(inverse).rowwise().sum().cwiseMax(0) / effective_size).cwiseSqrt();
+  return errors;
+}
+
+}  // namespace riskmin::detail

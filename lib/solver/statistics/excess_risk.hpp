@@ -1,0 +1,27 @@
+#pragma once
+
+// How far the risk at x is above its minimum, and how far x is from its minimizer.
+
+#include "lib/models/moments.hpp"
+#include "lib/solver/numerics/face.hpp"
+#include "lib/solver/numerics/symmetric.hpp"
+
+namespace riskmin::detail {
+
+/// An upper confidence bound on an excess risk whose estimate is tr(H^-1 S) / 2n.
+double excess_risk_bound(double excess, double degrees, double effective_size);
+
+/// With few samples for each dimension that estimate fails. The gap between the `risk` of new
+/// samples and the `fitted_loss` of old ones bounds the excess whatever their number.
+double capped_by_generalization_gap(double excess, const Welford& risk, double fitted_loss,
+                                    double effective_size, double dimensions);
+
+/// The excess risk that an l2 penalty causes: (l2 x)' H^-1 (l2 x) / 2, with the loss's own H.
+/// `hessian` includes the penalty, which spares the first `unpenalized` entries.
+double penalty_bias(const Symmetric& hessian, const Vec& x, double l2, Index unpenalized);
+
+/// The roots of the diagonal of H^-1 S H^-1 / n. Entries that the face holds get 0.
+Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
+                    double effective_size);
+
+}  // namespace riskmin::detail

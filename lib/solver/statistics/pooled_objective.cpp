@@ -1,0 +1,84 @@
+#include "lib/solver/statistics/pooled_objective.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <cmath>
+
+#include "lib/solver/tuning.hpp"
+
+namespace riskmin::detail {
+
+PooledObjective::PooledObjective(const Evidence& evidence, const WindowAtAnchor& window,
+                                 const Penalties& penalties, Form form, const Symmetric& fallback)
+    : penalties_(penalties), weights_(evidence.anchor.size() - penalties.unpenalized) {
+  assert(penalties.region != nullptr && weights_ >= 0);
+  const Index size = evidence.anchor.size();
+  if (evidence.empty()) {
+    fixed_hessian_ = {form == Form::full, Mat::Zero(size, form == Form::full ? size : 1)};
+  } else {
+    assert(evidence.hessian.full == (form == Form::full));
+    add_evidence(evidence, window, fallback);
+    fixed_hessian_ = hessian_;
+  }
+  Vec ridge = Vec::Zero(size);
+  ridge.tail(weights_).setConstant(penalties.l2);
+  fixed_hessian_.add_diagonal(ridge);
+}
+
+// A diagonal knows nothing of how features vary together, but a window with many more rows than
+// unknowns does. A share of the folded samples is then modelled as the window's own loss plus a
+// linear term that restores their value and gradient at the anchor: SVRG's control variate.
+void PooledObjective::add_evidence(const Evidence& evidence, const WindowAtAnchor& window,
+                                   const Symmetric& fallback) {
+  using namespace tuning::evidence;
+  const Welford& losses = window.moments.value;
+  const double share = evidence.weight / (evidence.weight + losses.weight);
+  anchor_ = evidence.anchor;
+  hessian_ = evidence.hessian;
+  double borrowed = 0;
+  if (!hessian_.full && window.representative && losses.weight > 0) {
+    const double shortage = kRowsPerUnknownToBorrow * static_cast<double>(anchor_.size()) /
+                            static_cast<double>(losses.count);
+    borrowed = 1 / (1 + std::pow(shortage, kBorrowingSharpness));
+    // Features that the window happens to lack keep their own curvature.
+    hessian_.entries = ((1 - borrowed) * hessian_.entries)
+                           .cwiseMax(hessian_.entries - 2 * borrowed * window.hessian.entries);
+  }
+  // Differences that met no kink leave a slope without curvature, which promises endless gains.
+  if (!fallback.empty())
+    hessian_.add_diagonal((hessian_.diagonal().array() > 0).select(0, fallback.diagonal()));
+  window_share_ = 1 - share + (share * borrowed);
+  constant_ = share * (evidence.value - (borrowed * losses.mean));
+  gradient_ = share * (evidence.gradient - borrowed * view_of(window.moments.gradient));
+  hessian_.entries *= share;
+}
+
+PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) const {
+  assert(std::ssize(window.gradient) == x.size());
+  const auto& [l2, l1, unpenalized, region] = penalties_;
+  Value v;
+  v.loss = window_share_ * window.value.mean;
+  v.loss_gradient = window_share_ * view_of(window.gradient);
+  if (!hessian_.empty()) {
+    const Vec step = x - anchor_;
+    const Vec product = hessian_.times(step);
+    v.loss += constant_ + step.dot(gradient_ + product / 2);
+    v.loss_gradient += gradient_ + product;
+  }
+  v.total = v.loss + region->penalty(x);
+  if (l2 > 0) v.total += l2 / 2 * x.tail(weights_).squaredNorm();
+  if (l1 > 0) v.total += l1 * x.tail(weights_).lpNorm<1>();
+  v.gradient = v.loss_gradient;
+  v.gradient.tail(weights_) += l2 * x.tail(weights_);
+  return v;
+}
+
+Vec PooledObjective::residual(const Vec& x, const Value& value) const {
+  const double l1 = penalties_.l1;
+  Vec shortest = value.gradient;
+  for (Index j = penalties_.unpenalized; l1 > 0 && j < x.size(); ++j)
+    shortest[j] += x[j] == 0 ? -std::clamp(shortest[j], -l1, l1) : std::copysign(l1, x[j]);
+  return shortest;
+}
+
+}  // namespace riskmin::detail

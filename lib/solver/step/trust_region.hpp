@@ -1,0 +1,46 @@
+#pragma once
+
+#include "lib/solver/numerics/symmetric.hpp"
+#include "lib/solver/subproblem/region.hpp"
+#include "lib/solver/tuning.hpp"
+
+namespace riskmin::detail {
+
+/// How far a quadratic model is believed. The region has two forms: a box in each entry's scale,
+/// and the damping of Levenberg and Marquardt, which follows the lengths that steps come out at.
+class TrustRegion {
+ public:
+  struct Settings {
+    /// The first trial moves no entry by more than this many times its scale.
+    double longest_first_trial = tuning::kInfinity;
+    /// A step needs no check if it moves no entry by more than its scale over this. With 0, no
+    /// step does.
+    double unchecked_divisor = 0;
+    /// Damping needs the full covariance of the gradients.
+    bool damps = false;
+  };
+
+  TrustRegion() = default;
+  explicit TrustRegion(const Settings& settings) : settings_(settings) {}
+
+  /// The length at which a line search along `move` begins.
+  [[nodiscard]] double first_length(const Vec& move, const Vec& scales) const;
+  /// Whether `move` is short enough to take without looking at the objective.
+  [[nodiscard]] bool needs_no_check(const Vec& x, const Vec& move, const Vec& scales,
+                                    const Region& region) const;
+
+  [[nodiscard]] bool damped() const { return damping_ > 0; }
+  void drop_damping() { damping_ = 0; }
+  /// Adds the damping times S + g g', the gradients' second moment. Unlike the identity, that
+  /// matrix has no preferred units.
+  void damp(Symmetric& hessian, const Symmetric& covariance, const Vec& gradient) const;
+  /// After a line search along `move`, with that `decrement`, has ended at `length`.
+  void update(const Vec& move, double length, double decrement, const Symmetric& covariance,
+              const Vec& gradient);
+
+ private:
+  Settings settings_;
+  double damping_ = 0;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,152 @@
+#include "lib/solver/subproblem/region.hpp"
+
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <cassert>
+#include <cmath>
+#include <stdexcept>
+#include <utility>
+
+#include "lib/solver/tuning.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// One value for each entry: those `given`, or `usual`, and `beyond` past the user's entries.
+Vec spread_over(const std::vector<double>& given, std::string_view name, Index users, Index size,
+                double usual, double beyond) {
+  Vec values = Vec::Constant(size, beyond);
+  if (given.size() > 1 && std::ssize(given) != users) {
+    throw std::invalid_argument(
+        fmt::format("{} has {} entries, but x has {}", name, given.size(), users));
+  }
+  values.head(users) = given.size() > 1
+                           ? Vec(view_of(given))
+                           : Vec::Constant(users, given.empty() ? usual : given.front());
+  if (values.hasNaN()) throw std::invalid_argument(fmt::format("{} has NaN", name));
+  return values;
+}
+
+}  // namespace
+
+Region::Region(const Constraint& c, Index user_entries, Index size) : users(user_entries) {
+  if (!c.budget && (!c.costs.empty() || c.spend_all))
+    throw std::invalid_argument("costs and spend_all need a budget");
+  if (c.penalty && !c.prox) throw std::invalid_argument("a penalty needs its prox");
+  if (c.prox && c.budget)
+    throw std::invalid_argument("a prox stands in place of a budget, not beside one");
+  if (c.lower.empty() && c.upper.empty() && !c.budget && !c.prox) return;
+  lower = spread_over(c.lower, "lower", users, size, -tuning::kInfinity, -tuning::kInfinity);
+  upper = spread_over(c.upper, "upper", users, size, tuning::kInfinity, tuning::kInfinity);
+  for (Index j = 0; j < users; ++j) {
+    if (lower[j] <= upper[j] && lower[j] < tuning::kInfinity && upper[j] > -tuning::kInfinity)
+      continue;
+    throw std::invalid_argument(
+        fmt::format("entry {} has no room between lower {} and upper {}", j, lower[j], upper[j]));
+  }
+  if (c.prox) custom = &c;
+  if (!c.budget) return;
+  costs = spread_over(c.costs, "costs", users, size, 1, 0);
+  budget = *c.budget;
+  spend_all = c.spend_all;
+  if (!costs.allFinite() || !std::isfinite(budget) || costs.isZero(0))
+    throw std::invalid_argument("budget and costs must be finite, and some cost not 0");
+  const auto spent = [&](const Vec& cheap, const Vec& dear) {
+    return (costs.array() != 0)
+        .select(costs.array() * (costs.array() > 0).select(cheap, dear).array(), 0)
+        .sum();
+  };
+  const double slack = tuning::region::kBudgetSlack * std::abs(budget);
+  if (spent(lower, upper) > budget + slack || (spend_all && spent(upper, lower) < budget - slack)) {
+    throw std::invalid_argument(
+        fmt::format("no point within the bounds meets the budget of {}", budget));
+  }
+}
+
+double Region::penalty(const Vec& x) const {
+  return custom != nullptr && custom->penalty
+             ? custom->penalty(span_of(x).first(static_cast<std::size_t>(users)))
+             : 0;
+}
+
+Vec Region::prox(const Vec& x, double step) const {
+  if (custom == nullptr) return project(x, Vec::Ones(x.size()));
+  Vec z = x;
+  custom->prox({z.data(), static_cast<std::size_t>(users)}, step);
+  return clamp(z);
+}
+
+// The projection is clamp(x - m costs / metric) for the budget's multiplier m. What it spends falls
+// piecewise linearly with m, so Newton's method finds m, safeguarded by bisection.
+Vec Region::project(const Vec& x, const Vec& metric) const {
+  assert(metric.size() == x.size());
+  Vec z = clamp(x);
+  if (costs.size() == 0 || (!spend_all && costs.dot(z) <= budget)) return z;
+  const Vec rates = costs.cwiseQuotient(metric);
+  Vec from = x;
+  // From far away the first round leaves a rounding error of that distance's size.
+  for (int round = 0; round < 2; ++round, from = z) {
+    double low = -tuning::kInfinity;
+    double high = tuning::kInfinity;
+    double multiplier = 0;
+    double stride = 0;
+    for (int k = 0; k < tuning::region::kMostProjectionSteps; ++k) {
+      z = clamp(from - multiplier * rates);
+      const double over = costs.dot(z) - budget;
+      if (std::abs(over) <=
+          tuning::region::kProjectionTolerance * costs.cwiseProduct(z).lpNorm<1>())
+        return z;
+      (over > 0 ? low : high) = multiplier;
+      const double slope = inside(z).dot(costs.cwiseProduct(rates));
+      double next = multiplier + (over / slope);
+      if (!(next > low && next < high)) {
+        stride =
+            std::max(tuning::region::kBracketGrowth * stride, std::abs(over) / costs.dot(rates));
+        next =
+            std::isfinite(high - low) ? (low + high) / 2 : multiplier + std::copysign(stride, over);
+      }
+      if (std::exchange(multiplier, next) == next) break;
+    }
+  }
+  return z;
+}
+
+bool Region::budget_binds(const Vec& x) const {
+  return costs.size() > 0 &&
+         (spend_all || costs.dot(x) >= budget - (tuning::region::kBudgetSlack *
+                                                 costs.cwiseProduct(x).lpNorm<1>()));
+}
+
+bool Region::contains(const Vec& x) const {
+  return clamp(x) == x && (prox(x, 0) - x).norm() <= tuning::region::kFeasibleTolerance * x.norm();
+}
+
+Vec Region::longest_differences(const Vec& x, const Vec& scales) const {
+  using namespace tuning::region;
+  if (!active()) return scales / 2;
+  return ((x - lower).cwiseMin(upper - x) / kBoundDivisor)
+      .cwiseMax(scales / kShortestDifferenceDivisor)
+      .cwiseMin(scales / 2);
+}
+
+Vec Region::inside(const Vec& x) const {
+  if (!active()) return Vec::Ones(x.size());
+  return (x.array() > lower.array() && x.array() < upper.array()).cast<double>();
+}
+
+Vec Region::possibly_free(const Vec& x, const Vec& gradient, const Vec& errors) const {
+  if (!active()) return inside(x);
+  const Vec free = inside(x);
+  Vec multipliers = gradient;
+  if (budget_binds(x)) {
+    const Vec open = free.cwiseProduct(costs);
+    if (open.isZero(0)) return (lower.array() < upper.array()).cast<double>();
+    multipliers -= open.dot(gradient) / open.squaredNorm() * costs;
+  }
+  const auto doubtful = multipliers.array().abs() < tuning::kSignificantErrors * errors.array() &&
+                        lower.array() < upper.array();
+  return doubtful.select(1, free);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,44 @@
+#pragma once
+
+#include "lib/solver/numerics/algebra.hpp"
+#include "riskmin/constraint.hpp"
+
+namespace riskmin::detail {
+
+/// A `Constraint` on vectors that may have further, free entries after the user's.
+struct Region {
+  Region() = default;
+  /// Throws `std::invalid_argument` if it is malformed or empty.
+  Region(const Constraint& constraint, Index users, Index size);
+
+  Vec lower;  ///< Empty if nothing is constrained.
+  Vec upper;
+  Vec costs;  ///< Empty without a budget.
+  double budget = 0;
+  bool spend_all = false;
+  const Constraint* custom = nullptr;  ///< If it has a proximal operator.
+  Index users = 0;                     ///< How many entries are the user's.
+
+  [[nodiscard]] bool active() const { return lower.size() > 0; }
+  [[nodiscard]] Vec clamp(const Vec& x) const {
+    return active() ? Vec(x.cwiseMax(lower).cwiseMin(upper)) : x;
+  }
+  [[nodiscard]] double penalty(const Vec& x) const;
+  /// The proximal step of that length, in the Euclidean metric.
+  [[nodiscard]] Vec prox(const Vec& x, double step) const;
+  /// The nearest point of bounds and budget in the norm with the diagonal `metric`.
+  [[nodiscard]] Vec project(const Vec& x, const Vec& metric) const;
+  [[nodiscard]] bool budget_binds(const Vec& x) const;
+  /// Whether x lies in the region, up to rounding.
+  [[nodiscard]] bool contains(const Vec& x) const;
+  /// For each entry, the longest finite difference that still describes the objective at x: half
+  /// of its scale, or less beside a bound, where an objective is often singular.
+  [[nodiscard]] Vec longest_differences(const Vec& x, const Vec& scales) const;
+  /// 1 for the entries strictly within their bounds.
+  [[nodiscard]] Vec inside(const Vec& x) const;
+  /// 1 for the entries that may be free at the minimizer: those inside, and those at a bound whose
+  /// Lagrange multiplier is not significant, given the gradient's standard `errors`.
+  [[nodiscard]] Vec possibly_free(const Vec& x, const Vec& gradient, const Vec& errors) const;
+};
+
+}  // namespace riskmin::detail

@@ -1,0 +1,152 @@
+#include "lib/solver/traits.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+std::unique_ptr<Curvature> choose_curvature(const Problem& problem, const Traits& traits,
+                                            bool full) {
+  Estimator& estimator = problem.estimator;
+  if (traits.built_in) {
+    const ModelCurvatureSettings settings{.has_kink = traits.has_kink,
+                                          .rows_are_folded = traits.source == SourceKind::stream};
+    return full ? make_exact_hessian(estimator, settings)
+                : make_hessian_products(estimator, settings);
+  }
+  const Options& options = problem.options;
+  const DifferenceSettings settings{
+      .budget = {.tail_factor = traits.tail_factor,
+                 .precise = options.standard_errors || options.tolerance,
+                 .calls = options.max_calls},
+      .independent_probe = options.max_calls && traits.source == SourceKind::generator};
+  return full ? make_gradient_differences(estimator, problem.region, settings)
+              : make_difference_products(estimator, problem.region, settings);
+}
+
+std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& traits, bool full) {
+  using namespace tuning::schedule;
+  Schedule::Settings settings{.first_batch = full ? kFirstFullObjective : kFirstWideObjective,
+                              .enough_to_fold = kEnoughToFoldObjective,
+                              .tail_factor = traits.tail_factor,
+                              .wide = !full,
+                              .half_life = problem.options.half_life,
+                              .budgets = Budgets::of(problem.options)};
+  if (traits.built_in) {
+    settings.first_batch = full ? kFirstFullModel : kFirstWideModel;
+    settings.enough_to_fold = kEnoughToFoldModel;
+    // A half-life needs small batches however wide the model is.
+    if (!full && settings.half_life) settings.first_batch.per_unknown = 0;
+  }
+  if (traits.source == SourceKind::finite_sum)
+    return make_finite_sum_schedule(problem.estimator, settings);
+  return traits.source == SourceKind::stream ? make_stream_schedule(problem.estimator, settings)
+                                             : make_generator_schedule(problem.estimator, settings);
+}
+
+/// A finite sum has none, as it is solved to its tolerance once all its samples are in the window.
+std::vector<std::unique_ptr<StoppingRule>> choose_stopping_rules(const Traits& traits,
+                                                                 const Options& options) {
+  std::vector<std::unique_ptr<StoppingRule>> rules;
+  if (traits.source == SourceKind::finite_sum) return rules;
+  // A stream without noise may still hold surprises.
+  if (traits.source == SourceKind::generator) rules.push_back(make_no_noise_rule());
+  if (options.tolerance) rules.push_back(make_tolerance_rule(*options.tolerance));
+  return rules;
+}
+
+TrustRegion choose_trust_region(const Traits& traits, const Options& options, bool full) {
+  using namespace tuning::trust_region;
+  if (traits.built_in) return TrustRegion({.damps = full});
+  return TrustRegion(
+      {.longest_first_trial = kLongestFirstTrial,
+       .unchecked_divisor = options.max_calls ? kUncheckedDivisorUnderBudget : kUncheckedDivisor,
+       .damps = full});
+}
+
+PooledPolicy choose_policy(const Traits& traits, const Options& options, bool full) {
+  using namespace tuning::line_search;
+  return {.retreats_to_zero = traits.built_in,
+          .knows_all_samples = traits.source == SourceKind::finite_sum,
+          .watches_gains = !traits.built_in,
+          .defers_small_steps = traits.built_in && full,
+          .takes_unchecked_steps = full,
+          .one_step_suffices = !full,
+          .forgets_residual = !full && traits.classifier,
+          .stalls = traits.source == SourceKind::generator,
+          .finishes_after_stop = traits.source != SourceKind::stream,
+          .most_cuts = options.max_calls ? kMostCutsUnderBudget : kMostCuts};
+}
+
+LastWindowGoal choose_goal(const Problem& problem, const Traits& traits, bool full) {
+  using namespace tuning::last_window;
+  const bool finite = traits.source == SourceKind::finite_sum;
+  const Penalty& penalty = problem.penalty;
+  return {.exact = traits.source != SourceKind::generator,
+          .tolerance = finite ? problem.options.tolerance : std::nullopt,
+          .margin = full ? kMargin : kMarginWithProducts,
+          .measured_from_zero = traits.built_in,
+          .may_find_all_digits = traits.built_in && full,
+          .may_be_separable = traits.classifier && penalty.l2 == 0.0 && penalty.l1 == 0};
+}
+
+}  // namespace
+
+Traits Traits::of(const Problem& problem) {
+  const Estimator& estimator = problem.estimator;
+  const ConvexModel* model = estimator.convex();
+  const SourceKind endless = estimator.one_shot() ? SourceKind::stream : SourceKind::generator;
+  return {.source = estimator.population() ? SourceKind::finite_sum : endless,
+          .built_in = model != nullptr,
+          .has_gradient = estimator.has_gradient(),
+          .has_kink = model != nullptr && model->has_kink(),
+          .classifier = model != nullptr && model->classifies(),
+          .tail_factor = 1 / (1 - problem.options.cvar.value_or(0))};
+}
+
+Loop choose_loop(const Traits& traits, const Options& options) {
+  if (options.method != Method::pooled) return Loop::paper;
+  return traits.has_gradient ? Loop::pooled : Loop::stencil;
+}
+
+std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem) {
+  switch (loop) {
+    case Loop::stencil:
+      return make_stencil(problem);
+    case Loop::surface:
+      return make_surface(problem);
+    case Loop::paper:
+      return make_paper(problem);
+    case Loop::pooled:
+      break;
+  }
+  return make_pooled(problem);
+}
+
+// Only a generator has samples to spare, and only a user's objective can be in doubt.
+bool checks_simulator(const Traits& traits, const Options& options) {
+  return options.method == Method::pooled && !traits.built_in &&
+         traits.source == SourceKind::generator;
+}
+
+Form choose_form(const Layout& layout, const Options& options) {
+  using namespace tuning::matrices;
+  const std::size_t largest = options.standard_errors ? kLargestWithErrors : kLargestFull;
+  return layout.size() <= largest ? Form::full : Form::diagonal;
+}
+
+PooledParts choose_parts(const Problem& problem, const Traits& traits, Form form) {
+  const bool full = form == Form::full;
+  return {.schedule = choose_schedule(problem, traits, full),
+          .curvature = choose_curvature(problem, traits, full),
+          .threshold = full ? threshold_with_full_matrices : threshold_with_diagonals,
+          .trust_region = choose_trust_region(traits, problem.options, full),
+          .stopping_rules = choose_stopping_rules(traits, problem.options),
+          .policy = choose_policy(traits, problem.options, full),
+          .goal = choose_goal(problem, traits, full)};
+}
+
+DriftTest choose_drift_test(const Traits& traits, const Options& options) {
+  const bool stream = traits.source == SourceKind::stream;
+  return DriftTest({.source_may_change = stream, .reports_shifts = stream && !options.half_life});
+}
+
+}  // namespace riskmin::detail
