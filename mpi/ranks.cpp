@@ -4,7 +4,7 @@
 #include <cstring>
 #include <stdexcept>
 
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 #include "riskmin/mpi.hpp"
 
 namespace riskmin::mpi {
@@ -44,7 +44,9 @@ Ranks::Ranks(MPI_Comm communicator, Split how) : communicator_(communicator) {
   split = how;
 }
 
-void Ranks::together(const std::function<void()>& work) const { detail::Crew(this).guard(work); }
+void Ranks::together(const std::function<void()>& work) const {
+  detail::Communicator(this).guard(work);
+}
 
 std::vector<std::string> Ranks::all_gather(std::string_view bytes) const {
   Envelope own{bytes.size()};

@@ -47,13 +47,13 @@ Encoder::Encoder(EncoderOptions options, LabelCoder labels, const std::vector<st
   for (const std::string& key : keys) ++levels_[std::string(column_of(key))];
 }
 
-void Encoder::resume(std::uint64_t rows, const Blemishes& counted, bool replayed) {
+void Encoder::resume(std::uint64_t rows, const DefectCounts& counted, bool replayed) {
   (replayed ? replayed_ : rows_) = rows;
   settled_ = counted;
 }
 
-Blemishes Encoder::blemishes(std::uint64_t end) const {
-  Blemishes counts = settled_;
+DefectCounts Encoder::defects(std::uint64_t end) const {
+  DefectCounts counts = settled_;
   for (const Event& event : events_) counts.*event.counter += event.row < end ? event.count : 0;
   return counts;
 }
@@ -64,7 +64,7 @@ void Encoder::settle(std::uint64_t end) {
   }
 }
 
-void Encoder::note(std::uint64_t Blemishes::* counter) {
+void Encoder::note(std::uint64_t DefectCounts::* counter) {
   if (rows_ < replayed_) return;
   // A stream with no good row at all must not fill memory either.
   for (auto event = events_.rbegin(); event != events_.rend() && event->row == rows_; ++event) {
@@ -91,7 +91,7 @@ void Encoder::refuse(std::uint32_t line, const std::string& cause, Page& out) {
   }
   if (!std::exchange(skipped_any_, true))
     warnings_.push_back("skipping bad rows; the first is " + located(line, cause));
-  note(&Blemishes::bad_rows);
+  note(&DefectCounts::bad_rows);
   if (!options_.predicting) return;
   // Predictions keep a place for every record.
   out.values.resize(out.values.size() + options_.dense_width);
@@ -118,7 +118,7 @@ std::int32_t Encoder::feature_of(std::string_view key) {
                       excerpt(feature_name(std::string(key))), kMostLevels, kMostNamedColumns));
     }
   }
-  note(&Blemishes::unseen_features);
+  note(&DefectCounts::unseen_features);
   return -1;
 }
 
@@ -151,7 +151,7 @@ Page Encoder::rebuild(const Parsed& parsed) {
   auto unlabelled = parsed.unlabelled_rows.begin();
   for (std::size_t row = 0; error_.empty(); ++row) {
     for (; unlabelled != parsed.unlabelled_rows.end() && *unlabelled == row; ++unlabelled)
-      note(&Blemishes::unlabelled_rows);
+      note(&DefectCounts::unlabelled_rows);
     for (; bad != parsed.bad_rows.end() && bad->before_row == row && error_.empty(); ++bad)
       refuse(bad->line, bad->cause, out);
     if (row == parsed.page.rows() || !error_.empty()) break;
@@ -159,7 +159,7 @@ Page Encoder::rebuild(const Parsed& parsed) {
     while (missing != parsed.missing_cells.end() && *missing == row) ++missing;
     try {
       add_row(parsed, row, take_words(words, row), out);
-      for (auto cell = first_missing; cell != missing; ++cell) note(&Blemishes::missing_cells);
+      for (auto cell = first_missing; cell != missing; ++cell) note(&DefectCounts::missing_cells);
       ++rows_;
     } catch (const InputError& error) {
       label_refused_ = true;

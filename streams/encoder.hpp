@@ -36,11 +36,11 @@ class Encoder {
   /// For a failure of the input itself, after the last stretch.
   void fail(const std::string& cause);
   /// Goes on from a checkpoint that has this many rows. If `replayed`, the input starts with them.
-  void resume(std::uint64_t rows, const Blemishes& counted, bool replayed);
+  void resume(std::uint64_t rows, const DefectCounts& counted, bool replayed);
 
   /// Of the rows below `end`. Reading runs ahead by chance, and that must not show.
-  [[nodiscard]] Blemishes blemishes(std::uint64_t end) const;
-  /// Promises that `blemishes` will not be asked about fewer rows.
+  [[nodiscard]] DefectCounts defects(std::uint64_t end) const;
+  /// Promises that `defects` will not be asked about fewer rows.
   void settle(std::uint64_t end);
 
   /// File, line and cause of the row that ended the input, if any.
@@ -53,12 +53,12 @@ class Encoder {
  private:
   struct Event {
     std::uint64_t row;
-    std::uint64_t Blemishes::* counter;
+    std::uint64_t DefectCounts::* counter;
     std::uint64_t count;
   };
 
   [[nodiscard]] std::string located(std::uint32_t line, const std::string& cause) const;
-  void note(std::uint64_t Blemishes::* counter);
+  void note(std::uint64_t DefectCounts::* counter);
   void refuse(std::uint32_t line, const std::string& cause, Page& out);
   bool code_in_place(Parsed& parsed);
   Page rebuild(const Parsed& parsed);
@@ -73,7 +73,7 @@ class Encoder {
   std::uint64_t rows_ = 0;
   std::uint64_t replayed_ = 0;
   std::deque<Event> events_;
-  Blemishes settled_;
+  DefectCounts settled_;
   std::string error_;
   bool label_refused_ = false;
   bool skipped_any_ = false;

@@ -119,7 +119,7 @@ class InputRows final : public StoredRows {
     archive(surveyed, fingerprint_, preamble_);
     if (!surveyed) {
       archive(*whole_head_);
-      return first_rows_ + encoder_->blemishes(first_rows_).rows_left_out();
+      return first_rows_ + encoder_->defects(first_rows_).rows_left_out();
     }
     // What was read ahead is gone from the pipe, and would be lost.
     while (with_queued && !over() && input_->reader().holds_bytes()) {
@@ -130,7 +130,7 @@ class InputRows final : public StoredRows {
     Schema schema = survey_.schema;
     schema.keys = encoder_->keys();
     LabelCoder coder = labels();
-    Blemishes counts = encoder_->blemishes(end);
+    DefectCounts counts = encoder_->defects(end);
     archive(schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
     return end + counts.rows_left_out();
   }
@@ -146,7 +146,7 @@ class InputRows final : public StoredRows {
   [[nodiscard]] RowDescription describe() const override {
     RowDescription description{.classes = classes(),
                                .cut_short = cut_short_,
-                               .blemishes = blemishes(),
+                               .defects = defects(),
                                .schema = survey_.schema};
     if (predicting_) return description;
     description.schema.keys = encoder_->keys();
@@ -154,20 +154,20 @@ class InputRows final : public StoredRows {
     return description;
   }
 
-  [[nodiscard]] Tidings tidings(std::size_t known_keys) const override {
+  [[nodiscard]] ShardReport shard_report(std::size_t known_keys) const override {
     const auto keys =
         std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
     const auto fresh = keys.subspan(std::min(known_keys, keys.size()));
-    Tidings tidings{
-        {fresh.begin(), fresh.end()}, classes(), store_.tally().uses_first_column, blemishes()};
-    tidings.end_with(cut_short_);
-    return tidings;
+    ShardReport report{
+        {fresh.begin(), fresh.end()}, classes(), store_.tally().uses_first_column, defects()};
+    report.end_with(cut_short_);
+    return report;
   }
 
  private:
-  [[nodiscard]] Blemishes blemishes() const {
+  [[nodiscard]] DefectCounts defects() const {
     const std::uint64_t rows = store_.tally().rows;
-    return encoder_->blemishes(over() && rows == store_.pushed() ? rows + 1 : rows);
+    return encoder_->defects(over() && rows == store_.pushed() ? rows + 1 : rows);
   }
 
   /// The labels of the surveyed rows. Returns how many rows those are.
@@ -290,7 +290,7 @@ class InputRows final : public StoredRows {
     if (replayed) input_->skip_preamble(preamble_, request.keep);
     store_.restore(archive);
     LabelCoder coder;
-    Blemishes counts;
+    DefectCounts counts;
     survey_ = {};
     archive(survey_.schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
     start(std::move(coder), request);

@@ -14,7 +14,7 @@
 namespace riskmin {
 
 namespace detail {
-class Watch;
+class Observers;
 }
 
 /// A handle on one run, for any thread. Pass its address in `Options::monitor`.
@@ -36,7 +36,7 @@ class Monitor {
   [[nodiscard]] std::vector<double> x() const;
 
  private:
-  friend class detail::Watch;
+  friend class detail::Observers;
 
   std::atomic<bool> stop_ = false;
   std::atomic<std::uint64_t> samples_ = 0;

@@ -12,7 +12,7 @@
 #include <functional>
 #include <utility>
 
-#include "riskmin/detail/team.hpp"
+#include "riskmin/detail/transport.hpp"
 #include "riskmin/linear_model.hpp"
 #include "riskmin/minimize.hpp"
 
@@ -24,7 +24,7 @@ namespace riskmin::mpi {
 using Split = detail::RankSplit;
 
 /// A communicator, which stays the caller's.
-class Ranks final : private detail::Team {
+class Ranks final : private detail::Transport {
  public:
   // Implicit, so that a plain communicator will do. Throws unless MPI is initialized.
   Ranks(MPI_Comm communicator, Split how = Split::automatic);

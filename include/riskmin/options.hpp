@@ -14,7 +14,7 @@ namespace riskmin {
 
 class Monitor;
 namespace detail {
-class Team;
+class Transport;
 }
 
 enum class Method {
@@ -76,7 +76,7 @@ struct Options {
   double save_seconds = 10;
   /// A checkpoint to go on from. Budgets count from the start of the first run.
   std::string resume{};
-  const detail::Team* team = nullptr;  ///< Not public API: `riskmin::mpi` sets it.
+  const detail::Transport* team = nullptr;  ///< Not public API: `riskmin::mpi` sets it.
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

@@ -40,26 +40,27 @@ class Fold final : public RowSource {
 
 class Validation {
  public:
-  Validation(const Recipe& recipe, const RowSource& source, std::uint64_t rows,
+  Validation(const RunSettings& settings, const RowSource& source, std::uint64_t rows,
              const Interrupt& interrupt)
-      : recipe_(recipe),
+      : settings_(settings),
         interrupt_(interrupt),
         fitted_(source, rows, false),
         held_out_(source, rows, true),
-        model_(*recipe.model, fitted_, recipe.options.memory, recipe.offsets),
-        judge_(*recipe.model, held_out_, 0, recipe.offsets),
+        model_(*settings.model, fitted_, settings.options.memory, settings.offsets),
+        held_out_model_(*settings.model, held_out_, 0, settings.offsets),
         x_(model_.layout().size()) {}
 
   /// Each fit starts from the last, and is only as exact as a comparison needs.
   Welford loss_at(double strength) {
-    const EstimatorOptions settings{.seed = recipe_.options.seed, .crew = recipe_.crew};
-    Estimator estimator(model_, interrupt_, settings);
-    Estimator judge(judge_, interrupt_, settings);
+    const EstimatorOptions passes{.seed = settings_.options.seed,
+                                  .communicator = settings_.communicator};
+    Estimator estimator(model_, interrupt_, passes);
+    Estimator held_out_estimator(held_out_model_, interrupt_, passes);
     Moments moments;
-    judge.moments({0, *judge.population()}, x_, moments);
+    held_out_estimator.moments({0, *held_out_estimator.population()}, x_, moments);
     const Options options{.tolerance = 0.3 * moments.value.standard_error() +
                                        1e-3 * std::abs(moments.value.mean)};
-    const Penalty penalty{.l2 = std::nullopt, .l1 = recipe_.model->l1, .strength = strength};
+    const Penalty penalty{.l2 = std::nullopt, .l1 = settings_.model->l1, .strength = strength};
     const auto controller = make_controller({estimator, penalty, x_, options});
     try {
       for (Iteration row;;) controller->advance(row);
@@ -67,34 +68,34 @@ class Validation {
       if (halt.status() == Status::stopped || halt.status() == Status::max_seconds) throw;
     }
     x_.assign(controller->x().begin(), controller->x().end());
-    judge.moments({0, *judge.population()}, x_, moments);
+    held_out_estimator.moments({0, *held_out_estimator.population()}, x_, moments);
     return moments.value;
   }
 
  private:
-  const Recipe& recipe_;
+  const RunSettings& settings_;
   const Interrupt& interrupt_;
   Fold fitted_;
   Fold held_out_;
   Linear model_;
-  Linear judge_;
+  Linear held_out_model_;
   std::vector<double> x_;
 };
 
 }  // namespace
 
-double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows,
+double choose_l2_strength(const RunSettings& settings, RowSource& source, std::uint64_t rows,
                           bool more_to_come, const Interrupt& interrupt) {
   constexpr double kFactor = 4;
   constexpr std::size_t kMostSteps = 20;
   // A stream that goes on will soon dwarf a few rows, and their choice is mostly chance.
-  const std::vector<std::uint64_t> counts = recipe.crew->gather([=] { return rows; });
-  const std::uint64_t all = recipe.sharded ? std::reduce(counts.begin(), counts.end()) : rows;
-  if (recipe.crew->any(all < (more_to_come ? 500 : 25))) return 1;
+  const std::vector<std::uint64_t> counts = settings.communicator->gather([=] { return rows; });
+  const std::uint64_t all = settings.sharded ? std::reduce(counts.begin(), counts.end()) : rows;
+  if (settings.communicator->any(all < (more_to_come ? 500 : 25))) return 1;
   // From the default outwards, for as long as the held-out loss falls.
   std::vector<std::pair<double, Welford>> path;
   try {
-    Validation validation(recipe, source, rows, interrupt);
+    Validation validation(settings, source, rows, interrupt);
     path.emplace_back(1, validation.loss_at(1));
     // Stronger penalties are the cheaper ones to fit, so they are tried first.
     for (const double factor : {kFactor, 1 / kFactor}) {

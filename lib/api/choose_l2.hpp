@@ -8,7 +8,7 @@ namespace riskmin::detail {
 /// The l2 penalty times the rows that predicts best, when four in five of the first `rows` are
 /// fitted and the fifth is held out. It is the precision of a prior on the weights, and so does
 /// not depend on how many rows follow.
-double choose_l2_strength(const Recipe& recipe, RowSource& source, std::uint64_t rows,
+double choose_l2_strength(const RunSettings& settings, RowSource& source, std::uint64_t rows,
                           bool more_to_come, const Interrupt& interrupt);
 
 }  // namespace riskmin::detail

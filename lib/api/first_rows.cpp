@@ -46,29 +46,30 @@ Filled rows_at_hand(RowSource& source, const Options& options, const KeepReading
 
 }  // namespace
 
-void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch) {
-  const Options& options = recipe.options;
-  Crew& crew = *recipe.crew;
-  const std::uint64_t first = first_rows_of(*recipe.model, source, options);
+void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers& observers) {
+  const Options& options = settings.options;
+  Communicator& communicator = *settings.communicator;
+  const std::uint64_t first = first_rows_of(*settings.model, source, options);
   source.agree();
   // The rank with the most rows at hand chooses for all.
-  const auto counts = crew.gather([=] { return first; });
+  const auto counts = communicator.gather([=] { return first; });
   const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
-  recipe.offsets =
-      crew.gather([&] { return offsets_of(*recipe.model, source, options, first); })[chooser];
-  if (!recipe.model->choose_l2) return;
+  settings.offsets = communicator.gather(
+      [&] { return offsets_of(*settings.model, source, options, first); })[chooser];
+  if (!settings.model->choose_l2) return;
   Filled rows{};
   do {
     // In rounds, so that ranks hear of each other's stops.
-    const double until = crew.several() ? watch.interrupt().seconds() + 0.1 : Interrupt::kNever;
+    const double until =
+        communicator.several() ? observers.interrupt().seconds() + 0.1 : Interrupt::kNever;
     rows = rows_at_hand(source, options, [&] {
-      return !watch.interrupt().raised() && watch.interrupt().seconds() < until;
+      return !observers.interrupt().raised() && observers.interrupt().seconds() < until;
     });
-  } while (crew.any(rows.supply == Supply::interrupted && !watch.interrupt().raised()));
+  } while (communicator.any(rows.supply == Supply::interrupted && !observers.interrupt().raised()));
   source.agree();
-  recipe.l2_strength =
-      choose_l2_strength(recipe, source, rows.end, rows.supply == Supply::full, watch.interrupt());
-  watch.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", recipe.l2_strength));
+  settings.l2_strength = choose_l2_strength(settings, source, rows.end, rows.supply == Supply::full,
+                                            observers.interrupt());
+  observers.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", settings.l2_strength));
 }
 
 }  // namespace riskmin::detail

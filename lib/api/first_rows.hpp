@@ -6,6 +6,6 @@
 namespace riskmin::detail {
 
 /// Chooses the offsets and, if asked to, the penalty. All ranks get the same.
-void look_at_first_rows(Recipe& recipe, RowSource& source, Watch& watch);
+void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers& observers);
 
 }  // namespace riskmin::detail

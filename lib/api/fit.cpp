@@ -17,11 +17,11 @@ namespace detail {
 namespace {
 
 /// A snapshot while a stream's first rows are still being surveyed.
-std::optional<Fit> fit_provisionally(const Recipe& recipe, const RowSource& source) {
+std::optional<Fit> fit_provisionally(const RunSettings& settings, const RowSource& source) {
   const auto rows = source.provisional();
   if (!rows) return std::nullopt;
   try {
-    Fit early = fit(*recipe.model, Rows(rows), {.max_seconds = 1});
+    Fit early = fit(*settings.model, Rows(rows), {.max_seconds = 1});
     if (!early.usable()) return std::nullopt;
     early.status = Status::running;
     early.message = "a snapshot of a run that goes on";
@@ -31,20 +31,21 @@ std::optional<Fit> fit_provisionally(const Recipe& recipe, const RowSource& sour
   }
 }
 
-void log_choices(const Recipe& recipe, const RowSource& source, Watch& watch) {
-  if (!recipe.options.log || source.shape().columns + source.shape().classes == 0) return;
-  for (const std::string& warning : source.warnings()) watch.log("warning: " + warning);
+void log_choices(const RunSettings& settings, const RowSource& source, Observers& observers) {
+  if (!settings.options.log || source.shape().columns + source.shape().classes == 0) return;
+  for (const std::string& warning : source.warnings()) observers.log("warning: " + warning);
   const RowDescription description = source.describe();
   for (const Column& column : description.schema.columns) {
-    if (column.role == Role::label) watch.log(fmt::format("the label is column '{}'", column.name));
+    if (column.role == Role::label)
+      observers.log(fmt::format("the label is column '{}'", column.name));
   }
-  const Loss loss = recipe.model->loss;
-  if (recipe.asked_loss == Loss::automatic)
-    watch.log(fmt::format("chose the {} loss from the labels", to_string(loss)));
+  const Loss loss = settings.model->loss;
+  if (settings.asked_loss == Loss::automatic)
+    observers.log(fmt::format("chose the {} loss from the labels", to_string(loss)));
   if (loss != Loss::logistic || source.shape().classes != 2) return;
   std::vector<std::string> labels = description.classes;
   std::ranges::sort(labels, label_before);
-  watch.log(fmt::format("label {} is negative, {} is positive", labels[0], labels[1]));
+  observers.log(fmt::format("label {} is negative, {} is positive", labels[0], labels[1]));
 }
 
 void validate_for_fit(const LinearModel& model, const Options& options) {
@@ -62,51 +63,53 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
   }
 }
 
-Fit fit_recipe(Recipe recipe, RowSource& source) {
-  const auto checkpoint = Checkpoint::open(recipe);
-  const Options& options = recipe.options;
-  LinearModel& model = *recipe.model;
+Fit fit_on_this_rank(RunSettings settings, RowSource& source) {
+  const auto checkpoint = Checkpoint::open(settings);
+  const Options& options = settings.options;
+  LinearModel& model = *settings.model;
   validate_for_fit(model, options);
-  Watch watch(options, recipe.crew);
-  begin_checkpoints(recipe);
+  Observers observers(options, settings.communicator);
+  begin_checkpoints(settings);
   bool waited = false;
   const auto keep = [&] {
     // As elsewhere, one more read comes between a request and its answer.
     if (std::exchange(waited, true))
-      watch.answer([&] { return fit_provisionally(recipe, source); });
-    watch.take_requests();
-    return !watch.interrupt().raised();
+      observers.answer([&] { return fit_provisionally(settings, source); });
+    observers.take_requests();
+    return !observers.interrupt().raised();
   };
-  const Targets targets = source.open({targets_of(model.loss), options.memory, watch.interrupt(),
-                                       keep, options.max_samples.value_or(~std::uint64_t{0}),
-                                       checkpoint ? checkpoint->stream() : nullptr});
-  if (recipe.crew->several() && !recipe.sharded && recipe.crew->any(watch.interrupt().raised()))
+  const Targets targets =
+      source.open({targets_of(model.loss), options.memory, observers.interrupt(), keep,
+                   options.max_samples.value_or(~std::uint64_t{0}),
+                   checkpoint ? checkpoint->stream() : nullptr});
+  if (settings.communicator->several() && !settings.sharded &&
+      settings.communicator->any(observers.interrupt().raised()))
     throw std::runtime_error("the run was stopped before every rank had read the data");
-  recipe.asked_loss = model.loss;
+  settings.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
   const Checkpoint* resume = checkpoint && checkpoint->resume(source) ? checkpoint.get() : nullptr;
-  log_choices(recipe, source, watch);
-  if (resume == nullptr) look_at_first_rows(recipe, source, watch);
+  log_choices(settings, source, observers);
+  if (resume == nullptr) choose_from_first_rows(settings, source, observers);
 
-  Linear linear(model, source, options.memory, recipe.offsets);
-  const std::vector<double> start = resume == nullptr ? start_of(recipe, linear.layout(), source)
+  Linear linear(model, source, options.memory, settings.offsets);
+  const std::vector<double> start = resume == nullptr ? start_of(settings, linear.layout(), source)
                                                       : std::vector<double>(linear.layout().size());
   return run({linear,
-              {model.l2, model.l1, recipe.l2_strength},
+              {model.l2, model.l1, settings.l2_strength},
               start,
-              recipe,
+              settings,
               resume,
               [&](Outcome outcome) {
-                return present(std::move(outcome), recipe, linear.layout(), source);
+                return present(std::move(outcome), settings, linear.layout(), source);
               }},
-             watch);
+             observers);
 }
 
-Fit fit_on_all_ranks(Recipe given, RowSource& source) {
+Fit fit_on_all_ranks(RunSettings given, RowSource& source) {
   Fit result;
-  as_rank(std::move(given), source, [&](Recipe recipe) {
-    const auto common = recipe.sharded ? common_rows(*recipe.crew, source) : nullptr;
-    result = fit_recipe(std::move(recipe), common ? *common : source);
+  as_rank(std::move(given), source, [&](RunSettings settings) {
+    const auto common = settings.sharded ? common_rows(*settings.communicator, source) : nullptr;
+    result = fit_on_this_rank(std::move(settings), common ? *common : source);
   });
   return result;
 }

@@ -23,12 +23,13 @@ namespace {
 void for_new_samples(SampleFunction& function, std::size_t size, std::uint64_t count,
                      const Options& options,
                      const std::function<void(Estimator&, const Batch&)>& use) {
-  const Finisher finisher(function.samples());
-  Watch watch(options);
-  Crew alone(nullptr);
-  const RowSource* rows = open_rows(function, options, watch, alone, nullptr);
+  const FinishGuard guard(function.samples());
+  Observers observers(options);
+  Communicator alone(nullptr);
+  const RowSource* rows = open_rows(function, options, observers, alone, nullptr);
   FunctionModel model(function, size);
-  Estimator estimator(model, watch.interrupt(), {.seed = options.seed, .memory = options.memory});
+  Estimator estimator(model, observers.interrupt(),
+                      {.seed = options.seed, .memory = options.memory});
   Summary summary{.status = Status::converged};
   try {
     if (const auto population = estimator.population()) {

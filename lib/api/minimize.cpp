@@ -27,12 +27,14 @@ Vec scales_of(const Vec& start, const Region& region) {
 }
 
 /// Starts a measure's own entry from a few losses. Returns the calls that took.
-std::uint64_t start_measure(SampleFunction& function, const Options& options, Crew* crew,
-                            const Interrupt& interrupt, Vec& x, Vec& scales) {
+std::uint64_t start_measure(SampleFunction& function, const Options& options,
+                            Communicator* communicator, const Interrupt& interrupt, Vec& x,
+                            Vec& scales) {
   const Index users = x.size() - 1;
   FunctionModel model(function, static_cast<std::size_t>(users));
-  Estimator estimator(model, interrupt,
-                      {.seed = options.seed, .memory = options.memory, .crew = crew});
+  Estimator estimator(
+      model, interrupt,
+      {.seed = options.seed, .memory = options.memory, .communicator = communicator});
   const std::uint64_t count = std::min<std::uint64_t>(
       {32, options.max_calls.value_or(1000) / 20, options.max_samples.value_or(32)});
   std::vector<double> losses;
@@ -55,7 +57,7 @@ std::uint64_t start_measure(SampleFunction& function, const Options& options, Cr
 }
 
 /// Hides a measure's entry and the sign of maximizing from the callback.
-void speak_users_terms(Options& options, std::size_t users) {
+void translate_for_callback(Options& options, std::size_t users) {
   if (!options.callback) return;
   options.callback = [callback = options.callback, users,
                       maximize = options.maximize](Iteration row) {
@@ -65,9 +67,9 @@ void speak_users_terms(Options& options, std::size_t users) {
   };
 }
 
-Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe) {
-  const auto checkpoint = Checkpoint::open(recipe);
-  Options& options = recipe.options;
+Summary solve_here(SampleFunction& function, std::span<double> x, RunSettings settings) {
+  const auto checkpoint = Checkpoint::open(settings);
+  Options& options = settings.options;
   if (!function.has_gradient() && (options.method != Method::pooled || options.half_life)) {
     throw std::invalid_argument("the paper's methods and half_life need gradients");
   }
@@ -78,20 +80,20 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
   start.head(users) = view_of(x);
   start = region.prox(start, 0);
   Vec scales = scales_of(start, region);
-  speak_users_terms(options, x.size());
+  translate_for_callback(options, x.size());
 
-  Watch watch(options, recipe.crew);
-  begin_checkpoints(recipe);
-  const RowSource* rows = open_rows(function, options, watch, *recipe.crew,
+  Observers observers(options, settings.communicator);
+  begin_checkpoints(settings);
+  const RowSource* rows = open_rows(function, options, observers, *settings.communicator,
                                     checkpoint ? checkpoint->stream() : nullptr);
-  recipe.crew->require_same(function.samples().one_shot() ? "stream" : "not",
-                            "their kind of source");
+  settings.communicator->require_same(function.samples().one_shot() ? "stream" : "not",
+                                      "their kind of source");
   const Checkpoint* resume =
       checkpoint && checkpoint->resume(function.samples()) ? checkpoint.get() : nullptr;
-  const std::uint64_t calls =
-      extra && resume == nullptr
-          ? start_measure(function, options, recipe.crew, watch.interrupt(), start, scales)
-          : 0;
+  const std::uint64_t calls = extra && resume == nullptr
+                                  ? start_measure(function, options, settings.communicator,
+                                                  observers.interrupt(), start, scales)
+                                  : 0;
   MeasuredFunction measured(function, options);
   FunctionModel model(extra || options.maximize ? measured : function,
                       static_cast<std::size_t>(start.size()));
@@ -104,8 +106,9 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
     if (rows != nullptr) rows->describe().amend(fit);
     return fit;
   };
-  Fit fit = run(
-      {model, {}, span_of(start), recipe, resume, present, &region, span_of(scales), calls}, watch);
+  Fit fit =
+      run({model, {}, span_of(start), settings, resume, present, &region, span_of(scales), calls},
+          observers);
   std::ranges::copy(fit.weights, x.begin());
   return static_cast<Summary&&>(fit);
 }
@@ -114,12 +117,13 @@ Summary solve_here(SampleFunction& function, std::span<double> x, Recipe recipe)
 
 Summary solve(SampleFunction& function, std::span<double> x, const Options& options) {
   Summary summary;
-  as_rank({.options = options, .dimension = x.size()}, function.samples(), [&](Recipe recipe) {
-    validate(x, options);
-    recipe.crew->require_same({reinterpret_cast<const char*>(x.data()), x.size_bytes()},
-                              "their start");
-    within_arena(options, [&] { summary = solve_here(function, x, std::move(recipe)); });
-  });
+  as_rank({.options = options, .dimension = x.size()}, function.samples(),
+          [&](RunSettings settings) {
+            validate(x, options);
+            settings.communicator->require_same(
+                {reinterpret_cast<const char*>(x.data()), x.size_bytes()}, "their start");
+            within_arena(options, [&] { summary = solve_here(function, x, std::move(settings)); });
+          });
   return summary;
 }
 

@@ -165,9 +165,9 @@ Score predict(const Fit& fit, const Rows& rows,
       [&] { take(std::span(predictions).first(std::exchange(waiting, 0))); });
   const detail::RowDescription description = source.describe();
   if (description.cut_short) throw InputError(description.cut_short->what());
-  scorer.score.unseen_features = predictor.unseen() + description.blemishes.unseen_features;
-  scorer.score.missing_cells = description.blemishes.missing_cells;
-  scorer.score.skipped_rows = description.blemishes.bad_rows;
+  scorer.score.unseen_features = predictor.unseen() + description.defects.unseen_features;
+  scorer.score.missing_cells = description.defects.missing_cells;
+  scorer.score.skipped_rows = description.defects.bad_rows;
   scorer.score.warnings = source.warnings();
   return scorer.finish(fit);
 }

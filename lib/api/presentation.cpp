@@ -34,8 +34,9 @@ void centre_classes(std::vector<double>& x, const Layout& layout, double l1) {
   }
 }
 
-/// Data in memory is not scanned beforehand, since that would cost a pass. This finds the culprit.
-void blame_input(const RowSource& source, Fit& fit) {
+/// Data in memory is not scanned beforehand, since that would cost a pass. This finds the first
+/// entry that is not finite.
+void name_non_finite_input(const RowSource& source, Fit& fit) {
   Tile tile;
   for (std::uint64_t id = 0; id < source.population().value_or(0); ++id) {
     source.load({&id, 1}, 0, tile);
@@ -94,8 +95,9 @@ void lay_out(const std::vector<double>& x, const Layout& layout, RowDescription 
 
 }  // namespace
 
-std::vector<double> start_of(const Recipe& recipe, const Layout& layout, const RowSource& source) {
-  const LinearModel& model = *recipe.model;
+std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
+                             const RowSource& source) {
+  const LinearModel& model = *settings.model;
   std::vector<double> x(layout.size());
   if (model.start.empty()) return x;
   const std::vector<Feature> features = source.describe().features;
@@ -107,27 +109,27 @@ std::vector<double> start_of(const Recipe& recipe, const Layout& layout, const R
     const std::size_t column = features[i % features.size()].column;
     x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
   }
-  shift_intercept(x, layout, recipe.offsets, 1);
+  shift_intercept(x, layout, settings.offsets, 1);
   return x;
 }
 
-Fit present(Outcome outcome, const Recipe& recipe, const Layout& layout, const RowSource& source) {
+Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
+            const RowSource& source) {
   Fit fit{std::move(outcome.summary)};
-  fit.model = *recipe.model;
+  fit.model = *settings.model;
   fit.model.l2 = outcome.l2;
-  if (fit.status == Status::non_finite) blame_input(source, fit);
+  if (fit.status == Status::non_finite) name_non_finite_input(source, fit);
   RowDescription description = source.describe();
   description.amend(fit);
-  fit.missing_cells = description.blemishes.missing_cells;
-  fit.skipped_rows = description.blemishes.rows_left_out();
+  fit.missing_cells = description.defects.missing_cells;
+  fit.skipped_rows = description.defects.rows_left_out();
   if (fit.status == Status::no_data && fit.skipped_rows > 0) {
-    fit.message +=
-        fmt::format(": {} rows were bad and {} had no label", description.blemishes.bad_rows,
-                    description.blemishes.unlabelled_rows);
+    fit.message += fmt::format(": {} rows were bad and {} had no label",
+                               description.defects.bad_rows, description.defects.unlabelled_rows);
   }
   fit.schema = std::make_shared<Schema>(std::move(description.schema));
   centre_classes(outcome.x, layout, fit.model.l1);
-  shift_intercept(outcome.x, layout, recipe.offsets, -1);
+  shift_intercept(outcome.x, layout, settings.offsets, -1);
   lay_out(outcome.x, layout, std::move(description), fit);
   return fit;
 }

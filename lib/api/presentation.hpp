@@ -9,8 +9,10 @@
 
 namespace riskmin::detail {
 
-/// The recipe's model and offsets are settled.
-std::vector<double> start_of(const Recipe& recipe, const Layout& layout, const RowSource& source);
-Fit present(Outcome outcome, const Recipe& recipe, const Layout& layout, const RowSource& source);
+/// The settings's model and offsets are settled.
+std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
+                             const RowSource& source);
+Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
+            const RowSource& source);
 
 }  // namespace riskmin::detail

@@ -56,17 +56,17 @@ void validate(std::span<const double> x, const Options& options) {
     throw std::invalid_argument("the start must be finite");
 }
 
-RowSource* open_rows(SampleFunction& function, const Options& options, Watch& watch, Crew& crew,
-                     Archive* resume) {
+RowSource* open_rows(SampleFunction& function, const Options& options, Observers& observers,
+                     Communicator& communicator, Archive* resume) {
   auto* rows = dynamic_cast<RowSource*>(&function.samples());
   const auto keep = [&] {
-    watch.take_requests();
-    watch.answer([] { return std::nullopt; });
-    return !watch.interrupt().raised();
+    observers.take_requests();
+    observers.answer([] { return std::nullopt; });
+    return !observers.interrupt().raised();
   };
-  crew.while_waiting(keep, [&](const KeepReading& go_on) {
+  communicator.while_waiting(keep, [&](const KeepReading& go_on) {
     if (rows == nullptr) return;
-    rows->open({Targets::numbers, options.memory, watch.interrupt(), go_on,
+    rows->open({Targets::numbers, options.memory, observers.interrupt(), go_on,
                 options.max_samples.value_or(~std::uint64_t{0}), resume});
   });
   return rows;

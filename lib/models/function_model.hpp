@@ -31,14 +31,15 @@ class FunctionModel final : public Model {
                                              std::size_t end, bool gradients, std::uint64_t seed,
                                              const Interrupt& interrupt) const;
 
-  struct Forget {
+  struct EndReplay {
     void operator()(FunctionModel* model) const { model->table_ = {}; }
   };
-  /// While the result lives, passes read such a table, of a batch from `begin`, and call nothing.
-  [[nodiscard]] std::unique_ptr<FunctionModel, Forget> recall(Span table, std::uint64_t begin) {
+  /// While the result lives, passes call nothing and read this table instead. It comes from
+  /// `tabulate`, for a batch that starts at sample `begin`.
+  [[nodiscard]] std::unique_ptr<FunctionModel, EndReplay> replay(Span table, std::uint64_t begin) {
     table_ = table;
     table_begin_ = begin;
-    return std::unique_ptr<FunctionModel, Forget>(this);
+    return std::unique_ptr<FunctionModel, EndReplay>(this);
   }
 
   static void point_on(const Line& line, double step, std::vector<double>& point);

@@ -149,7 +149,8 @@ void Linear::prepare(const Line& line) {
   remembered_.resize(size);
 }
 
-void Linear::look(const Line& line, std::uint64_t position, SampleIds ids, const Leaf& leaf) const {
+void Linear::margins_on_line(const Line& line, std::uint64_t position, SampleIds ids,
+                             const Leaf& leaf) const {
   Scratch& s = leaf.scratch;
   const std::size_t count = ids.size();
   const std::size_t wide = count * layout_.outputs;
@@ -181,7 +182,7 @@ void Linear::along(const Line& line, const Leaf& leaf, Welford& out) const {
   size_scratch(s);
   out = {};
   leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
-    look(line, position, ids, leaf);
+    margins_on_line(line, position, ids, leaf);
     apply_loss(s);
     for (std::size_t i = 0; i < ids.size(); ++i) {
       s.per_row[i] = dot(&s.slopes[i * outputs], &s.along[i * outputs], outputs);
@@ -195,7 +196,7 @@ void Linear::value(const Line& line, double step, const Leaf& leaf, Welford& out
   size_scratch(s);
   out = {};
   leaf.for_each_tile(tile_rows_, [&](std::uint64_t position, SampleIds ids) {
-    look(line, position, ids, leaf);
+    margins_on_line(line, position, ids, leaf);
     for (std::size_t k = 0; k < ids.size() * layout_.outputs; ++k)
       s.margins[k] += step * s.along[k];
     apply_loss(s);

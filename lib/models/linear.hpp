@@ -30,8 +30,9 @@ class Linear final : public Model, public ConvexModel {
   void value(const Line& line, double step, const Leaf& leaf, Welford& out) const override;
 
   ConvexModel* convex() override { return this; }
-  void hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total& out) const override;
-  void hessian_product(const Line& line, const Leaf& leaf, Total& out) const override;
+  void hessian(Span x, Form form, bool stiffened, const Leaf& leaf,
+               WeightedSum& out) const override;
+  void hessian_product(const Line& line, const Leaf& leaf, WeightedSum& out) const override;
   [[nodiscard]] bool has_kink() const override { return loss_->has_kink(); }
   void smooth(double width) override { smoothing_ = width; }
   [[nodiscard]] bool classifies() const override { return classifies_; }
@@ -64,7 +65,8 @@ class Linear final : public Model, public ConvexModel {
   void add_gradient_outer(Scratch& s, Form form, double* sum) const;
   void add_softmax_hessian(Scratch& s, double* sum) const;
   /// Margins at x and their rates along the line, for one tile: remembered or computed.
-  void look(const Line& line, std::uint64_t position, SampleIds ids, const Leaf& leaf) const;
+  void margins_on_line(const Line& line, std::uint64_t position, SampleIds ids,
+                       const Leaf& leaf) const;
 
   RowSource& rows_;
   std::vector<Offset> offsets_;
@@ -76,7 +78,8 @@ class Linear final : public Model, public ConvexModel {
   RowShape shape_;
   std::size_t tile_rows_ = kTileRows;
 
-  /// What `look` found for the first rows of the last line. Leaves write to disjoint parts.
+  /// What `margins_on_line` found for the first rows of the last line. Leaves write to disjoint
+  /// parts.
   mutable std::vector<double> remembered_;
   std::size_t remembered_rows_ = 0;
   std::size_t most_remembered_;

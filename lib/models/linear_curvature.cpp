@@ -48,7 +48,7 @@ void Linear::add_softmax_hessian(Scratch& s, double* sum) const {
   }
 }
 
-void Linear::hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total& out) const {
+void Linear::hessian(Span x, Form form, bool stiffened, const Leaf& leaf, WeightedSum& out) const {
   Scratch& s = leaf.scratch;
   out.reset(entries_of(form, layout_.size()));
   for_each_loaded(leaf, form, [&](std::uint64_t) {
@@ -66,7 +66,7 @@ void Linear::hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total&
   });
 }
 
-void Linear::hessian_product(const Line& line, const Leaf& leaf, Total& out) const {
+void Linear::hessian_product(const Line& line, const Leaf& leaf, WeightedSum& out) const {
   Scratch& s = leaf.scratch;
   const std::size_t outputs = layout_.outputs;
   out.reset(layout_.size());

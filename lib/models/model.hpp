@@ -82,9 +82,10 @@ class FunctionModel;
 class ConvexModel {
  public:
   /// See `MarginLoss::stiffen`. Products are always stiffened.
-  virtual void hessian(Span x, Form form, bool stiffened, const Leaf& leaf, Total& out) const = 0;
+  virtual void hessian(Span x, Form form, bool stiffened, const Leaf& leaf,
+                       WeightedSum& out) const = 0;
   /// Times the line's direction, which may change while the line stays `seen`.
-  virtual void hessian_product(const Line& line, const Leaf& leaf, Total& out) const = 0;
+  virtual void hessian_product(const Line& line, const Leaf& leaf, WeightedSum& out) const = 0;
   /// Whether the loss has a kink, which `smooth` rounds off over a width in the label's units.
   [[nodiscard]] virtual bool has_kink() const = 0;
   virtual void smooth(double width) = 0;

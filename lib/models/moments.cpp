@@ -95,7 +95,7 @@ bool Moments::finite() const {
          std::ranges::all_of(gradient, [](double g) { return std::isfinite(g); });
 }
 
-void Total::merge(const Total& other) {
+void WeightedSum::merge(const WeightedSum& other) {
   weight += other.weight;
   for (std::size_t j = 0; j < sum.size(); ++j) sum[j] += other.sum[j];
 }

@@ -76,7 +76,7 @@ inline void transfer(Archive& archive, Moments& m) {
 }
 
 /// A weighted sum of vectors or matrices.
-struct Total {
+struct WeightedSum {
   double weight = 0;
   std::vector<double> sum;
 
@@ -84,9 +84,9 @@ struct Total {
     weight = 0;
     sum.assign(size, 0.0);
   }
-  void merge(const Total& other);
+  void merge(const WeightedSum& other);
 };
 
-inline void transfer(Archive& archive, Total& total) { archive(total.weight, total.sum); }
+inline void transfer(Archive& archive, WeightedSum& total) { archive(total.weight, total.sum); }
 
 }  // namespace riskmin::detail

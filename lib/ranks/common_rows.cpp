@@ -34,17 +34,17 @@ struct SharedNames {
 };
 
 /// What a rank has met since the last exchange.
-struct News {
-  Tidings tidings;
+struct ShardUpdate {
+  ShardReport report;
   std::size_t columns = 0;
   std::size_t row_size = 0;
   bool weighted = false;
   std::vector<std::string> warnings;
 };
 
-void transfer(Archive& archive, News& n) {
-  Tidings& t = n.tidings;
-  archive(t.keys, t.classes, t.uses_first_column, t.blemishes, t.ending, t.cause, n.columns,
+void transfer(Archive& archive, ShardUpdate& n) {
+  ShardReport& t = n.report;
+  archive(t.keys, t.classes, t.uses_first_column, t.defects, t.ending, t.cause, n.columns,
           n.row_size, n.weighted, n.warnings);
 }
 
@@ -55,7 +55,7 @@ std::string label_column(const Schema& schema) {
 
 class CommonRows final : public RowSource {
  public:
-  CommonRows(Crew& crew, RowSource& own) : crew_(crew), own_(own) {}
+  CommonRows(Communicator& communicator, RowSource& own) : communicator_(communicator), own_(own) {}
 
   [[nodiscard]] std::optional<std::uint64_t> population() const override {
     return own_.population();
@@ -90,7 +90,7 @@ class CommonRows final : public RowSource {
       survey_together(request);
     }
     const auto open_own = [&](bool due) {
-      crew_.while_waiting(given.keep, [&](const KeepReading& keep) {
+      communicator_.while_waiting(given.keep, [&](const KeepReading& keep) {
         request.keep = keep;
         if (due) targets_ = own_.open(request);
       });
@@ -100,37 +100,38 @@ class CommonRows final : public RowSource {
     if (given.targets == Targets::automatic && !own_.one_shot()) {
       count_labels(true, request);
       // A few strays that were skipped as bad rows do not make two classes into numbers.
-      const bool strays =
-          census_.two_but_for_strays() &&
-          crew_.any(targets_ == Targets::two_classes && own_.tidings(0).blemishes.bad_rows > 0);
+      const bool strays = census_.two_but_for_strays() &&
+                          communicator_.any(targets_ == Targets::two_classes &&
+                                            own_.shard_report(0).defects.bad_rows > 0);
       if (!census_.empty()) request.targets = strays ? Targets::two_classes : census_.suggestion();
       open_own(!census_.empty() && request.targets != targets_);
     }
-    crew_.require_same(bytes_of(targets_), "the loss that their labels suggest; name one");
+    communicator_.require_same(bytes_of(targets_), "the loss that their labels suggest; name one");
     agree();
     return targets_;
   }
 
   void agree() override {
-    const std::vector<News> all = crew_.gather([&] {
+    const std::vector<ShardUpdate> all = communicator_.gather([&] {
       const RowShape shape = own_.shape();
-      return News{own_.tidings(features_.places.size()), shape.columns, shape.row_size,
-                  shape.weighted, own_.warnings()};
+      return ShardUpdate{own_.shard_report(features_.places.size()), shape.columns, shape.row_size,
+                         shape.weighted, own_.warnings()};
     });
     total_ = {};
     warnings_.clear();
     shape_.row_size = 0;
-    for (std::size_t r = 0; r < all.size(); ++r) take(all[r], r == crew_.rank());
+    for (std::size_t r = 0; r < all.size(); ++r) take(all[r], r == communicator_.rank());
     shape_.columns = std::max(shape_.columns, features_.all.size());
-    shape_.weighted = all[crew_.rank()].weighted;
+    shape_.weighted = all[communicator_.rank()].weighted;
 
     std::vector<std::string> met;
-    for (const News& news : all)
-      met.insert(met.end(), news.tidings.classes.begin(), news.tidings.classes.end());
+    for (const ShardUpdate& update : all)
+      met.insert(met.end(), update.report.classes.begin(), update.report.classes.end());
     std::ranges::sort(met, label_before);
     classes_.restore(met);
     classes_.places.clear();
-    for (const std::string& name : all[crew_.rank()].tidings.classes) classes_.add(name, true);
+    for (const std::string& name : all[communicator_.rank()].report.classes)
+      classes_.add(name, true);
     if (targets_ == Targets::two_classes && classes_.all.size() > 2) {
       total_.ending = Status::bad_input;
       total_.cause = fmt::format(
@@ -146,7 +147,7 @@ class CommonRows final : public RowSource {
     own_.load(ids, seed, tile);
     if (!tile.sparse && tile.width != shape_.columns) {
       throw Halt(Status::bad_input, fmt::format("rank {} has {} features, and another has {}",
-                                                crew_.rank(), tile.width, shape_.columns));
+                                                communicator_.rank(), tile.width, shape_.columns));
     }
     for (std::size_t i = 0; classes_.moved && i < tile.count; ++i)
       tile.labels[i] = classes_.places[static_cast<std::size_t>(tile.labels[i])];
@@ -154,7 +155,7 @@ class CommonRows final : public RowSource {
   }
 
   [[nodiscard]] RowDescription describe() const override {
-    RowDescription description{.classes = classes_.all, .blemishes = total_.blemishes};
+    RowDescription description{.classes = classes_.all, .defects = total_.defects};
     if (total_.ending) description.cut_short = Halt(*total_.ending, total_.cause);
     if (!schema_) {
       description.features = numbered_features(0, shape_.columns);
@@ -170,16 +171,17 @@ class CommonRows final : public RowSource {
   /// The first rank that has rows says what the columns mean.
   void survey_together(RowRequest& request) {
     std::optional<Schema> own;
-    crew_.while_waiting(KeepReading(request.keep), [&](const KeepReading& keep) {
+    communicator_.while_waiting(KeepReading(request.keep), [&](const KeepReading& keep) {
       RowRequest looking = request;
       looking.keep = keep;
       own = own_.preview(looking);
     });
-    for (auto& schema : crew_.gather([&] { return own; })) {
+    for (auto& schema : communicator_.gather([&] { return own; })) {
       if (!schema_) schema_ = std::move(schema);
     }
     if (schema_) request.common = &*schema_;
-    crew_.require_same(own_.streamed() ? "stream" : "file", "their kind of source: file or stream");
+    communicator_.require_same(own_.streamed() ? "stream" : "file",
+                               "their kind of source: file or stream");
     // A later part of a table may have taken another column for the label.
     count_labels(own && label_column(*own) == label_column(*schema_), request);
     if (request.targets == Targets::automatic && own_.streamed() && !census_.empty())
@@ -189,21 +191,21 @@ class CommonRows final : public RowSource {
   void count_labels(bool with_own, RowRequest& request) {
     census_ = {};
     for (const LabelCensus& part :
-         crew_.gather([&] { return with_own ? own_.census() : LabelCensus(); }))
+         communicator_.gather([&] { return with_own ? own_.census() : LabelCensus(); }))
       census_.merge(part);
     request.labels = census_.empty() ? nullptr : &census_;
   }
 
-  void take(const News& news, bool own) {
-    const Tidings& tidings = news.tidings;
-    for (const std::string& key : tidings.keys) features_.add(key, own);
-    shape_.columns = std::max(shape_.columns, news.columns);
-    shape_.row_size = std::max(shape_.row_size, news.row_size);
-    total_.uses_first_column = total_.uses_first_column || tidings.uses_first_column;
-    total_.blemishes += tidings.blemishes;
-    if (tidings.ending && total_.ending != Status::bad_input)
-      std::tie(total_.ending, total_.cause) = std::tie(tidings.ending, tidings.cause);
-    for (const std::string& warning : news.warnings) {
+  void take(const ShardUpdate& update, bool own) {
+    const ShardReport& report = update.report;
+    for (const std::string& key : report.keys) features_.add(key, own);
+    shape_.columns = std::max(shape_.columns, update.columns);
+    shape_.row_size = std::max(shape_.row_size, update.row_size);
+    total_.uses_first_column = total_.uses_first_column || report.uses_first_column;
+    total_.defects += report.defects;
+    if (report.ending && total_.ending != Status::bad_input)
+      std::tie(total_.ending, total_.cause) = std::tie(report.ending, report.cause);
+    for (const std::string& warning : update.warnings) {
       if (std::ranges::find(warnings_, warning) == warnings_.end()) warnings_.push_back(warning);
     }
   }
@@ -225,7 +227,7 @@ class CommonRows final : public RowSource {
     tile.own_sparse(tile.count);
   }
 
-  Crew& crew_;
+  Communicator& communicator_;
   RowSource& own_;
   Targets targets_ = Targets::automatic;
   std::optional<Schema> schema_;  ///< Absent for rows that are not read from an input.
@@ -233,15 +235,15 @@ class CommonRows final : public RowSource {
   SharedNames features_;
   SharedNames classes_;
   RowShape shape_;
-  Tidings total_;
+  ShardReport total_;
   std::vector<std::string> warnings_;
   mutable Pool<std::vector<std::pair<std::int32_t, double>>> entries_;
 };
 
 }  // namespace
 
-std::unique_ptr<RowSource> common_rows(Crew& crew, RowSource& own) {
-  return std::make_unique<CommonRows>(crew, own);
+std::unique_ptr<RowSource> common_rows(Communicator& communicator, RowSource& own) {
+  return std::make_unique<CommonRows>(communicator, own);
 }
 
 }  // namespace riskmin::detail

@@ -2,13 +2,13 @@
 
 #include <memory>
 
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 #include "lib/samples/row_source.hpp"
 
 namespace riskmin::detail {
 
 /// A rank's own rows, with the features and classes of all ranks. `open` and `agree` are
 /// collective.
-std::unique_ptr<RowSource> common_rows(Crew& crew, RowSource& own);
+std::unique_ptr<RowSource> common_rows(Communicator& communicator, RowSource& own);
 
 }  // namespace riskmin::detail

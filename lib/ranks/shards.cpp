@@ -32,10 +32,11 @@ std::uint64_t part_of(std::uint64_t count, std::span<const std::uint64_t> counts
 
 }  // namespace
 
-Shards::Shards(Crew& crew, Samples& own) : crew_(crew), samples_(own), live_(crew.size(), 1) {
+Shards::Shards(Communicator& communicator, Samples& own)
+    : communicator_(communicator), samples_(own), live_(communicator.size(), 1) {
   if (own.one_shot()) return;
-  append(crew.gather([&] { return own.population().value_or(0); }));
-  for (const double weight : crew.gather([&] { return own.total_weight(); }))
+  append(communicator.gather([&] { return own.population().value_or(0); }));
+  for (const double weight : communicator.gather([&] { return own.total_weight(); }))
     total_weight_ += weight;
 }
 
@@ -46,16 +47,16 @@ std::optional<std::uint64_t> Shards::population() const {
 void Shards::append(std::vector<std::uint64_t> counts) {
   const std::uint64_t count = std::reduce(counts.begin(), counts.end());
   if (count == 0) return;
-  const std::uint64_t own_begin = std::exchange(own_end_, own_end_ + counts[crew_.rank()]);
-  stretches_.push_back({std::exchange(end_, end_ + count), own_begin, std::move(counts)});
+  const std::uint64_t own_begin = std::exchange(own_end_, own_end_ + counts[communicator_.rank()]);
+  segmentes_.push_back({std::exchange(end_, end_ + count), own_begin, std::move(counts)});
 }
 
 std::uint64_t Shards::own(std::uint64_t end) const {
-  if (end >= end_ || stretches_.empty()) return own_end_;
-  const auto after = std::ranges::upper_bound(stretches_, end, {}, &Stretch::begin);
-  if (after == stretches_.begin()) return after->own_begin;
-  const Stretch& stretch = after[-1];
-  return stretch.own_begin + part_of(end - stretch.begin, stretch.counts, crew_.rank());
+  if (end >= end_ || segmentes_.empty()) return own_end_;
+  const auto after = std::ranges::upper_bound(segmentes_, end, {}, &Segment::begin);
+  if (after == segmentes_.begin()) return after->own_begin;
+  const Segment& segment = after[-1];
+  return segment.own_begin + part_of(end - segment.begin, segment.counts, communicator_.rank());
 }
 
 Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& interrupt,
@@ -64,7 +65,7 @@ Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& inte
     if (std::ranges::count(live_, 1) == 0)
       return {end_, end_ < end ? Supply::ended : Supply::ready, error_};
     const std::uint64_t target =
-        own_end_ + part_of(std::max(end, end_) - end_, live_, crew_.rank());
+        own_end_ + part_of(std::max(end, end_) - end_, live_, communicator_.rank());
     const auto some = [](const std::vector<Filled>& all, Supply supply) {
       return std::ranges::find(all, supply, &Filled::supply) != all.end();
     };
@@ -73,7 +74,7 @@ Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& inte
     // In rounds, so that a stop is heard while some pipe is silent. The targets stay as they are.
     do {
       const double until = interrupt.seconds() + 0.1;
-      all = crew_.gather([&] {
+      all = communicator_.gather([&] {
         Filled filled = samples_.fill(target, budget, [&] {
           return !closed && !interrupt.raised() && interrupt.seconds() < until;
         });
@@ -103,13 +104,14 @@ Filled Shards::fill(std::uint64_t end, std::size_t budget, const Interrupt& inte
 
 void Shards::release(std::uint64_t begin) {
   samples_.release(own(begin));
-  const auto after = std::ranges::upper_bound(stretches_, begin, {}, &Stretch::begin);
-  if (after != stretches_.begin()) stretches_.erase(stretches_.begin(), after - 1);
+  const auto after = std::ranges::upper_bound(segmentes_, begin, {}, &Segment::begin);
+  if (after != segmentes_.begin()) segmentes_.erase(segmentes_.begin(), after - 1);
 }
 
 void Shards::transfer(Sections& sections) {
-  sections("shards", 1, stretches_, end_, own_end_);
-  for (const Stretch& stretch : stretches_) Archive::require(stretch.counts.size() == crew_.size());
+  sections("shards", 1, segmentes_, end_, own_end_);
+  for (const Segment& segment : segmentes_)
+    Archive::require(segment.counts.size() == communicator_.size());
 }
 
 }  // namespace riskmin::detail

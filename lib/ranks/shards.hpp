@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 #include "lib/samples/batch.hpp"
 #include "lib/samples/sections.hpp"
 
@@ -14,7 +14,7 @@ namespace riskmin::detail {
 class Shards {
  public:
   /// Collective, as `fill` is.
-  Shards(Crew& crew, Samples& own);
+  Shards(Communicator& communicator, Samples& own);
 
   [[nodiscard]] std::optional<std::uint64_t> population() const;
   [[nodiscard]] double total_weight() const { return total_weight_; }
@@ -32,19 +32,19 @@ class Shards {
 
  private:
   /// Samples from `begin` on, of which rank r has `counts[r]`.
-  struct Stretch {
+  struct Segment {
     std::uint64_t begin = 0;
     std::uint64_t own_begin = 0;
     std::vector<std::uint64_t> counts;
 
-    friend void transfer(Archive& archive, Stretch& s) { archive(s.begin, s.own_begin, s.counts); }
+    friend void transfer(Archive& archive, Segment& s) { archive(s.begin, s.own_begin, s.counts); }
   };
 
   void append(std::vector<std::uint64_t> counts);
 
-  Crew& crew_;
+  Communicator& communicator_;
   Samples& samples_;
-  std::vector<Stretch> stretches_;
+  std::vector<Segment> segmentes_;
   std::uint64_t end_ = 0;
   std::uint64_t own_end_ = 0;
   std::vector<std::uint64_t> live_;  ///< 1 for each rank that may have more.

@@ -13,16 +13,18 @@ Estimator::Estimator(Model& model, const Interrupt& interrupt, const EstimatorOp
     : model_(model),
       interrupt_(interrupt),
       options_(options),
-      crew_(options.crew != nullptr && options.crew->several() ? options.crew : nullptr),
+      communicator_(options.communicator != nullptr && options.communicator->several()
+                        ? options.communicator
+                        : nullptr),
       population_(model.samples().population()),
       reduction_(options.seed, interrupt),
-      closed_(options.onlooker) {
-  if (crew_ == nullptr) return;
-  const bool sharded = crew_->sharded(model.samples());
-  if (sharded) population_ = shards_.emplace(*crew_, model.samples()).population();
+      closed_(options.read_only) {
+  if (communicator_ == nullptr) return;
+  const bool sharded = communicator_->sharded(model.samples());
+  if (sharded) population_ = shards_.emplace(*communicator_, model.samples()).population();
   if (!sharded && one_shot()) throw std::invalid_argument("a stream cannot be split by index");
   Layout shape = layout();
-  crew_->require_same(bytes_of(population_, shape), "the size of their data");
+  communicator_->require_same(bytes_of(population_, shape), "the size of their data");
 }
 
 Filled Estimator::fill(std::uint64_t end) {
@@ -32,20 +34,19 @@ Filled Estimator::fill(std::uint64_t end) {
     samples.agree();
     return filled;
   }
-  Errands* errands = options_.errands;
+  ReadingPauses* pauses = options_.pauses;
   const auto open = [this] { return !closed_ && !interrupt_.raised(); };
   while (true) {
-    Filled filled = samples.fill(end, options_.memory, [&] {
-      return open() && (errands == nullptr || !errands->pending());
-    });
-    if (filled.supply != Supply::interrupted || !open() || errands == nullptr) return filled;
+    Filled filled = samples.fill(
+        end, options_.memory, [&] { return open() && (pauses == nullptr || !pauses->pending()); });
+    if (filled.supply != Supply::interrupted || !open() || pauses == nullptr) return filled;
     // One more read, so that a snapshot has every row that was sent before it was asked for.
-    errands->begin();
+    pauses->begin();
     filled = samples.fill(end, options_.memory,
                           [first = true]() mutable { return std::exchange(first, false); });
     if (filled.supply != Supply::interrupted) return filled;
     model_.refresh();
-    errands->run(filled.end);
+    pauses->run(filled.end);
   }
 }
 
@@ -63,7 +64,7 @@ std::uint64_t Estimator::acquire(std::uint64_t end) {
 }
 
 std::uint64_t Estimator::failed_calls() const {
-  if (crew_ != nullptr) return failed_before_ + failed_on_all_ranks_;
+  if (communicator_ != nullptr) return failed_before_ + failed_on_all_ranks_;
   return failed_before_ + (model_.function() != nullptr ? model_.function()->failed_calls() : 0);
 }
 

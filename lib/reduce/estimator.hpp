@@ -10,32 +10,34 @@
 
 namespace riskmin::detail {
 
-class Errands;
+class ReadingPauses;
 
 struct EstimatorOptions {
   std::uint64_t seed = 0;
   std::size_t memory = 0;
   std::optional<double> max_epochs{};
   std::optional<std::uint64_t> max_calls{};
-  Errands* errands = nullptr;
-  Crew* crew = nullptr;
-  /// For a look from the side: nothing is read or released.
-  bool onlooker = false;
+  ReadingPauses* pauses = nullptr;
+  Communicator* communicator = nullptr;
+  /// For a snapshot: it uses the samples that have arrived, and neither reads nor releases any.
+  bool read_only = false;
 };
 
-/// Work that others want done while a stream is being read, at a moment when that is safe.
-class Errands {
+/// Lets a run take a snapshot or write a checkpoint while it waits for a stream.
+class ReadingPauses {
  public:
+  /// Whether reading should pause.
   [[nodiscard]] virtual bool pending() = 0;
-  /// Samples that arrive from now on need not be waited for.
+  /// Called before the last read ahead of the pause. Later requests wait for the next pause.
   virtual void begin() = 0;
+  /// The pause itself, when the samples below `arrived` are there.
   virtual void run(std::uint64_t arrived) = 0;
 
  protected:
-  ~Errands() = default;
+  ~ReadingPauses() = default;
 };
 
-/// All that a controller sees of a problem: it names batches and gets estimates back. Any pass may
+/// All that a method sees of a problem: it names batches and gets estimates back. Any pass may
 /// throw `Halt`.
 class Estimator {
  public:
@@ -64,11 +66,11 @@ class Estimator {
   void release(std::uint64_t begin) {
     if (shards_) {
       shards_->release(begin);
-    } else if (!options_.onlooker) {
+    } else if (!options_.read_only) {
       model_.samples().release(begin);
     }
   }
-  /// For onlookers: the samples below `end` have been evaluated.
+  /// Tells a `Monitor` that the samples below `end` have been evaluated.
   void reached(std::uint64_t end) const { interrupt_.reached(end); }
   /// Reads no more: `acquire` now gives only what has already arrived.
   void close() { closed_ = true; }
@@ -76,7 +78,8 @@ class Estimator {
   [[nodiscard]] const std::optional<Halt>& exhausted() const { return exhausted_; }
 
   void moments(const Batch& batch, Span x, Moments& out, Form outer = Form::none);
-  /// Belongs to the gradients' evaluation, and is not counted again.
+  /// Each gradient's product with the direction. The paper counts it with the gradients, so it
+  /// adds no evaluations.
   Welford along(Line& line);
   Welford value(Line& line, double step);
 
@@ -89,8 +92,8 @@ class Estimator {
 
   /// Null unless the model is built in, which the next two need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
-  void hessian(const Batch& batch, Span x, Form form, bool stiffened, Total& out);
-  void hessian_product(Line& line, Total& out);
+  void hessian(const Batch& batch, Span x, Form form, bool stiffened, WeightedSum& out);
+  void hessian_product(Line& line, WeightedSum& out);
 
   [[nodiscard]] std::uint64_t evaluations() const { return evaluations_; }
   /// Of a user's objective.
@@ -137,7 +140,7 @@ class Estimator {
   Model& model_;
   const Interrupt& interrupt_;
   EstimatorOptions options_;
-  Crew* crew_;  ///< Null unless there are several ranks.
+  Communicator* communicator_;  ///< Null unless there are several ranks.
   std::optional<Shards> shards_;
   std::optional<std::uint64_t> population_;
   Reduction reduction_;

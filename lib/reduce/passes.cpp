@@ -9,20 +9,21 @@
 namespace riskmin::detail {
 namespace {
 
-constexpr std::size_t kMostShared = std::size_t{1} << 24U;  // Numbers in a table of calls.
+/// The most numbers in a table of calls that all ranks receive.
+constexpr std::size_t kMostShared = std::size_t{1} << 24U;
 
 /// A sum on its way to the other ranks.
 template <class Sum>
-struct Parcel {
+struct PartialSum {
   Sum sum;
 
-  void merge(const Parcel& other) { sum.merge(other.sum); }
+  void merge(const PartialSum& other) { sum.merge(other.sum); }
 };
 
 template <class Sum>
-void transfer(Archive& archive, Parcel<Sum>& parcel) {
-  archive(parcel.sum);
-  if constexpr (std::is_same_v<Sum, Moments>) archive(parcel.sum.outer);
+void transfer(Archive& archive, PartialSum<Sum>& partial) {
+  archive(partial.sum);
+  if constexpr (std::is_same_v<Sum, Moments>) archive(partial.sum.outer);
 }
 
 template <class T>
@@ -42,7 +43,7 @@ template <class T, class Work>
 std::vector<T> Estimator::gather(const Work& work) {
   const FunctionModel* function = model_.function();
   std::vector<T> results;
-  auto all = crew_->gather([&] {
+  auto all = communicator_->gather([&] {
     interrupt_.check();
     T result = work();
     return Counted<T>{std::move(result), function != nullptr ? function->failed_calls() : 0};
@@ -61,13 +62,13 @@ std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, boo
     return model_.function()->tabulate(points, samples, first, end, gradients, options_.seed,
                                        interrupt_);
   };
-  if (crew_ == nullptr) return calls(batch, 0, count * batch.size());
+  if (communicator_ == nullptr) return calls(batch, 0, count * batch.size());
   const auto parts = gather<std::vector<double>>([&] {
     if (shards_) return calls(own(batch), 0, count * own(batch).size());
     const auto bound = [&](std::size_t rank) {
-      return count * batch.size() * rank / crew_->size();
+      return count * batch.size() * rank / communicator_->size();
     };
-    return calls(batch, bound(crew_->rank()), bound(crew_->rank() + 1));
+    return calls(batch, bound(communicator_->rank()), bound(communicator_->rank() + 1));
   });
   // A shard's table has all points for some samples. Otherwise the parts follow each other.
   const std::size_t pieces = shards_ ? count : 1;
@@ -85,31 +86,32 @@ template <class Sum, class Work>
 void Estimator::reduce(const Batch& batch, Form form, Span x, Sum& out, const Work& work) {
   const std::uint64_t leaf = grain(own(batch), form);
   const auto sum_of = [&](const Batch& part) {
-    Parcel<Sum> parcel;
-    reduction_.run(part, leaf, parcel.sum, work);
-    return parcel;
+    PartialSum<Sum> partial;
+    reduction_.run(part, leaf, partial.sum, work);
+    return partial;
   };
   FunctionModel* function = model_.function();
-  if (crew_ == nullptr) {
+  if (communicator_ == nullptr) {
     reduction_.run(batch, leaf, out, work);
   } else if (shards_) {
-    auto parts = gather<Parcel<Sum>>([&] { return sum_of(own(batch)); });
+    auto parts = gather<PartialSum<Sum>>([&] { return sum_of(own(batch)); });
     for (const auto& part : std::span(parts).subspan(1)) parts.front().merge(part);
     out = std::move(parts.front().sum);
-  } else if (function != nullptr && batch.size() < 4 * crew_->size() * leaf &&
+  } else if (function != nullptr && batch.size() < 4 * communicator_->size() * leaf &&
              batch.size() * (x.size() + 1) <= kMostShared) {
     // Too few leaves to go round, and a call may take minutes: the ranks share out the calls, and
     // each adds up all results.
     const std::vector<double> table = shared_calls(x, batch, true);
-    const auto lesson = function->recall(table, batch.begin);
+    const auto replay = function->replay(table, batch.begin);
     gather<int>([&] {
       reduction_.run(batch, leaf, out, work);
       return 0;
     });
   } else {
-    const SharedTree tree(*crew_, batch, leaf);
-    out = tree.merged(gather<std::vector<Parcel<Sum>>>(
-                          [&] { return tree.own_sums<Parcel<Sum>>(crew_->rank(), sum_of); }))
+    const SharedTree tree(*communicator_, batch, leaf);
+    out = tree.merged(gather<std::vector<PartialSum<Sum>>>([&] {
+                return tree.own_sums<PartialSum<Sum>>(communicator_->rank(), sum_of);
+              }))
               .sum;
   }
 }
@@ -149,11 +151,11 @@ void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
          [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
 }
 
-void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, Total& out) {
+void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, WeightedSum& out) {
   charge(batch.size());
   const ConvexModel& model = *convex();
   reduce(batch, form, x, out,
-         [&](const Leaf& leaf, Total& sum) { model.hessian(x, form, stiffened, leaf, sum); });
+         [&](const Leaf& leaf, WeightedSum& sum) { model.hessian(x, form, stiffened, leaf, sum); });
 }
 
 template <class Work>
@@ -165,12 +167,12 @@ void Estimator::on_line(Line& line, const Work& work) {
   line.seen = true;
 }
 
-void Estimator::hessian_product(Line& line, Total& out) {
+void Estimator::hessian_product(Line& line, WeightedSum& out) {
   charge(line.batch.size());
   const ConvexModel& model = *convex();
   on_line(line, [&](const Line& mine) {
     reduce(line.batch, Form::none, line.x, out,
-           [&](const Leaf& leaf, Total& sum) { model.hessian_product(mine, leaf, sum); });
+           [&](const Leaf& leaf, WeightedSum& sum) { model.hessian_product(mine, leaf, sum); });
   });
 }
 
@@ -186,7 +188,8 @@ Welford Estimator::along(Line& line) {
 Welford Estimator::value(Line& line, double step) {
   charge(line.batch.size());
   std::vector<double> point;
-  if (crew_ != nullptr && model_.function() != nullptr) FunctionModel::point_on(line, step, point);
+  if (communicator_ != nullptr && model_.function() != nullptr)
+    FunctionModel::point_on(line, step, point);
   Welford out;
   on_line(line, [&](const Line& mine) {
     reduce(line.batch, Form::none, point, out,

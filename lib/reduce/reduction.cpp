@@ -54,7 +54,7 @@ template void Reduction::run_parallel(const Batch&, std::uint64_t, Welford&,
                                       const std::function<void(const Leaf&, Welford&)>&);
 template void Reduction::run_parallel(const Batch&, std::uint64_t, Moments&,
                                       const std::function<void(const Leaf&, Moments&)>&);
-template void Reduction::run_parallel(const Batch&, std::uint64_t, Total&,
-                                      const std::function<void(const Leaf&, Total&)>&);
+template void Reduction::run_parallel(const Batch&, std::uint64_t, WeightedSum&,
+                                      const std::function<void(const Leaf&, WeightedSum&)>&);
 
 }  // namespace riskmin::detail

@@ -4,7 +4,7 @@
 #include <functional>
 #include <vector>
 
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 #include "lib/samples/batch.hpp"
 
 namespace riskmin::detail {
@@ -13,8 +13,8 @@ namespace riskmin::detail {
 /// the order of the whole tree, so the bits do not depend on the number of ranks.
 class SharedTree {
  public:
-  SharedTree(const Crew& crew, const Batch& batch, std::uint64_t grain)
-      : ranks_(crew.size()),
+  SharedTree(const Communicator& communicator, const Batch& batch, std::uint64_t grain)
+      : ranks_(communicator.size()),
         // Any count of ranks then gets even shares to within an eighth.
         slots_(8 * std::bit_ceil(ranks_)),
         root_{batch, 0, slots_},

@@ -33,10 +33,10 @@ std::string describe_source(bool one_shot, std::optional<std::uint64_t> populati
 
 }  // namespace
 
-std::uint64_t write_checkpoint(const Recipe& recipe, Boundary boundary, Samples* samples,
+std::uint64_t write_checkpoint(const RunSettings& settings, Boundary boundary, Samples* samples,
                                bool with_queued) {
   Sections run;
-  save_settings(recipe, run);
+  save_settings(settings, run);
   std::uint64_t covered = 0;
   std::function<void(Archive&)> save_rows;
   if (samples != nullptr) {
@@ -51,43 +51,44 @@ std::uint64_t write_checkpoint(const Recipe& recipe, Boundary boundary, Samples*
   const auto write = [&](const Archive::Sink& sink) {
     write_checkpoint_file({run.take(), std::move(boundary.solver)}, save_rows, sink);
   };
-  if (recipe.checkpoint_in_memory == nullptr) {
-    replace_file(recipe.options.checkpoint, write);
+  if (settings.checkpoint_in_memory == nullptr) {
+    replace_file(settings.options.checkpoint, write);
   } else {
     std::string bytes;
     write([&](std::string_view part) { bytes += part; });
-    *recipe.checkpoint_in_memory = std::move(bytes);
+    *settings.checkpoint_in_memory = std::move(bytes);
   }
   return covered;
 }
 
-std::unique_ptr<Checkpoint> Checkpoint::open(Recipe& recipe) {
-  if (!recipe.resumes()) return nullptr;
+std::unique_ptr<Checkpoint> Checkpoint::open(RunSettings& settings) {
+  if (!settings.resumes()) return nullptr;
   auto checkpoint = std::make_unique<Checkpoint>();
-  const std::string& path = recipe.options.resume;
+  const std::string& path = settings.options.resume;
   const std::optional<ShardIndex> index = read_index(path);
-  if (index && (!recipe.sharded || index->ranks != recipe.crew->size())) {
+  if (index && (!settings.sharded || index->ranks != settings.communicator->size())) {
     throw std::invalid_argument(fmt::format(
         "{} is from {} ranks with a shard each, and needs the same", path, index->ranks));
   }
-  if (recipe.checkpoint_in_memory != nullptr) {
+  if (settings.checkpoint_in_memory != nullptr) {
     checkpoint->name_ = "the checkpoint";
-    checkpoint->bytes_ = *recipe.checkpoint_in_memory;
+    checkpoint->bytes_ = *settings.checkpoint_in_memory;
   } else {
-    checkpoint->name_ = index ? shard_path(path, recipe.crew->rank(), index->generation) : path;
+    checkpoint->name_ =
+        index ? shard_path(path, settings.communicator->rank(), index->generation) : path;
     checkpoint->bytes_ = read_file(checkpoint->name_);
   }
-  naming_errors(checkpoint->name_, [&] { checkpoint->read(recipe, index.has_value()); });
+  naming_errors(checkpoint->name_, [&] { checkpoint->read(settings, index.has_value()); });
   return checkpoint;
 }
 
-void Checkpoint::read(Recipe& recipe, bool is_shard) {
+void Checkpoint::read(RunSettings& settings, bool is_shard) {
   CheckpointContents contents = read_checkpoint_file(bytes_, is_shard);
   Sections run(contents.run);
   begun_ = run.has("counts");
-  if (begun_ && recipe.sharded && !is_shard)
+  if (begun_ && settings.sharded && !is_shard)
     throw std::invalid_argument(name_ + " is not from a run on shards");
-  constraint_ = restore_settings(run, name_, recipe);
+  constraint_ = restore_settings(run, name_, settings);
   if (begun_) transfer_progress(run, one_shot_, population_, boundary_);
   run.require_all_used();
   boundary_.solver = std::move(contents.solver);

@@ -23,15 +23,15 @@ struct Boundary {
 };
 
 /// With no samples, it says only that the run has not begun. Returns how much input it covers.
-std::uint64_t write_checkpoint(const Recipe& recipe, Boundary boundary, Samples* samples,
+std::uint64_t write_checkpoint(const RunSettings& settings, Boundary boundary, Samples* samples,
                                bool with_queued);
 
 /// A checkpoint, read and verified.
 class Checkpoint {
  public:
-  /// Takes its settings into `recipe`, and refuses those given there that differ. Null if there
+  /// Completes `settings` with the stored ones, and refuses given ones that differ. Null if there
   /// is nothing to resume.
-  static std::unique_ptr<Checkpoint> open(Recipe& recipe);
+  static std::unique_ptr<Checkpoint> open(RunSettings& settings);
 
   /// For `RowSource::open`. Null unless the run was on a stream of rows.
   Archive* stream() { return rows_ ? &*rows_ : nullptr; }
@@ -45,7 +45,7 @@ class Checkpoint {
   void restore_solver(const std::function<void(Sections&)>& restore) const;
 
  private:
-  void read(Recipe& recipe, bool is_shard);
+  void read(RunSettings& settings, bool is_shard);
 
   std::string name_;
   std::string bytes_;

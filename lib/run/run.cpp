@@ -18,12 +18,13 @@ constexpr double kSecondsBetweenWarnings = 1;
 constexpr double kWaitPerWrite = 10;
 
 /// Fills in the defaults that depend on the source.
-Options settle(const Options& given, const Samples& samples, bool has_gradient, Crew& crew) {
+Options with_defaults(const Options& given, const Samples& samples, bool has_gradient,
+                      Communicator& communicator) {
   Options options = given;
   const bool can_end =
-      crew.any(samples.one_shot() || options.tolerance || options.max_samples ||
-               options.max_calls || options.max_iterations || options.max_epochs ||
-               options.max_seconds || options.callback || options.monitor != nullptr);
+      communicator.any(samples.one_shot() || options.tolerance || options.max_samples ||
+                       options.max_calls || options.max_iterations || options.max_epochs ||
+                       options.max_seconds || options.callback || options.monitor != nullptr);
   if (!can_end && !has_gradient) options.max_calls = tuning::budgets::kDefault;
   if (samples.population()) {
     if (options.half_life)
@@ -38,29 +39,30 @@ Options settle(const Options& given, const Samples& samples, bool has_gradient, 
   return options;
 }
 
-class Run final : private Errands {
+class Run final : private ReadingPauses {
  public:
-  Run(const Task& task, Watch& watch)
+  Run(const Task& task, Observers& observers)
       : task_(task),
-        crew_(*task.recipe.crew),
-        watch_(watch),
-        interrupt_(watch.interrupt()),
+        communicator_(*task.settings.communicator),
+        observers_(observers),
+        interrupt_(observers.interrupt()),
         samples_(task.model.samples()),
-        options_(settle(task.recipe.options, samples_, task.model.has_gradient(), crew_)),
+        options_(with_defaults(task.settings.options, samples_, task.model.has_gradient(),
+                               communicator_)),
         estimator_(task.model, interrupt_,
                    {options_.seed, options_.memory, options_.max_epochs, options_.max_calls,
-                    crew_.several() ? nullptr : this, &crew_}) {
+                    communicator_.several() ? nullptr : this, &communicator_}) {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
     controller_ = make_controller(problem);
     if (task.resume != nullptr) resume(*task.resume, problem.region);
-    if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.be_patient();
-    watch_.set_direct([this] { return look(*controller_); });
+    if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.allow_grace();
+    observers_.set_direct([this] { return snapshot(*controller_); });
   }
   Run(const Run&) = delete;
   Run& operator=(const Run&) = delete;
-  ~Run() { watch_.set_direct(nullptr); }
+  ~Run() { observers_.set_direct(nullptr); }
 
   Fit to_the_end() {
     const Halt halt =
@@ -69,9 +71,9 @@ class Run final : private Errands {
                     .message = halt.what(),
                     .evaluations = estimator_.evaluations(),
                     .iterations = iterations_};
-    const bool raised = crew_.any(interrupt_.raised());
+    const bool raised = communicator_.any(interrupt_.raised());
     const bool interrupted = raised && halt.status() == interrupt_.reason().status();
-    if (raised) interrupt_.grant();
+    if (raised) interrupt_.extend();
     estimator_.close();
     estimator_.stop_counting();
     try {
@@ -91,16 +93,16 @@ class Run final : private Errands {
     if (checkpointing() && (summary.samples > 0 || resumed_))
       summary.checkpointed = save(interrupted);
     if (!checkpoint_error_.empty()) summary.warnings.push_back(checkpoint_error_);
-    if (!task_.recipe.model) watch_.publish(controller_->x().first(task_.recipe.dimension));
+    if (!task_.settings.model) observers_.publish(controller_->x().first(task_.settings.dimension));
     Fit fit = present(*controller_, std::move(summary));
     // Only the rank that has a bad row may know where it is.
     for (const std::string& cause :
-         crew_.gather([&] { return fit.status == Status::bad_input ? fit.message : ""; })) {
+         communicator_.gather([&] { return fit.status == Status::bad_input ? fit.message : ""; })) {
       if (cause.empty()) continue;
       std::tie(fit.status, fit.message) = std::pair(Status::bad_input, cause);
       break;
     }
-    watch_.finish(fit);
+    observers_.finish(fit);
     return fit;
   }
 
@@ -135,9 +137,9 @@ class Run final : private Errands {
   }
 
   Halt iterate() {
-    const bool shows_x = !task_.recipe.model;
+    const bool shows_x = !task_.settings.model;
     while (true) {
-      if (shows_x) watch_.publish(controller_->x().first(task_.recipe.dimension));
+      if (shows_x) observers_.publish(controller_->x().first(task_.settings.dimension));
       if (options_.max_iterations && iterations_ >= *options_.max_iterations) {
         return {Status::max_iterations, "the budget of iterations is spent"};
       }
@@ -149,16 +151,17 @@ class Run final : private Errands {
       }
       row.iteration = ++iterations_;
       interrupt_.reached(row.samples);
-      // A stream is looked at when it runs dry, so that nothing that has arrived is left out.
-      if ((!samples_.one_shot() || crew_.several()) && watch_.snapshot_wanted()) {
-        watch_.take_requests();
-        watch_.answer([&] { return look(*controller_); });
+      // A snapshot of a stream waits until it runs dry, so that nothing that has arrived is left
+      // out.
+      if ((!samples_.one_shot() || communicator_.several()) && observers_.snapshot_wanted()) {
+        observers_.take_requests();
+        observers_.answer([&] { return snapshot(*controller_); });
       }
       log_warnings();
       row.evaluations = estimator_.evaluations();
       row.seconds = interrupt_.seconds();
       if (shows_x) row.x = controller_->x();
-      if (crew_.any(options_.callback && !options_.callback(row)))
+      if (communicator_.any(options_.callback && !options_.callback(row)))
         return {Status::stopped, "the callback asked to stop"};
     }
   }
@@ -168,7 +171,7 @@ class Run final : private Errands {
     next_log_ = interrupt_.seconds() + kSecondsBetweenWarnings;
     Summary summary{.warnings = samples_.warnings()};
     controller_->report(summary);
-    for (const std::string& warning : summary.warnings) watch_.log("warning: " + warning);
+    for (const std::string& warning : summary.warnings) observers_.log("warning: " + warning);
   }
 
   Fit present(const Controller& controller, Summary summary) {
@@ -187,7 +190,7 @@ class Run final : private Errands {
     return task_.present(std::move(outcome));
   }
 
-  std::optional<Fit> look(const Controller& controller) {
+  std::optional<Fit> snapshot(const Controller& controller) {
     Summary summary{.status = Status::running,
                     .message = "a snapshot of a run that goes on",
                     .evaluations = estimator_.evaluations(),
@@ -197,28 +200,28 @@ class Run final : private Errands {
     return present(controller, std::move(summary));
   }
 
-  std::optional<Fit> look_with_unfinished_batch() {
+  std::optional<Fit> snapshot_with_unfinished_batch() {
     Estimator aside(task_.model, interrupt_,
-                    {.seed = options_.seed, .memory = options_.memory, .onlooker = true});
+                    {.seed = options_.seed, .memory = options_.memory, .read_only = true});
     // Under a budget of calls, a snapshot must not spend any.
     const auto fork = options_.max_calls ? nullptr : controller_->fork(problem_for(aside));
-    if (!fork) return look(*controller_);
+    if (!fork) return snapshot(*controller_);
     try {
       for (Iteration row;;) fork->advance(row);
     } catch (const Halt&) {
-      return look(*fork);
+      return snapshot(*fork);
     }
   }
 
-  [[nodiscard]] bool checkpointing() const { return task_.recipe.saves(); }
+  [[nodiscard]] bool checkpointing() const { return task_.settings.saves(); }
   [[nodiscard]] bool checkpoint_due() const {
     return checkpointing() && interrupt_.seconds() >= next_checkpoint_;
   }
 
-  bool pending() override { return watch_.snapshot_wanted() || checkpoint_due(); }
-  void begin() override { watch_.take_requests(); }
+  bool pending() override { return observers_.snapshot_wanted() || checkpoint_due(); }
+  void begin() override { observers_.take_requests(); }
   void run(std::uint64_t arrived) override {
-    watch_.answer([&] { return look_with_unfinished_batch(); });
+    observers_.answer([&] { return snapshot_with_unfinished_batch(); });
     if (!checkpoint_due()) return;
     if (std::exchange(arrived_at_save_, arrived) == arrived) {
       next_checkpoint_ = interrupt_.seconds() + options_.save_seconds;
@@ -239,7 +242,7 @@ class Run final : private Errands {
     Sections sections;
     transfer_state(sections);
     boundary_.solver = sections.take();
-    if (crew_.any(checkpoint_due())) save(false);
+    if (communicator_.any(checkpoint_due())) save(false);
   }
 
   void transfer_state(Sections& sections) {
@@ -253,13 +256,13 @@ class Run final : private Errands {
     std::optional<std::uint64_t> covered;
     try {
       if (boundary_.solver.empty()) samples_.mark();
-      Recipe recipe = task_.recipe;
-      if (recipe.model && !samples_.settled()) recipe.model->loss = recipe.asked_loss;
-      covered = save_together(std::move(recipe), boundary_, samples_, with_queued);
+      RunSettings settings = task_.settings;
+      if (settings.model && !samples_.settled()) settings.model->loss = settings.asked_loss;
+      covered = save_together(std::move(settings), boundary_, samples_, with_queued);
       checkpoint_error_.clear();
     } catch (const CannotSave& error) {
       checkpoint_error_ = std::string(error.what()) + "; the previous checkpoint stands";
-      watch_.log("warning: " + checkpoint_error_);
+      observers_.log("warning: " + checkpoint_error_);
       arrived_at_save_.reset();
     }
     const double now = interrupt_.seconds();
@@ -268,8 +271,8 @@ class Run final : private Errands {
   }
 
   const Task& task_;
-  Crew& crew_;
-  Watch& watch_;
+  Communicator& communicator_;
+  Observers& observers_;
   Interrupt& interrupt_;
   Samples& samples_;
   Options options_;
@@ -281,24 +284,24 @@ class Run final : private Errands {
   double next_checkpoint_ = options_.save_seconds;
   std::optional<std::uint64_t> arrived_at_save_;
   std::string checkpoint_error_;
-  const bool resumed_ = task_.recipe.resumes();
+  const bool resumed_ = task_.settings.resumes();
   std::string resume_warning_;
 };
 
 }  // namespace
 
-void as_rank(Recipe recipe, Samples& samples, const std::function<void(Recipe)>& body) {
-  const Finisher finisher(samples);
-  Crew crew(recipe.options.team);
-  crew.guard([&] {
-    recipe.crew = &crew;
-    recipe.sharded = crew.sharded(samples);
-    if (crew.several())
-      crew.require_same(settings_of(recipe), "their options or their kind of source");
-    body(std::move(recipe));
+void as_rank(RunSettings settings, Samples& samples, const std::function<void(RunSettings)>& body) {
+  const FinishGuard guard(samples);
+  Communicator communicator(settings.options.team);
+  communicator.guard([&] {
+    settings.communicator = &communicator;
+    settings.sharded = communicator.sharded(samples);
+    if (communicator.several())
+      communicator.require_same(shared_settings(settings), "their options or their kind of source");
+    body(std::move(settings));
   });
 }
 
-Fit run(const Task& task, Watch& watch) { return Run(task, watch).to_the_end(); }
+Fit run(const Task& task, Observers& observers) { return Run(task, observers).to_the_end(); }
 
 }  // namespace riskmin::detail

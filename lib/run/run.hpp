@@ -5,7 +5,7 @@
 
 #include "lib/models/model.hpp"
 #include "lib/run/checkpoint.hpp"
-#include "lib/run/watch.hpp"
+#include "lib/run/observers.hpp"
 #include "lib/solver/penalty.hpp"
 
 namespace riskmin::detail {
@@ -22,7 +22,7 @@ struct Task {
   Model& model;
   Penalty penalty;
   Span start;
-  const Recipe& recipe;
+  const RunSettings& settings;
   const Checkpoint* resume;  ///< Null if the run starts from the beginning.
   /// Puts an outcome in the user's terms, for snapshots and for the end.
   std::function<Fit(Outcome)> present;
@@ -33,18 +33,18 @@ struct Task {
 };
 
 /// Iterates the chosen method until something stops it.
-Fit run(const Task& task, Watch& watch);
+Fit run(const Task& task, Observers& observers);
 
 /// Runs `body` as this rank's part of a run, once it is clear that all ranks mean the same run.
-void as_rank(Recipe recipe, Samples& samples, const std::function<void(Recipe)>& body);
+void as_rank(RunSettings settings, Samples& samples, const std::function<void(RunSettings)>& body);
 
 /// Tells the source that the run is over, however it ends.
-class Finisher {
+class FinishGuard {
  public:
-  explicit Finisher(Samples& samples) : samples_(samples) {}
-  Finisher(const Finisher&) = delete;
-  Finisher& operator=(const Finisher&) = delete;
-  ~Finisher() { samples_.finish(); }
+  explicit FinishGuard(Samples& samples) : samples_(samples) {}
+  FinishGuard(const FinishGuard&) = delete;
+  FinishGuard& operator=(const FinishGuard&) = delete;
+  ~FinishGuard() { samples_.finish(); }
 
  private:
   Samples& samples_;

@@ -15,10 +15,10 @@ class CannotSave : public std::runtime_error {
 };
 
 /// Fails early if checkpoints cannot be written, and leaves one from the first moment on.
-void begin_checkpoints(const Recipe& recipe);
+void begin_checkpoints(const RunSettings& settings);
 
 /// Returns how much of this rank's input the checkpoint covers.
-std::uint64_t save_together(Recipe recipe, const Boundary& boundary, Samples& samples,
+std::uint64_t save_together(RunSettings settings, const Boundary& boundary, Samples& samples,
                             bool with_queued);
 
 }  // namespace riskmin::detail

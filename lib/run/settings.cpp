@@ -49,18 +49,18 @@ struct ConstraintFunctions {
   bool penalty = false;
 };
 
-void transfer_settings(Sections& sections, Recipe& recipe, ConstraintFunctions& functions) {
+void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunctions& functions) {
   const auto setting = [&](std::string_view name, auto&... fields) {
     if (!sections.reading() || sections.has(name)) sections(name, 1, fields...);
   };
-  bool linear = recipe.model.has_value();
-  sections("problem", 1, linear, recipe.dimension, recipe.offsets, recipe.l2_strength);
-  for_options(setting, recipe.options);
+  bool linear = settings.model.has_value();
+  sections("problem", 1, linear, settings.dimension, settings.offsets, settings.l2_strength);
+  for_options(setting, settings.options);
   if (linear) {
-    if (!recipe.model) recipe.model.emplace();
-    for_model_settings(setting, *recipe.model);
+    if (!settings.model) settings.model.emplace();
+    for_model_settings(setting, *settings.model);
   } else {
-    Constraint& c = recipe.options.constraint;
+    Constraint& c = settings.options.constraint;
     setting("constraint", c.lower, c.upper, c.budget, c.costs, c.spend_all, functions.prox,
             functions.penalty);
   }
@@ -92,21 +92,23 @@ StoredConstraint merge_constraint(const Constraint& stored, const ConstraintFunc
 
 }  // namespace
 
-void save_settings(Recipe recipe, Sections& sections) {
-  const Constraint& constraint = recipe.options.constraint;
+void save_settings(RunSettings settings, Sections& sections) {
+  const Constraint& constraint = settings.options.constraint;
   ConstraintFunctions functions{static_cast<bool>(constraint.prox),
                                 static_cast<bool>(constraint.penalty)};
-  transfer_settings(sections, recipe, functions);
+  transfer_settings(sections, settings, functions);
 }
 
-StoredConstraint restore_settings(Sections& sections, const std::string& path, Recipe& recipe) {
-  Recipe stored;
+StoredConstraint restore_settings(Sections& sections, const std::string& path,
+                                  RunSettings& settings) {
+  RunSettings stored;
   ConstraintFunctions functions;
   transfer_settings(sections, stored, functions);
-  if (stored.model.has_value() != recipe.model.has_value() || stored.dimension != recipe.dimension)
+  if (stored.model.has_value() != settings.model.has_value() ||
+      stored.dimension != settings.dimension)
     throw std::invalid_argument(path + " is a checkpoint of another problem");
-  recipe.l2_strength = stored.l2_strength;
-  recipe.offsets = stored.offsets;
+  settings.l2_strength = stored.l2_strength;
+  settings.offsets = stored.offsets;
 
   const auto take = [](std::string_view name, auto& given, const auto& kept, const auto& usual) {
     if (given != kept && given != usual) {
@@ -116,25 +118,25 @@ StoredConstraint restore_settings(Sections& sections, const std::string& path, R
     given = kept;
   };
   const Options usual_options;
-  for_options(take, recipe.options, stored.options, usual_options);
-  if (recipe.model && stored.model) {
+  for_options(take, settings.options, stored.options, usual_options);
+  if (settings.model && stored.model) {
     // Before a run has begun its loss may still be open, and the user may name it.
-    if (stored.model->loss == Loss::automatic) stored.model->loss = recipe.model->loss;
+    if (stored.model->loss == Loss::automatic) stored.model->loss = settings.model->loss;
     const LinearModel usual_model;
-    for_model_settings(take, *recipe.model, *stored.model, usual_model);
+    for_model_settings(take, *settings.model, *stored.model, usual_model);
     return StoredConstraint::same;
   }
   if (!sections.has("constraint")) return StoredConstraint::not_recorded;
-  return merge_constraint(stored.options.constraint, functions, path, recipe.options.constraint);
+  return merge_constraint(stored.options.constraint, functions, path, settings.options.constraint);
 }
 
-std::string settings_of(Recipe recipe) {
+std::string shared_settings(RunSettings settings) {
   Sections sections;
-  save_settings(recipe, sections);
+  save_settings(settings, sections);
   std::vector<Section> stored = sections.take();
-  Options& o = recipe.options;
+  Options& o = settings.options;
   return bytes_of(stored, o.tolerance, o.max_samples, o.max_calls, o.max_iterations, o.max_epochs,
-                  o.checkpoint, o.resume, recipe.sharded);
+                  o.checkpoint, o.resume, settings.sharded);
 }
 
 }  // namespace riskmin::detail

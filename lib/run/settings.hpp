@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 #include "lib/samples/offsets.hpp"
 #include "lib/samples/sections.hpp"
 #include "riskmin/linear_model.hpp"
@@ -12,14 +12,14 @@
 namespace riskmin::detail {
 
 /// What decides a run's bits apart from its samples, and where it runs and is kept.
-struct Recipe {
+struct RunSettings {
   Options options;                     ///< Budgets and the tolerance are not stored.
   std::optional<LinearModel> model{};  ///< Absent for a user's objective.
   std::size_t dimension = 0;           ///< Of a user's objective.
   std::vector<Offset> offsets{};
   double l2_strength = 1;
   Loss asked_loss = Loss::automatic;  ///< Before the labels chose one.
-  Crew* crew = nullptr;
+  Communicator* communicator = nullptr;
   bool sharded = false;
   /// If set, it stands for the files of both `Options::resume` and `Options::checkpoint`. An empty
   /// one has nothing to resume.
@@ -35,17 +35,18 @@ struct Recipe {
 };
 
 /// Each stored setting is a section, so one that a checkpoint lacks has its default.
-void save_settings(Recipe recipe, Sections& sections);
+void save_settings(RunSettings settings, Sections& sections);
 
 /// How the constraint of a resumed run compares with the checkpoint's.
 enum class StoredConstraint { same, changed, not_recorded };
 
-/// Takes the stored settings into `recipe`. Throws `std::invalid_argument`, which names the
+/// Takes what is stored into `settings`. Throws `std::invalid_argument`, which names the
 /// checkpoint at `path`, for a given setting that differs and for a function that is not given
 /// again.
-StoredConstraint restore_settings(Sections& sections, const std::string& path, Recipe& recipe);
+StoredConstraint restore_settings(Sections& sections, const std::string& path,
+                                  RunSettings& settings);
 
 /// The stored settings and the budgets: what must be the same on all ranks.
-std::string settings_of(Recipe recipe);
+std::string shared_settings(RunSettings settings);
 
 }  // namespace riskmin::detail

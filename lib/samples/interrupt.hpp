@@ -31,7 +31,7 @@ class Interrupt {
                      std::atomic<std::uint64_t>* samples = nullptr)
       : limit_(limit), stop_(stop), samples_(samples) {}
 
-  /// Tells whoever looks on that the run has got this far.
+  /// Tells a `Monitor` that the run has got this far.
   void reached(std::uint64_t samples) const {
     if (samples_ != nullptr && samples > *samples_) *samples_ = samples;
   }
@@ -56,27 +56,36 @@ class Interrupt {
   }
   [[nodiscard]] bool agreed() const { return agreed_ != Status::running; }
 
-  /// Throws once raised, or once the wait that `be_patient` allows is over.
+  /// Throws once raised, or once the wait that `allow_grace` allows is over.
   void check() const {
     if (!raised()) return;
     double never = kNever;
     noticed_.compare_exchange_strong(never, seconds());
-    if (!patient_ || seconds() > noticed_ + std::clamp(noticed_ / 10, 1.0, 2.0)) throw reason();
+    if (!has_grace_ ||
+        seconds() > noticed_ + std::clamp(noticed_ * kShareOfRun, kShortestGrace, kLongestGrace))
+      throw reason();
   }
 
   /// Samples from a one-shot source cannot be had again, so work on them may finish after a stop.
-  void be_patient() { patient_ = true; }
+  void allow_grace() { has_grace_ = true; }
 
   /// Allows a little more time after a stop, to make use of the samples already drawn.
-  void grant() {
-    limit_ = seconds() + std::clamp(seconds() / 10, 0.05, 1.0);
+  void extend() {
+    limit_ = seconds() + std::clamp(seconds() * kShareOfRun, kShortestExtension, kLongestExtension);
     stop_ = nullptr;
     agreed_ = Status::running;
-    patient_ = false;
+    has_grace_ = false;
   }
 
  private:
   using Clock = std::chrono::steady_clock;
+
+  // Work after a stop may take this share of the time so far, within these limits in seconds.
+  static constexpr double kShareOfRun = 0.1;
+  static constexpr double kShortestGrace = 1;
+  static constexpr double kLongestGrace = 2;
+  static constexpr double kShortestExtension = 0.05;
+  static constexpr double kLongestExtension = 1;
 
   [[nodiscard]] bool asked() const {
     return stop_ != nullptr && stop_->load(std::memory_order_relaxed);
@@ -86,7 +95,7 @@ class Interrupt {
   double limit_;
   const std::atomic<bool>* stop_;
   std::atomic<std::uint64_t>* samples_;
-  bool patient_ = false;
+  bool has_grace_ = false;
   Status agreed_ = Status::running;
   mutable std::atomic<double> noticed_ = kNever;
 };

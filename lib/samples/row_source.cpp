@@ -10,11 +10,11 @@ namespace riskmin::detail {
 
 LabelCensus RowSource::census() const { return {}; }
 
-Tidings RowSource::tidings(std::size_t /*known_keys*/) const {
+ShardReport RowSource::shard_report(std::size_t /*known_keys*/) const {
   const RowDescription description = describe();
-  Tidings tidings{.classes = description.classes, .blemishes = description.blemishes};
-  tidings.end_with(description.cut_short);
-  return tidings;
+  ShardReport report{.classes = description.classes, .defects = description.defects};
+  report.end_with(description.cut_short);
+  return report;
 }
 
 void name_features(RowDescription& description, std::size_t columns, bool uses_first_column) {

@@ -44,7 +44,7 @@ struct Feature {
 };
 
 /// What was wrong with the rows and did not stop the run.
-struct Blemishes {
+struct DefectCounts {
   std::uint64_t missing_cells = 0;
   std::uint64_t unlabelled_rows = 0;
   std::uint64_t bad_rows = 0;
@@ -52,7 +52,7 @@ struct Blemishes {
 
   [[nodiscard]] std::uint64_t rows_left_out() const { return unlabelled_rows + bad_rows; }
 
-  void operator+=(const Blemishes& other) {
+  void operator+=(const DefectCounts& other) {
     missing_cells += other.missing_cells;
     unlabelled_rows += other.unlabelled_rows;
     bad_rows += other.bad_rows;
@@ -60,7 +60,7 @@ struct Blemishes {
   }
 };
 
-inline void transfer(Archive& archive, Blemishes& b) {
+inline void transfer(Archive& archive, DefectCounts& b) {
   archive(b.missing_cells, b.unlabelled_rows, b.bad_rows, b.unseen_features);
 }
 
@@ -69,7 +69,7 @@ struct RowDescription {
   std::vector<Feature> features{};
   std::vector<std::string> classes{};  ///< By their number in a tile.
   std::optional<Halt> cut_short{};     ///< Why a file's rows end before the file does.
-  Blemishes blemishes{};
+  DefectCounts defects{};
   Schema schema{};
 
   void amend(Summary& summary) const {
@@ -84,11 +84,11 @@ struct RowDescription {
 void name_features(RowDescription& description, std::size_t columns, bool uses_first_column);
 
 /// What the other ranks need to know of a shard.
-struct Tidings {
+struct ShardReport {
   std::vector<std::string> keys{};  ///< Of the features after those that they know.
   std::vector<std::string> classes{};
   bool uses_first_column = false;
-  Blemishes blemishes{};
+  DefectCounts defects{};
   std::optional<Status> ending{};
   std::string cause{};
 
@@ -140,7 +140,7 @@ class RowSource : public Samples {
   [[nodiscard]] virtual bool streamed() const { return one_shot(); }
   /// Of the labels that have been looked at to choose the targets.
   [[nodiscard]] virtual LabelCensus census() const;
-  [[nodiscard]] virtual Tidings tidings(std::size_t known_keys) const;
+  [[nodiscard]] virtual ShardReport shard_report(std::size_t known_keys) const;
 };
 
 /// Features named by their position, from 0.

@@ -37,7 +37,7 @@ class ExactHessian final : public Curvature {
 
   Estimator& estimator_;
   ModelCurvatureSettings settings_;
-  Total total_;
+  WeightedSum total_;
 };
 
 }  // namespace

@@ -52,7 +52,7 @@ class HessianProducts final : public Curvature {
   bool has_kink_;
   Vec x_;
   Line line_;  ///< The probe at x, whose rows' curvatures the model remembers between products.
-  Total total_;
+  WeightedSum total_;
 };
 
 }  // namespace

@@ -23,7 +23,7 @@ struct Symmetric {
   }
 
   /// The same for a weighted sum. It is zero if nothing had weight.
-  static Symmetric mean_of(const Total& total, Index size, bool full) {
+  static Symmetric mean_of(const WeightedSum& total, Index size, bool full) {
     return mean_of(total.sum, total.weight > 0 ? total.weight : 1, size, full);
   }
 

@@ -11,20 +11,20 @@
 #include "lib/samples/archive.hpp"
 #include "lib/samples/interrupt.hpp"
 #include "riskmin/detail/samples.hpp"
-#include "riskmin/detail/team.hpp"
+#include "riskmin/detail/transport.hpp"
 
 namespace riskmin::detail {
 
-/// The ranks of a run. Each runs the same controller on the same estimates, and so makes the same
+/// The ranks of a run. Each runs the same method on the same estimates, and so makes the same
 /// exchanges. There is only one kind of exchange, which also carries stops and errors: a rank that
 /// fails anywhere says so in whichever one the others reach next, and none is left waiting.
-/// Without a team there is one rank, and an exchange is a plain call.
-class Crew {
+/// Without a transport there is one rank, and an exchange is a plain call.
+class Communicator {
  public:
-  explicit Crew(const Team* team) : team_(team) {}
+  explicit Communicator(const Transport* transport) : transport_(transport) {}
 
-  [[nodiscard]] std::size_t rank() const { return team_ != nullptr ? team_->rank : 0; }
-  [[nodiscard]] std::size_t size() const { return team_ != nullptr ? team_->size : 1; }
+  [[nodiscard]] std::size_t rank() const { return transport_ != nullptr ? transport_->rank : 0; }
+  [[nodiscard]] std::size_t size() const { return transport_ != nullptr ? transport_->size : 1; }
   [[nodiscard]] bool several() const { return size() > 1; }
   /// Whether each rank has samples of its own. Throws for a split that the source does not allow.
   [[nodiscard]] bool sharded(const Samples& samples) const;
@@ -61,7 +61,7 @@ class Crew {
  private:
   std::vector<std::string> exchange(const std::function<std::string()>& work);
 
-  const Team* team_;
+  const Transport* transport_;
   Interrupt* interrupt_ = nullptr;
   std::exception_ptr failure_;  ///< Once set, all ranks know of it and exchange nothing more.
 };

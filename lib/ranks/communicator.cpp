@@ -1,4 +1,4 @@
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 
 #include <fmt/format.h>
 
@@ -53,17 +53,17 @@ Message describe_exception() {
 
 }  // namespace
 
-bool Crew::sharded(const Samples& samples) const {
+bool Communicator::sharded(const Samples& samples) const {
   if (!several()) return false;
-  if (team_->split == RankSplit::automatic) return samples.one_shot() || samples.is_input();
-  if (team_->split == RankSplit::shards && !samples.one_shot() && !samples.is_input() &&
+  if (transport_->split == RankSplit::automatic) return samples.one_shot() || samples.is_input();
+  if (transport_->split == RankSplit::shards && !samples.one_shot() && !samples.is_input() &&
       !samples.population()) {
     throw std::invalid_argument("a generator is split by index, and cannot be a shard");
   }
-  return team_->split == RankSplit::shards;
+  return transport_->split == RankSplit::shards;
 }
 
-std::vector<std::string> Crew::exchange(const std::function<std::string()>& work) {
+std::vector<std::string> Communicator::exchange(const std::function<std::string()>& work) {
   if (failure_) std::rethrow_exception(failure_);
   Message own;
   std::exception_ptr failure;
@@ -77,7 +77,7 @@ std::vector<std::string> Crew::exchange(const std::function<std::string()>& work
   std::vector<Message> all(size());
   const auto first = [&](const auto& holds) { return std::ranges::find_if(all, holds); };
   try {
-    const std::vector<std::string> packed = team_->all_gather(bytes_of(own));
+    const std::vector<std::string> packed = transport_->all_gather(bytes_of(own));
     for (std::size_t r = 0; r < size(); ++r) Archive{std::string_view(packed[r])}(all[r]);
     if (own.error > ErrorKind::halt) std::rethrow_exception(failure);
     if (const auto bad = first([](auto& m) { return m.error > ErrorKind::halt; }); bad != all.end())
@@ -100,7 +100,7 @@ std::vector<std::string> Crew::exchange(const std::function<std::string()>& work
   return results;
 }
 
-void Crew::guard(const std::function<void()>& work) {
+void Communicator::guard(const std::function<void()>& work) {
   std::exception_ptr failure;
   try {
     work();
@@ -117,12 +117,12 @@ void Crew::guard(const std::function<void()>& work) {
   });
 }
 
-bool Crew::any(bool holds) {
+bool Communicator::any(bool holds) {
   if (!several()) return holds;
   return std::ranges::count(gather([=] { return static_cast<int>(holds); }), 1) > 0;
 }
 
-void Crew::require_same(const std::string& bytes, std::string_view what) {
+void Communicator::require_same(const std::string& bytes, std::string_view what) {
   const auto all = gather([&] { return std::hash<std::string>()(bytes); });
   const auto odd = std::ranges::find_if(all, [&](std::size_t hash) { return hash != all.front(); });
   if (odd != all.end())
@@ -130,8 +130,8 @@ void Crew::require_same(const std::string& bytes, std::string_view what) {
         fmt::format("ranks 0 and {} differ in {}", odd - all.begin(), what));
 }
 
-void Crew::while_waiting(const KeepReading& keep,
-                         const std::function<void(const KeepReading&)>& work) {
+void Communicator::while_waiting(const KeepReading& keep,
+                                 const std::function<void(const KeepReading&)>& work) {
   work([&] {
     any(true);
     return keep();

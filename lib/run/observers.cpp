@@ -1,4 +1,4 @@
-#include "lib/run/watch.hpp"
+#include "lib/run/observers.hpp"
 
 #include <stdexcept>
 
@@ -24,14 +24,14 @@ std::vector<double> Monitor::x() const {
 
 namespace detail {
 
-Watch::Watch(const Options& options, Crew* crew)
-    : crew_(crew),
+Observers::Observers(const Options& options, Communicator* communicator)
+    : communicator_(communicator),
       monitor_(options.monitor),
       interrupt_(options.max_seconds.value_or(Interrupt::kNever),
                  monitored() ? &monitor_->stop_ : nullptr,
                  monitored() ? &monitor_->samples_ : nullptr),
       log_(options.log) {
-  if (crew_ != nullptr) crew_->listen_to(&interrupt_);
+  if (communicator_ != nullptr) communicator_->listen_to(&interrupt_);
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
   if (monitor_->runner_ != std::thread::id())
@@ -42,8 +42,8 @@ Watch::Watch(const Options& options, Crew* crew)
   answered_ = taken_ = monitor_->asked_;
 }
 
-Watch::~Watch() {
-  if (crew_ != nullptr) crew_->listen_to(nullptr);
+Observers::~Observers() {
+  if (communicator_ != nullptr) communicator_->listen_to(nullptr);
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
   monitor_->runner_ = {};
@@ -52,35 +52,35 @@ Watch::~Watch() {
   monitor_->answer_.notify_all();
 }
 
-void Watch::answer(const Look& look) {
+void Observers::answer(const Snapshot& snapshot) {
   if (taken_ == answered_) return;
-  std::optional<Fit> fit = look();
+  std::optional<Fit> fit = snapshot();
   const std::scoped_lock lock(monitor_->mutex_);
   monitor_->latest_ = std::move(fit);
   monitor_->answered_ = answered_ = taken_;
   monitor_->answer_.notify_all();
 }
 
-void Watch::set_direct(Look look) {
+void Observers::set_direct(Snapshot snapshot) {
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
-  monitor_->in_callback_ = std::move(look);
+  monitor_->in_callback_ = std::move(snapshot);
 }
 
-void Watch::publish(std::span<const double> x) {
+void Observers::publish(std::span<const double> x) {
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
   monitor_->x_.assign(x.begin(), x.end());
 }
 
-void Watch::finish(const Fit& fit) {
+void Observers::finish(const Fit& fit) {
   for (const std::string& warning : fit.warnings) log("warning: " + warning);
   if (!monitored()) return;
   const std::scoped_lock lock(monitor_->mutex_);
   if (fit.samples > 0) monitor_->latest_ = fit;
 }
 
-void Watch::log(const std::string& text) {
+void Observers::log(const std::string& text) {
   if (log_ && logged_.insert(text).second) log_(text);
 }
 

@@ -11,7 +11,7 @@ namespace riskmin::detail {
 
 enum class RankSplit { automatic, by_index, shards };
 
-class Team {
+class Transport {
  public:
   std::size_t rank = 0;
   std::size_t size = 1;
@@ -21,7 +21,7 @@ class Team {
   [[nodiscard]] virtual std::vector<std::string> all_gather(std::string_view bytes) const = 0;
 
  protected:
-  ~Team() = default;
+  ~Transport() = default;
 };
 
 }  // namespace riskmin::detail

@@ -6,33 +6,33 @@
 #include <span>
 #include <string>
 
-#include "lib/ranks/crew.hpp"
+#include "lib/ranks/communicator.hpp"
 #include "lib/samples/interrupt.hpp"
 #include "riskmin/monitor.hpp"
 
 namespace riskmin::detail {
 
-/// The run's side of everyone who looks on: the clock, the monitor and the log.
-class Watch {
+/// A run's connection to those who observe it: the clock, the user's `Monitor` and the log.
+class Observers {
  public:
-  using Look = std::function<std::optional<Fit>()>;
+  using Snapshot = std::function<std::optional<Fit>()>;
 
-  explicit Watch(const Options& options, Crew* crew = nullptr);
-  Watch(const Watch&) = delete;
-  Watch& operator=(const Watch&) = delete;
+  explicit Observers(const Options& options, Communicator* communicator = nullptr);
+  Observers(const Observers&) = delete;
+  Observers& operator=(const Observers&) = delete;
   /// Lets go of threads that wait for a snapshot, however the run ended.
-  ~Watch();
+  ~Observers();
 
   Interrupt& interrupt() { return interrupt_; }
   [[nodiscard]] bool monitored() const { return monitor_ != nullptr; }
   [[nodiscard]] bool snapshot_wanted() const {
     return monitored() && monitor_->asked_ != answered_;
   }
-  /// The next answer is for those who have asked by now.
+  /// Makes the next `answer` serve the threads that have asked for a snapshot by now.
   void take_requests() { taken_ = monitored() ? monitor_->asked_.load() : 0; }
-  void answer(const Look& look);
-  /// How to answer on the run's own thread.
-  void set_direct(Look look);
+  void answer(const Snapshot& snapshot);
+  /// How a snapshot is taken when a callback asks for it, on the run's own thread.
+  void set_direct(Snapshot snapshot);
   void publish(std::span<const double> x);
   void finish(const Fit& fit);
 
@@ -40,7 +40,7 @@ class Watch {
   void log(const std::string& text);
 
  private:
-  Crew* crew_;
+  Communicator* communicator_;
   Monitor* monitor_;
   Interrupt interrupt_;
   std::function<void(std::string_view)> log_;
