@@ -1,19 +1,31 @@
 #include "lib/solver/statistics/quantiles.hpp"
 
-#include <cmath>
+#include <boost/math/distributions/chi_squared.hpp>
+#include <boost/math/distributions/students_t.hpp>
+
+#include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
+namespace {
 
-// Wilson and Hilferty's cube, within 3% from one degree on.
+namespace policies = boost::math::policies;
+
+/// Bad degrees give NaN rather than an exception, and doubles are precise enough.
+using QuantilePolicy = policies::policy<policies::domain_error<policies::ignore_error>,
+                                        policies::overflow_error<policies::ignore_error>,
+                                        policies::evaluation_error<policies::ignore_error>,
+                                        policies::promote_double<false>>;
+
+}  // namespace
+
 double chi_square_factor(double degrees) {
-  const double v = 2 / (9 * degrees);
-  return std::pow(1 - v + (1.6449 * std::sqrt(v)), 3);
+  const boost::math::chi_squared_distribution<double, QuantilePolicy> distribution(degrees);
+  return quantile(distribution, tuning::kConfidence) / degrees;
 }
 
-// Exact for one and two degrees, then within 1% (Fisher's series).
 double student_factor(double degrees) {
-  if (degrees < 3) return degrees < 2 ? 12.706 : 4.303;
-  return 1.95996 + ((2.3723 + (2.8225 + 2.5558 / degrees) / degrees) / degrees);
+  const boost::math::students_t_distribution<double, QuantilePolicy> distribution(degrees);
+  return quantile(distribution, (1 + tuning::kConfidence) / 2);
 }
 
 }  // namespace riskmin::detail
