@@ -6,6 +6,7 @@
 #include <cmath>
 #include <limits>
 
+#include "lib/solver/curvature/bfgs.hpp"
 #include "lib/solver/methods/stencil/differences.hpp"
 #include "lib/solver/methods/stencil/state.hpp"
 #include "lib/solver/sampling/budgets.hpp"
@@ -232,21 +233,14 @@ class StencilController final : public Controller {
 
   /// BFGS on the coupling alone, since the diagonal is measured anew each time.
   void couple(const Vec& gradient_change) {
-    Mat& coupling = state_.coupling;
-    const Vec root = positive_curvature().cwiseSqrt();
-    const Vec step = moved_.cwiseProduct(root);
-    const Vec bent = coupling * step;
-    const double expected = step.dot(bent);
-    Vec seen = gradient_change.cwiseQuotient(root);
     // After a long step the curvature has changed on the way, and the two would be confused.
-    if (!(expected > 0) || moved_.cwiseQuotient(state_.scales).lpNorm<Eigen::Infinity>() > 0.2)
+    if (moved_.cwiseQuotient(state_.scales).lpNorm<Eigen::Infinity>() > 0.2) return;
+    const Vec root = positive_curvature().cwiseSqrt();
+    Symmetric coupling{true, state_.coupling};
+    if (!bfgs_update(coupling, moved_.cwiseProduct(root), gradient_change.cwiseQuotient(root)))
       return;
-    if (const double bend = step.dot(seen); bend < 0.1 * expected)
-      seen = bent + 0.9 * expected / (expected - bend) * (seen - bent);
-    coupling.noalias() += seen / step.dot(seen) * seen.transpose();
-    coupling.noalias() -= bent / expected * bent.transpose();
     const Vec unit = coupling.diagonal().cwiseSqrt().cwiseInverse();
-    coupling = unit.asDiagonal() * coupling * unit.asDiagonal();
+    state_.coupling = unit.asDiagonal() * coupling.entries * unit.asDiagonal();
   }
 
   void propose() {
