@@ -68,12 +68,14 @@ struct Leaf {
 };
 
 /// A batch seen from x along a direction. A model may remember what it computed for the one line
-/// that was looked at last; `seen` tells it that this is that line.
+/// that was passed over last.
 struct Line {
   Span x;
   Span direction;
   Batch batch;
-  bool seen = false;
+  // The estimator keeps these.
+  std::uint64_t number = 0;  ///< Among the lines that it has passed over, from 1.
+  bool seen = false;         ///< Whether the last pass along any line was along this one.
 };
 
 class FunctionModel;

@@ -147,6 +147,7 @@ class Estimator {
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
   std::uint64_t calls_ = 0;
+  std::uint64_t lines_ = 0;  ///< The number of the line that was passed over last.
   std::uint64_t failed_before_ = 0;
   std::uint64_t failed_on_all_ranks_ = 0;
   bool counting_ = true;

@@ -161,10 +161,14 @@ void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, W
 template <class Work>
 void Estimator::on_line(Line& line, const Work& work) {
   spend_calls(line.batch.size());
-  const Line mine{line.x, line.direction, own(line.batch), line.seen};
-  if (!line.seen) model_.prepare(mine);
+  const bool seen = line.number != 0 && line.number == lines_;
+  const Line mine{.x = line.x, .direction = line.direction, .batch = own(line.batch), .seen = seen};
+  if (!seen) {
+    ++lines_;
+    model_.prepare(mine);
+  }
   work(mine);
-  line.seen = true;
+  line.number = lines_;
 }
 
 void Estimator::hessian_product(Line& line, WeightedSum& out) {

@@ -154,7 +154,6 @@ class Paper final : public Controller {
     if (average->squaredNorm() > 0) {
       Line line{x(), span_of(*average), batches_.kept()};
       size = test_(sizes_along(*average, line)).size;
-      line_.seen = false;
     }
     enlarge({size, Growth::safeguard}, row);
   }
