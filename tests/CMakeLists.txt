@@ -26,6 +26,16 @@ target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
 target_link_libraries(riskmin_tests PRIVATE testing hwy::hwy)
 catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 300)
 
+# The solver's parts, which share the library's own Eigen types.
+file(GLOB sources CONFIGURE_DEPENDS parts/*_test.cpp)
+add_executable(part_tests ${sources})
+riskmin_own_target(part_tests)
+target_compile_definitions(part_tests PRIVATE Eigen=riskmin_eigen EIGEN_DONT_PARALLELIZE
+                           RISKMIN_TEST_FILES="${CMAKE_CURRENT_SOURCE_DIR}/files")
+target_compile_options(part_tests PRIVATE -O0)
+target_link_libraries(part_tests PRIVATE testing)
+catch_discover_tests(part_tests PROPERTIES TIMEOUT 300)
+
 # A release builds this once, to write its checkpoints; see files/README.md.
 add_executable(write_stored_files EXCLUDE_FROM_ALL stored/write.cpp)
 riskmin_own_target(write_stored_files)

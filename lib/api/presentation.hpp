@@ -9,7 +9,7 @@
 
 namespace riskmin::detail {
 
-/// The settings's model and offsets are settled.
+/// The model and the offsets in `settings` are final.
 std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
                              const RowSource& source);
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,

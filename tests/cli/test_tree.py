@@ -34,6 +34,22 @@ class Tree(unittest.TestCase):
                     allowed = ("riskmin", layer, *below.split())
                     self.assertTrue(name.startswith(allowed), f"{path} includes {name}")
 
+    def test_the_solvers_parts_know_neither_methods_nor_traits(self):
+        for part in "numerics", "subproblem", "step", "curvature", "sampling", "statistics":
+            files = list((ROOT / "lib/solver" / part).rglob("*.[ch]pp"))
+            self.assertTrue(files, part)
+            for path in files:
+                self.assertNotRegex(path.read_text(), r"lib/solver/(methods|traits|controller)", path)
+
+    def test_each_line_of_a_box_is_marked_in_its_file(self):
+        page = (ROOT / "docs/methods.md").read_text()
+        boxes = re.findall(r"```text\n.* (methods/\S+)\n([^`]*)```", page)
+        self.assertEqual(len(boxes), len(list((ROOT / "lib/solver/methods").glob("*.cpp"))))
+        for name, box in boxes:
+            code = (ROOT / "lib/solver" / name).read_text()
+            marks = " ".join(re.findall(r"// (\d[\d, ]*)", code)).replace(",", " ").split()
+            self.assertEqual(set(marks), set(re.findall(r"^ ?(\d+)  ", box, re.MULTILINE)), name)
+
     def test_the_readmes_example_is_the_one_that_is_built_and_run(self):
         blocks = re.findall(r"```cpp\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
         self.assertEqual(blocks, [(ROOT / "examples/first.cpp").read_text()])

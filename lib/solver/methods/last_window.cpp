@@ -7,8 +7,10 @@
 
 namespace riskmin::detail {
 
-std::optional<double> LastWindow::advance() {
+std::optional<double> LastWindow::advance(const std::function<void()>& describe) {
   assert(state_.evidence.empty());
+  newton_.propose();  // 1
+  describe();
   const bool converged = test_convergence();  // 2
   if (!converged || zeros_still_change()) {
     if (const auto length = search(converged)) return length;  // 3

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "lib/solver/methods/pooled/newton.hpp"
@@ -14,8 +15,9 @@ class LastWindow {
 
   /// Solves only to well within the sampling error, whatever the source.
   void be_brief() { brief_ = true; }
-  /// Once a step is proposed. Returns its length if it took one.
-  std::optional<double> advance();
+  /// One round, which calls `describe` once it has a proposal. Returns the length of its step, if
+  /// any.
+  std::optional<double> advance(const std::function<void()>& describe);
 
   enum class Outcome { open, solved, stalled };
   [[nodiscard]] Outcome outcome() const { return outcome_; }

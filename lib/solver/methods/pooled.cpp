@@ -25,6 +25,7 @@ void Pooled::advance(Iteration& row) {
 }
 
 std::optional<double> Pooled::step(Iteration& row) {
+  if (in_last_window()) return step_in_last_window(row);
   if (needs_no_more_steps_ && !sampler_.ending()) {  // 10, straight after 6
     newton_.fold(false);
     phase_ = Phase::draw;
@@ -32,7 +33,6 @@ std::optional<double> Pooled::step(Iteration& row) {
   }
   newton_.propose();  // 3
   describe(row);
-  if (in_last_window()) return step_in_last_window();
   if (newton_.now().steps == 0 && first_decrement_ == 0) test_for_drift();          // 4
   const NormTest test = norm_test();                                                // 5
   if (const auto length = search(test)) return length;                              // 6
@@ -70,8 +70,8 @@ void Pooled::measure() {
 }
 
 // A generator's last window need not be solved, but a finite sum that is not solved has stalled.
-std::optional<double> Pooled::step_in_last_window() {
-  const auto length = last_window_.advance();
+std::optional<double> Pooled::step_in_last_window(Iteration& row) {
+  const auto length = last_window_.advance([&] { describe(row); });
   if (last_window_.outcome() == LastWindow::Outcome::open) return length;
   const bool whole_sum = state_.estimator.population() == state_.window.end;
   if (whole_sum && last_window_.outcome() == LastWindow::Outcome::stalled)

@@ -42,7 +42,7 @@ class Pooled final : public Controller {
   void draw(Iteration& row);
   void measure();
   std::optional<double> step(Iteration& row);
-  std::optional<double> step_in_last_window();
+  std::optional<double> step_in_last_window(Iteration& row);
   void test_for_drift();
   NormTest norm_test();
   std::optional<double> search(const NormTest& test);
