@@ -27,7 +27,8 @@ struct Origin {
   std::function<std::unique_ptr<Bytes>()> bytes;
 };
 
-/// A resumed run reads as the first one did, in whatever it is not told again.
+/// A resumed run reads as the first one did, in whatever it is not told again. The encoding
+/// and the skipping of bad rows describe the new bytes, not the model, so they are not stored.
 void transfer_options(Archive& archive, ReadOptions& given) {
   if (archive.version() == Archive::kUnversioned) return;
   const ReadOptions usual;
@@ -38,8 +39,7 @@ void transfer_options(Archive& archive, ReadOptions& given) {
   };
   option(&ReadOptions::format, &ReadOptions::label, &ReadOptions::weight, &ReadOptions::ignore,
          &ReadOptions::categorical, &ReadOptions::header, &ReadOptions::delimiter,
-         &ReadOptions::decimal, &ReadOptions::encoding, &ReadOptions::columns,
-         &ReadOptions::hash_bits, &ReadOptions::skip_bad_rows);
+         &ReadOptions::decimal, &ReadOptions::columns, &ReadOptions::hash_bits);
 }
 
 class InputRows final : public StoredRows {

@@ -15,7 +15,7 @@ else()
 endif()
 riskmin_own_target(testing)
 # The tests' own code need not be fast, and compiles in half the time.
-target_compile_options(testing PUBLIC -O1)
+target_compile_options(testing PUBLIC $<IF:$<BOOL:$<TARGET_PROPERTY:RISKMIN_UNOPTIMIZED>>,-O0,-O1>)
 
 file(GLOB sources CONFIGURE_DEPENDS *_test.cpp)
 add_executable(riskmin_tests ${sources} allocations.cpp fuzz/targets.cpp)
@@ -32,7 +32,7 @@ add_executable(part_tests ${sources})
 riskmin_own_target(part_tests)
 target_compile_definitions(part_tests PRIVATE Eigen=riskmin_eigen EIGEN_DONT_PARALLELIZE
                            RISKMIN_TEST_FILES="${CMAKE_CURRENT_SOURCE_DIR}/files")
-target_compile_options(part_tests PRIVATE -O0)
+set_target_properties(part_tests PROPERTIES RISKMIN_UNOPTIMIZED ON)
 target_link_libraries(part_tests PRIVATE testing)
 catch_discover_tests(part_tests PROPERTIES TIMEOUT 300)
 

@@ -61,10 +61,8 @@ TEST_CASE("a resumed run keeps its bounds and its budget without being given the
   run_bowl(kind, options);
   const Result resumed = run_bowl(kind, {.max_calls = 20'000, .resume = file.path()});
   CHECK(resumed.x == whole.x);
-  // The projections of (3, 3), within a tenth of the distance to it.
-  const Eigen::Vector2d minimizer =
-      constraint.budget ? Eigen::Vector2d(0.6, 1.8) : Eigen::Vector2d(1, 1);
-  CHECK((resumed.x - minimizer).norm() < 0.27);
+  CHECK((constraint.budget ? std::abs((2 * resumed.x[0]) + resumed.x[1] - 3) < 1e-9
+                           : resumed.x.maxCoeff() <= 1));
 }
 
 TEST_CASE("a bound that is given anew holds from the first call on, beside the stored ones") {
@@ -80,6 +78,62 @@ TEST_CASE("a bound that is given anew holds from the first call on, beside the s
                &largest);
   CHECK((largest > 0 && largest <= 1));
   CHECK((resumed.x - Eigen::Vector2d(1, 4)).norm() < 0.1);
+}
+
+TEST_CASE("a bound that is given anew also holds after another stop, however early") {
+  const auto distance = [](ConstVectorRef x, double sample, VectorRef gradient) {
+    gradient = x.array() + x.sum() - sample;
+    return (x.squaredNorm() + (x.sum() * x.sum())) / 2 - (sample * x.sum());
+  };
+  const auto samples =
+      riskmin::dataset(5000, [](std::size_t i) { return 8.0 + (i % 2 == 0 ? 0 : 2); });
+  const auto solve = [&](const Options& options) {
+    return riskmin::minimize(distance, samples, Vector::Zero(2), options);
+  };
+  const testing::TempFile first;
+  const testing::TempFile second;
+  const std::uint64_t iterations =
+      solve({.max_samples = 1500, .checkpoint = first.path()}).iterations;
+  Options tighter{.constraint = {.upper = {1, 9}}, .resume = first.path()};
+  const Result whole = solve(tighter);
+  CHECK((whole.x - Eigen::Vector2d(1, 4)).norm() < 1e-3);
+  tighter.checkpoint = second.path();
+  for (std::uint64_t stop = 1; stop <= iterations + 2; ++stop) {
+    tighter.max_iterations = stop;
+    CHECK(solve(tighter).x[0] <= 1);
+    const Result resumed = solve({.resume = second.path()});
+    CHECK((resumed.x == whole.x && resumed.calls == whole.calls));
+  }
+}
+
+TEST_CASE("a resumed run that has nothing left to do still has its standard errors") {
+  const testing::TempFile file;
+  run_bowl(Objective::with_gradient, {.max_samples = 40'000,
+                                      .standard_errors = true,
+                                      .constraint = {.upper = {1, 9}},
+                                      .checkpoint = file.path()});
+  const Result resumed =
+      run_bowl(Objective::with_gradient, {.max_iterations = 1, .resume = file.path()});
+  REQUIRE(resumed.standard_errors.size() == 2);
+  CHECK(resumed.standard_errors[0] == 0);
+  // That of a mean of the samples before the last batch, which are over half of them.
+  CHECK((resumed.standard_errors[1] > 0.95 / 200 && resumed.standard_errors[1] < 1.5 / 200));
+}
+
+TEST_CASE("without gradients, a stream of rows that ends within a batch loses none of them") {
+  const auto solve = [](int first, int end, const Options& options) {
+    riskmin::RowQueue queue({.dense_features = 1});
+    for (int i = first; i < end; ++i)
+      queue.push({.values = std::array{1.0}, .label = (i * 37) % 11 / 2.0});
+    queue.close();
+    const auto distance = [](ConstVectorRef x, const riskmin::Row& row) {
+      return std::pow(x[0] - row.label, 2);
+    };
+    return riskmin::minimize(distance, queue.rows(), Vector::Ones(1), options);
+  };
+  const testing::TempFile file;
+  CHECK(solve(0, 2000, {.checkpoint = file.path()}).checkpointed == 2000);
+  CHECK(solve(2000, 4000, {.resume = file.path()}).x == solve(0, 4000, {}).x);
 }
 
 TEST_CASE("a resumed run refuses to go on without its projection or its penalty") {
@@ -149,12 +203,16 @@ TEST_CASE("every method gives standard errors when asked, or says that it has no
 }
 
 TEST_CASE("a budget of epochs takes the place of the default budget of calls") {
-  const auto distance = [](ConstVectorRef x, double sample) { return std::pow(x[0] - sample, 2); };
+  std::atomic<std::uint64_t> calls = 0;
+  const auto distance = [&](ConstVectorRef x, double sample) {
+    ++calls;
+    return std::pow(x[0] - sample, 2);
+  };
   const auto samples =
       riskmin::dataset(10'000, [](std::size_t i) { return static_cast<double>(i % 7); });
   const Result result = riskmin::minimize(distance, samples, Vector::Ones(1), {.max_epochs = 150});
   CHECK(result.status == riskmin::Status::max_epochs);
-  CHECK((result.calls > 1'400'000 && result.calls <= 1'500'000));
+  CHECK((calls > 1'400'000 && calls <= 1'500'000 && result.calls == calls));
 }
 
 }  // namespace resume_test

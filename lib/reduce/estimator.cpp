@@ -80,6 +80,12 @@ void Estimator::spend_calls(std::uint64_t count) {
   calls_ += count;
 }
 
+void Estimator::charge_with_calls(std::uint64_t count) {
+  if (model_.function() != nullptr && count > calls_left()) throw out_of_calls();
+  charge(count);
+  spend_calls(count);
+}
+
 void Estimator::charge(std::uint64_t count) {
   if (!counting_) return;
   if (population_ && options_.max_epochs &&

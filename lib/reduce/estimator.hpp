@@ -134,6 +134,8 @@ class Estimator {
   template <class Work>
   void on_line(Line& line, const Work& work);
   void spend_calls(std::uint64_t count);
+  /// Counts evaluations and calls, or neither if one of their budgets would be exceeded.
+  void charge_with_calls(std::uint64_t count);
   Filled fill(std::uint64_t end);
   [[nodiscard]] std::uint64_t grain(const Batch& batch, Form form = Form::none) const;
 

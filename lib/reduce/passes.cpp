@@ -118,8 +118,7 @@ void Estimator::reduce(const Batch& batch, Form form, Span x, Sum& out, const Wo
 
 std::vector<double> Estimator::call(Span points, const Batch& batch, bool gradients) {
   const std::uint64_t count = points.size() / layout().size() * batch.size();
-  spend_calls(count);
-  charge(count);
+  charge_with_calls(count);
   return shared_calls(points, batch, gradients);
 }
 
@@ -145,8 +144,7 @@ std::uint64_t Estimator::grain(const Batch& batch, Form form) const {
 }
 
 void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
-  spend_calls(batch.size());
-  charge(batch.size());
+  charge_with_calls(batch.size());
   reduce(batch, outer, x, out,
          [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
 }

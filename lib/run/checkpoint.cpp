@@ -88,7 +88,8 @@ void Checkpoint::read(RunSettings& settings, bool is_shard) {
   begun_ = run.has("counts");
   if (begun_ && settings.sharded && !is_shard)
     throw std::invalid_argument(name_ + " is not from a run on shards");
-  constraint_ = restore_settings(run, name_, settings);
+  restore_settings(run, name_, settings);
+  may_have_lost_constraint_ = omits_constraint(run);
   if (begun_) transfer_progress(run, one_shot_, population_, boundary_);
   run.require_all_used();
   boundary_.solver = std::move(contents.solver);

@@ -40,7 +40,8 @@ class Checkpoint {
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const Boundary& boundary() const { return boundary_; }
-  [[nodiscard]] StoredConstraint constraint() const { return constraint_; }
+  /// Those of release 0.1 do not say whether a user's objective had a constraint.
+  [[nodiscard]] bool may_have_lost_constraint() const { return may_have_lost_constraint_; }
   /// Gives the solver its sections, all of which it must use.
   void restore_solver(const std::function<void(Sections&)>& restore) const;
 
@@ -50,7 +51,7 @@ class Checkpoint {
   std::string name_;
   std::string bytes_;
   std::optional<Archive> rows_;
-  StoredConstraint constraint_ = StoredConstraint::same;
+  bool may_have_lost_constraint_ = false;
   bool begun_ = false;
   bool one_shot_ = false;
   std::optional<std::uint64_t> population_;

@@ -156,9 +156,10 @@ void cut_pooled(Cutter& in, bool linear, std::vector<Section>& out) {
   add(out, "smoothing", {in.numbers(3)});
   const std::string_view last_batch_size = in.numbers(1);
   const std::string_view batches = in.numbers(1);
+  bool stale = false;
   add(out, "window",
       {window[0], window[1], window[2], window[3], first_risk, batches, last_batch_size,
-       weight_seen});
+       weight_seen, bytes_of(stale)});
   add(out, "drift", {in.numbers(1)});
 }
 

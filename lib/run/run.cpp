@@ -126,10 +126,11 @@ class Run final : private ReadingPauses {
     iterations_ = boundary_.iterations;
     estimator_.set_counts({boundary_.evaluations, boundary_.calls, boundary_.failed_calls});
     samples_.mark();
-    if (checkpoint.constraint() == StoredConstraint::same) return;
-    const Vec x = view_of(controller_->x());
-    if (region.active() && !region.contains(x)) controller_->move_to(region.prox(x, 0));
-    if (!region.active() && checkpoint.constraint() == StoredConstraint::not_recorded) {
+    if (region.active()) {
+      // The constraint may have been given anew.
+      const Vec x = view_of(controller_->x());
+      if (!region.contains(x)) controller_->move_to(region.prox(x, 0));
+    } else if (checkpoint.may_have_lost_constraint()) {
       resume_warning_ = checkpoint.name() +
                         " is from release 0.1, which did not record constraints. If that run had "
                         "one, give it again";

@@ -3,7 +3,6 @@
 #include <fmt/format.h>
 
 #include <stdexcept>
-#include <tuple>
 
 #include "lib/models/losses/loss.hpp"
 
@@ -67,8 +66,8 @@ void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunc
 }
 
 /// What is given again stands, and what is left out is the checkpoint's.
-StoredConstraint merge_constraint(const Constraint& stored, const ConstraintFunctions& functions,
-                                  const std::string& path, Constraint& given) {
+void merge_constraint(const Constraint& stored, const ConstraintFunctions& functions,
+                      const std::string& path, Constraint& given) {
   if ((functions.prox && !given.prox && !given.budget) || (functions.penalty && !given.penalty)) {
     throw std::invalid_argument(fmt::format(
         "{} is from a run whose constraint has a {}. A checkpoint cannot hold a function, so give "
@@ -77,17 +76,10 @@ StoredConstraint merge_constraint(const Constraint& stored, const ConstraintFunc
   }
   if (given.lower.empty()) given.lower = stored.lower;
   if (given.upper.empty()) given.upper = stored.upper;
-  if (!given.prox) {
-    if (!given.budget) given.budget = stored.budget;
-    if (given.costs.empty()) given.costs = stored.costs;
-    given.spend_all = given.spend_all || stored.spend_all;
-  }
-  const auto numbers = [](const Constraint& c) {
-    return std::tie(c.lower, c.upper, c.budget, c.costs, c.spend_all);
-  };
-  const bool same =
-      numbers(given) == numbers(stored) && static_cast<bool>(given.prox) == functions.prox;
-  return same ? StoredConstraint::same : StoredConstraint::changed;
+  if (given.prox || given.budget) return;
+  given.budget = stored.budget;
+  if (given.costs.empty()) given.costs = stored.costs;
+  given.spend_all = given.spend_all || stored.spend_all;
 }
 
 }  // namespace
@@ -99,8 +91,7 @@ void save_settings(RunSettings settings, Sections& sections) {
   transfer_settings(sections, settings, functions);
 }
 
-StoredConstraint restore_settings(Sections& sections, const std::string& path,
-                                  RunSettings& settings) {
+void restore_settings(Sections& sections, const std::string& path, RunSettings& settings) {
   RunSettings stored;
   ConstraintFunctions functions;
   transfer_settings(sections, stored, functions);
@@ -124,10 +115,13 @@ StoredConstraint restore_settings(Sections& sections, const std::string& path,
     if (stored.model->loss == Loss::automatic) stored.model->loss = settings.model->loss;
     const LinearModel usual_model;
     for_model_settings(take, *settings.model, *stored.model, usual_model);
-    return StoredConstraint::same;
+  } else {
+    merge_constraint(stored.options.constraint, functions, path, settings.options.constraint);
   }
-  if (!sections.has("constraint")) return StoredConstraint::not_recorded;
-  return merge_constraint(stored.options.constraint, functions, path, settings.options.constraint);
+}
+
+bool omits_constraint(const Sections& sections) {
+  return !sections.has("loss") && !sections.has("constraint");
 }
 
 std::string shared_settings(RunSettings settings) {

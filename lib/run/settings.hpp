@@ -37,14 +37,13 @@ struct RunSettings {
 /// Each stored setting is a section, so one that a checkpoint lacks has its default.
 void save_settings(RunSettings settings, Sections& sections);
 
-/// How the constraint of a resumed run compares with the checkpoint's.
-enum class StoredConstraint { same, changed, not_recorded };
-
 /// Takes what is stored into `settings`. Throws `std::invalid_argument`, which names the
 /// checkpoint at `path`, for a given setting that differs and for a function that is not given
 /// again.
-StoredConstraint restore_settings(Sections& sections, const std::string& path,
-                                  RunSettings& settings);
+void restore_settings(Sections& sections, const std::string& path, RunSettings& settings);
+
+/// Whether these sections, of a user's objective, fail to say if it had a constraint.
+bool omits_constraint(const Sections& sections);
 
 /// The stored settings and the budgets: what must be the same on all ranks.
 std::string shared_settings(RunSettings settings);

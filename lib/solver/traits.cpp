@@ -42,17 +42,6 @@ std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& 
                                              : make_generator_schedule(problem.estimator, settings);
 }
 
-/// A finite sum has none, as it is solved to its tolerance once all its samples are in the window.
-std::vector<std::unique_ptr<StoppingRule>> choose_stopping_rules(const Traits& traits,
-                                                                 const Options& options) {
-  std::vector<std::unique_ptr<StoppingRule>> rules;
-  if (traits.source == SourceKind::finite_sum) return rules;
-  // A stream without noise may still hold surprises.
-  if (traits.source == SourceKind::generator) rules.push_back(make_no_noise_rule());
-  if (options.tolerance) rules.push_back(make_tolerance_rule(*options.tolerance));
-  return rules;
-}
-
 TrustRegion choose_trust_region(const Traits& traits, const Options& options, bool full) {
   using namespace tuning::trust_region;
   if (traits.built_in) return TrustRegion({.damps = full});
@@ -70,9 +59,11 @@ PooledPolicy choose_policy(const Traits& traits, const Options& options, bool fu
           .defers_small_steps = traits.built_in && full,
           .takes_unchecked_steps = full,
           .one_step_suffices = !full,
-          .forgets_residual = !full && traits.classifier,
-          .stalls = traits.source == SourceKind::generator,
+          .shrinks_folded_gradient = !full && traits.classifier,
+          .ends_when_stuck = traits.source == SourceKind::generator,
           .finishes_after_stop = traits.source != SourceKind::stream,
+          .remeasures_for_every_fold = !options.max_calls,
+          .insists_on_first_batch = traits.built_in,
           .most_cuts = options.max_calls ? kMostCutsUnderBudget : kMostCuts};
 }
 
@@ -139,9 +130,18 @@ PooledParts choose_parts(const Problem& problem, const Traits& traits, Form form
           .curvature = choose_curvature(problem, traits, full),
           .threshold = full ? threshold_with_full_matrices : threshold_with_diagonals,
           .trust_region = choose_trust_region(traits, problem.options, full),
-          .stopping_rules = choose_stopping_rules(traits, problem.options),
           .policy = choose_policy(traits, problem.options, full),
           .goal = choose_goal(problem, traits, full)};
+}
+
+// A finite sum has none, as it is solved to its tolerance once all its samples are in the window.
+StoppingRules choose_stopping_rules(const Traits& traits, const Options& options) {
+  StoppingRules rules;
+  if (traits.source == SourceKind::finite_sum) return rules;
+  // A stream without noise may still hold surprises.
+  if (traits.source == SourceKind::generator) rules.push_back(make_no_noise_rule());
+  if (options.tolerance) rules.push_back(make_tolerance_rule(*options.tolerance));
+  return rules;
 }
 
 DriftTest choose_drift_test(const Traits& traits, const Options& options) {

@@ -1,10 +1,10 @@
 #pragma once
 
-// What kind of problem this is, and the parts that follow from that. traits.cpp is the one place
-// where that is asked, and where a new part is registered.
+// What kind of problem this is, and the parts that follow from that. A new part is registered in
+// traits.cpp.
 
 #include <memory>
-#include <vector>
+#include <optional>
 
 #include "lib/solver/controller.hpp"
 #include "lib/solver/curvature/curvature.hpp"
@@ -61,12 +61,17 @@ struct PooledPolicy {
   /// A wide window that began within the noise gets one step; later windows make up for the rest.
   bool one_step_suffices;
   /// See `Newton::fold`.
-  bool forgets_residual;
-  /// On a generator, a large window on which no step works ends the run. Real data goes on.
-  bool stalls;
+  bool shrinks_folded_gradient;
+  /// On a generator, a large window on which no step works ends the run. Other sources go on.
+  bool ends_when_stuck;
   /// After a stop, the samples that were evaluated are still learned from. A stream needs no such
   /// step, as a stop simply ends it.
   bool finishes_after_stop;
+  /// Whether each fold measures the Hessian at its own x. A budget of calls pays only for the
+  /// first.
+  bool remeasures_for_every_fold;
+  /// Whether a run that was stopped before its first batch still makes a model from one.
+  bool insists_on_first_batch;
   int most_cuts;  ///< Of a line search.
 };
 
@@ -86,7 +91,6 @@ struct PooledParts {
   std::unique_ptr<Curvature> curvature;
   NormTestThreshold threshold;
   TrustRegion trust_region;
-  std::vector<std::unique_ptr<StoppingRule>> stopping_rules;
   PooledPolicy policy;
   LastWindowGoal goal;
 };
@@ -94,5 +98,6 @@ struct PooledParts {
 /// It is called again when a stream grows too wide for full matrices.
 PooledParts choose_parts(const Problem& problem, const Traits& traits, Form form);
 DriftTest choose_drift_test(const Traits& traits, const Options& options);
+StoppingRules choose_stopping_rules(const Traits& traits, const Options& options);
 
 }  // namespace riskmin::detail

@@ -1,9 +1,9 @@
 #pragma once
 
-// The solver's constants, grouped by the part that uses them. One with a source is taken from it.
-// The others were set on the problems of bench/accuracy and bench/simulation, and their comment
-// says what they trade. Throughout, n counts samples and p unknowns, H is the Hessian, S the
-// covariance of single gradients, and the sampling error is tr(H^-1 S) / n.
+// The solver's constants, grouped by the part that uses them. A comment names the source of a value
+// that has one. The others are empirical: their comment says what they trade, and bench/accuracy
+// and bench/simulation show the effect of a change. Throughout, n counts samples and p unknowns, H
+// is the Hessian, S the covariance of single gradients, and the sampling error is tr(H^-1 S) / n.
 
 #include <algorithm>
 #include <cstddef>
@@ -27,7 +27,7 @@ inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr std::uint64_t kConvincingSamples = 1024;
 /// A gradient within this many standard errors of zero may have either sign.
 inline constexpr double kSignificantErrors = 3;
-/// The confidence of every bound and interval that is reported.
+/// The confidence of every bound and interval. Messages and the manual state it too.
 inline constexpr double kConfidence = 0.95;
 
 /// Sample numbers of a generator that no run reaches, for draws that must be independent of a run.
@@ -52,16 +52,16 @@ inline constexpr SampleCount kFirstFullObjective{8, 4};
 inline constexpr SampleCount kFirstWideObjective{64, 0};
 /// A wide window costs many sweeps over x, which a few sparse rows would not repay.
 inline constexpr SampleCount kFirstWideModel{1024, 1.0 / 16};
-/// Under a budget of calls the first batch is at most this fraction of it, which leaves room for
-/// many steps, but keeps enough samples for a variance.
+/// Under a budget of calls the first batch has at most one sample for this many calls, which leaves
+/// room for many steps, but keeps enough samples for a variance.
 inline constexpr double kCallsPerFirstSample = 300;
 inline constexpr double kSmallestFirstBatch = 4;
 
 /// From this many samples on, the minimizer moves so little that a quadratic can stand in for them.
 inline constexpr SampleCount kEnoughToFoldModel{4096, 100};
 inline constexpr SampleCount kEnoughToFoldObjective{64, 40};
-/// Under a budget of calls, folding begins sooner: at this fraction of the budget in samples, or
-/// once the calls spent are this fraction of those left.
+/// Under a budget of calls, folding begins sooner: at one sample for this many calls of the budget,
+/// or once fewer than this many calls are left for each that was spent.
 inline constexpr double kCallsPerUnfoldedSample = 150;
 inline constexpr std::uint64_t kCallsLeftPerCallSpent = 4;
 /// A window whose first decrement is within this many sampling errors began near its minimizer.
@@ -70,8 +70,8 @@ inline constexpr double kSettledErrors = 10;
 /// Once samples are folded, a batch is this share of them. A larger one would be evaluated at an
 /// older x, and a smaller one costs more factorizations.
 inline constexpr double kPooledBatchShare = 0.25;
-/// A window that is solved by conjugate gradients must repay them, so it grows faster: to this many
-/// times the samples so far, or on a generator that folds by this many for each unknown.
+/// A window that is solved by conjugate gradients must repay them, so its batch is larger: this
+/// many times the samples so far, or on a generator that folds at least this many for each unknown.
 inline constexpr double kWideGrowth = 3;
 inline constexpr double kWideBatchPerUnknown = 8;
 /// Weights decay between batches only, so a half-life spans this many of them.
@@ -80,7 +80,7 @@ inline constexpr double kBatchesPerHalfLife = 8;
 /// of those so far, so that the test is not repeated on every few samples.
 inline constexpr double kAimPastNeed = 1.02;
 inline constexpr double kSmallestBatchShare = 1.0 / 16;
-/// What is left of a budget joins the batch before it if it is under this fraction of that batch.
+/// What is left of a budget joins the batch before it if it is under that batch's size over this.
 inline constexpr std::uint64_t kRemainderDivisor = 4;
 /// A batch costs a call for each sample, and as much again for a trial step.
 inline constexpr std::uint64_t kPassesPerBatch = 2;
@@ -127,6 +127,8 @@ inline constexpr double kWideProgress = 0.1;
 inline constexpr double kLeastGain = 0.1;
 /// One step is enough for a wide window if the evidence has this many times its weight.
 inline constexpr double kEvidencePerWindow = 2;
+/// A step may be left for later if its decrement is below this many standard errors of the risk.
+inline constexpr double kDeferredErrors = 0.5;
 }  // namespace norm_test
 
 /// The samples on which a matrix is measured.
@@ -148,7 +150,7 @@ inline constexpr double kKinkGrowth = 0.63;
 inline constexpr double kBudgetShare = 0.08;
 inline constexpr double kFirstBudgetShare = 0.03;
 inline constexpr double kFirstRowsPerUnknown = 2;
-/// A matrix is not measured if it would take more than this fraction of the calls left.
+/// A matrix is not measured if it would take more than the calls left over this.
 inline constexpr std::uint64_t kCallsLeftPerCost = 4;
 /// More rows where only those near a kink have curvature, or where H enters a reported error.
 inline constexpr double kPreciseFactor = 4;
@@ -177,7 +179,8 @@ namespace differences {
 inline constexpr double kLength = 1.5;
 /// Under a budget of calls few rows meet few kinks, so differences are this much longer.
 inline constexpr double kLengthUnderBudget = 3;
-/// Before any curvature is known, as a share of each entry's scale: near the cube root of epsilon.
+/// Before any curvature is known, as a share of each entry's scale. It is far above the square root
+/// of epsilon, as a scale is only a guess.
 inline constexpr double kFirstLength = 1e-5;
 /// Floors on the squared length that keep rounding out of a difference, as shares of the decrement,
 /// of x' H x and of the objective, and one that keeps it positive.
@@ -203,7 +206,8 @@ inline constexpr int kEquilibrationProducts = 4;
 }  // namespace differences
 
 namespace bfgs {
-/// Powell's damping keeps at least this share of the curvature along a step. His value is 0.2.
+/// Powell's damping keeps at least this share of the curvature along a step. His own value is 0.2;
+/// half of that lets curvature that is truly falling do so faster.
 inline constexpr double kLeastCurvature = 0.1;
 }  // namespace bfgs
 
@@ -252,8 +256,8 @@ inline constexpr int kMostIterations = 1000;
 inline constexpr double kSmallestResidual = 1e-24;
 /// Curvature below this, relative to the preconditioner's, is zero.
 inline constexpr double kZeroCurvature = 1e-14;
-/// The forcing term of Nash and Sofer (1990), whose own value is 0.5. It tightens after each full
-/// step, since a model that held is worth solving better, and is loose again after a cut one.
+/// The tolerance in the truncation rule of Nash and Sofer (1990). It tightens after each full step,
+/// since a model that held is worth solving better, and goes to their own 0.5 after a cut one.
 inline constexpr double kFirstAccuracy = 0.3;
 inline constexpr double kTightening = 1.5;
 inline constexpr double kTightestAccuracy = 0.05;
@@ -275,7 +279,8 @@ struct Effort {
 inline constexpr Effort kWithMatrix{200, 50, 100, 40, 20'000};
 /// Each product is a pass over samples, and the next Newton step makes up for a rough one.
 inline constexpr Effort kWithProducts{8, 1, 4, 8, 30};
-/// Orthants end when one gains this share of all so far, or with products of the forcing term.
+/// Orthants end when one gains this share of all so far, or with products this share of the
+/// truncation rule's tolerance.
 inline constexpr double kOrthantTolerance = 1e-12;
 inline constexpr double kOrthantShareOfAccuracy = 0.1;
 /// A round frees at most this many zeros beyond half of the non-zeros, so that the face stays well
@@ -324,7 +329,7 @@ inline constexpr int kLateCut = 3;
 /// Repeated overflows deepen the cut tenfold each time, down to this.
 inline constexpr double kDeepening = 10;
 inline constexpr double kDeepestRepeatedCut = 1e-6;
-/// Enough cuts for any range of doubles, and what a budget of calls can spare.
+/// So many cuts that rounding ends a search first, and what a budget of calls can spare.
 inline constexpr int kMostCuts = 60;
 inline constexpr int kMostCutsUnderBudget = 8;
 /// A step is lengthened while its slope keeps this share of the first, after a cut or without one.
@@ -347,7 +352,7 @@ inline constexpr double kLongestFirstTrial = 30;
 /// costs a batch, so a budget of calls allows longer ones.
 inline constexpr double kUncheckedDivisor = 10;
 inline constexpr double kUncheckedDivisorUnderBudget = 4;
-/// Beside a bound, such a step may still be this fraction of its usual length.
+/// Beside a bound, such a step may still have its usual length over this.
 inline constexpr double kNearBoundDivisor = 10;
 /// A step cut below this length raises the damping, so that the next is about twice as long as this
 /// one came out. A full step divides it by the next constant.
@@ -381,7 +386,8 @@ inline constexpr double kStuckDecrement = 100;
 inline constexpr double kUntrustedGrowth = 10;
 /// A last step that values cannot judge is taken if it moves x by at most this share.
 inline constexpr double kLongestPolish = 1e-5;
-/// A convex model goes back towards zero if a new batch costs this many first risks more than that.
+/// A convex model goes back towards zero if a new batch's risk exceeds r + 2 |r|, where r is the
+/// first batch's.
 inline constexpr double kMisleadingRisk = 2;
 /// After a batch that was not finite, these shares of the last move are tried.
 inline constexpr double kRetreats[] = {0.5, 0.125, 0.0};
@@ -405,8 +411,8 @@ inline constexpr double kMarginWithProducts = 0.1;
 /// error, for at most this many more.
 inline constexpr double kShareOfSamplingError = 1e-3;
 inline constexpr int kMostExtraSteps = 10;
-/// Smoothing may take this share of the tolerance. While it takes more, a solve goes only to this
-/// share of what it takes.
+/// The bias of smoothing may be this share of the tolerance. While it is more, the decrement need
+/// only fall to the next share of that bias.
 inline constexpr double kSmoothingShare = 0.25;
 inline constexpr double kShareOfSmoothing = 0.1;
 /// With at most this many rows times weights a step costs next to nothing, so all digits are found.
@@ -428,7 +434,8 @@ inline constexpr double kCostlyRefreshGrowth = 8;
 }  // namespace noise
 
 namespace risk {
-/// The risk is that of at least the latest eighth of the samples: recent, and with a small error.
+/// A bucket of recent losses is full at this share of all samples. A larger one would have a
+/// smaller error, and come from older iterates.
 inline constexpr double kRecentShare = 0.125;
 /// tr(H^-1 S) / 2n holds from this many samples for each dimension.
 inline constexpr double kSamplesPerDimension = 10;

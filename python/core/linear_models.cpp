@@ -93,6 +93,7 @@ void bind_linear_models(nb::module_& module) {
   nb::enum_<Loss> losses(module, "Loss");
   for (const Loss loss : detail::all_losses()) losses.value(to_string(loss).data(), loss);
   module.def("is_classifier", detail::is_classifier);
+  module.def("takes_counts", detail::takes_counts);
   nb::class_<LinearModel>(module, "LinearModel")
       .def(nb::init<>())
       .def_rw("loss", &LinearModel::loss)

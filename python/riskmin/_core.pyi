@@ -13,12 +13,9 @@ class Method(enum.Enum):
     norm = 2
 
 class Loss(enum.Enum):
+    # The library lists the others, which are only looked up by name.
     logistic = 1
-    squared = 2
-    poisson = 3
     softmax = 4
-    huber = 5
-    quantile = 6
 
 class Answer(enum.Enum):
     prediction = 0
@@ -103,6 +100,7 @@ def minimize(
 ) -> tuple[NDArray[np.float64], Summary]: ...
 def estimate(problem: object, x: NDArray[np.float64], options: Options, /) -> Estimate: ...
 def is_classifier(loss: Loss, /) -> bool: ...
+def takes_counts(loss: Loss, /) -> bool: ...
 def load(path: str, /) -> Fit: ...
 def parse_model(json: str, name: str, /) -> Fit: ...
 def predict_matrix(

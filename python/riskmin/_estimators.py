@@ -136,8 +136,11 @@ class Regressor(RegressorMixin, Linear):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss == "poisson"
+        tags.target_tags.positive_only = self._takes_counts()
         return tags
+
+    def _takes_counts(self) -> bool:
+        return any(loss.name == self.loss and _core.takes_counts(loss) for loss in _core.Loss)
 
     def _loss(self) -> dict[str, Any]:
         *names, last = (loss.name for loss in _core.Loss if not _core.is_classifier(loss))
@@ -148,7 +151,7 @@ class Regressor(RegressorMixin, Linear):
 
     def _labels(self, y: Any, classes: Any, first: bool) -> Floats:
         labels: Floats = check_array(y, ensure_2d=False, dtype=float, order="C", input_name="y")
-        if self.loss == "poisson" and labels.min() < 0:
+        if self._takes_counts() and labels.min() < 0:
             raise ValueError(f"row {labels.argmin()}: the label is negative, so not a count")
         return labels
 

@@ -198,6 +198,25 @@ class Running(Case):
             self.assertEqual(resumed["samples"], 2100)
             self.assertAlmostEqual(resumed["objective"], least, 6)
 
+    def test_a_short_stream_is_resumed_with_the_options_that_it_was_read_with(self):
+        # It ends before its columns are settled, so its checkpoint holds text and no schema.
+        lines = ["y,w,id,x\n", *(f"{i % 5 + i % 3},{1 + i % 4},{i},{i % 5}\n" for i in range(1500))]
+        reading = ("--label", "y", "--weight", "w", "--ignore", "id", "--loss", "squared")
+        path = self.folder / "checkpoint"
+        fit("-", *reading, "--checkpoint", path, stdin="".join(lines[:200]).encode())
+        resumed = fit("-", "--resume", path, stdin="".join(lines[200:]).encode())
+        whole = fit("-", *reading, stdin="".join(lines).encode())
+        self.assertEqual((resumed["features"], resumed["samples"]), (["x"], 1500))
+        self.assertEqual(resumed["weights"], whole["weights"])
+
+    def test_a_checkpoint_is_refused_for_a_file_with_other_features(self):
+        path = self.folder / "checkpoint"
+        rows = [output("generate", "--rows", 2000, "--features", count) for count in (5, 3)]
+        fit(self.write("first", rows[0]), "--checkpoint", path)
+        result = run("fit", self.write("second", rows[1]), "--resume", path)
+        self.assertEqual(result.returncode, 2)
+        self.assertIn(b"other features", result.stderr)
+
     def test_a_run_with_no_rows_leaves_a_checkpoint_alone(self):
         path = self.write("checkpoint", (FILES / "checkpoint/version1").read_bytes())
         self.assertEqual(run("fit", "-", "--checkpoint", path).returncode, 1)

@@ -84,14 +84,16 @@ TEST_CASE("probes are a vanishing share of the samples, and never more than ther
 
 TEST_CASE("the norm test's threshold is a share of the sampling error") {
   // The error is 2 as the batch was drawn, and a hundredth of that now.
-  NormTestInput input{
-      .error = {200, 100, 0.01}, .first_decrement = 1, .folding = false, .routine = false};
+  NormTestInput input{.error = {200, 100, 0.01},
+                      .first_decrement = 1,
+                      .folding = false,
+                      .trusts_first_step = false};
   CHECK(close(threshold_with_full_matrices(input), 2.0 / 16 / 4));
   CHECK(close(threshold_with_diagonals(input), 0.1));
   input.folding = true;
   CHECK(close(threshold_with_full_matrices(input), 0.02 / 20));
   CHECK(close(threshold_with_diagonals(input), 0.02 / 50));
-  input.routine = true;
+  input.trusts_first_step = true;
   CHECK(close(threshold_with_full_matrices(input), 2));
 }
 
@@ -109,7 +111,8 @@ TEST_CASE("the safeguard gives the mean of the last r gradients once they cancel
   for (const double gradient : {100.0, 4.0}) safeguard.record(vec({gradient}));
   CHECK(!safeguard.short_average(vec({-104})));
   safeguard.record(vec({-5}));
-  CHECK(safeguard.short_average(vec({4})) == vec({1}));
+  const Vec* average = safeguard.short_average(vec({4}));
+  CHECK((average != nullptr && *average == vec({1})));
   CHECK(!safeguard.short_average(vec({0.1})));
   safeguard.restart();
   CHECK(!safeguard.short_average(vec({4})));

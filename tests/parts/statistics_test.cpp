@@ -69,7 +69,7 @@ TEST_CASE("the noise is the sample covariance, and its trace is taken in the Hes
   CHECK(close(noise.trace(), variance * second_difference_inverse().sum()));
   CHECK(close(noise.degrees(), 1));
   CHECK(close(noise.dimensions(), 1 + (2 * 0.75)));
-  CHECK(close(noise.sampling_error(10, 1.5 * variance).now(), noise.trace() / 20));
+  CHECK(close(noise.sampling_error(10, 1.5 * variance).after_fitting(), noise.trace() / 20));
   CHECK((!noise.is_old(74, false) && noise.is_old(75, false)));
 }
 

@@ -11,5 +11,7 @@ namespace riskmin::detail {
 /// Every loss but `Loss::automatic`, in their order.
 std::vector<Loss> all_losses();
 bool is_classifier(Loss loss);
+/// Whether its labels cannot be negative.
+bool takes_counts(Loss loss);
 
 }  // namespace riskmin::detail

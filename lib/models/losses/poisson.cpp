@@ -10,7 +10,7 @@ namespace riskmin::detail {
 namespace {
 
 /// The loss is nearly straight where a count is this many times its predicted mean.
-constexpr double kStraightClassifierLossAboveMean = 20;
+constexpr double kLargeCountOverMean = 20;
 
 class Poisson final : public MarginLoss {
   void evaluate(const LossTile& t) const override {
@@ -24,7 +24,7 @@ class Poisson final : public MarginLoss {
 
   void stiffen(const LossTile& t) const override {
     for (std::size_t i = 0; i < t.count; ++i) {
-      if (t.labels[i] <= kStraightClassifierLossAboveMean * t.curvatures[i]) continue;
+      if (t.labels[i] <= kLargeCountOverMean * t.curvatures[i]) continue;
       t.curvatures[i] = 0.5 * t.labels[i] / (std::log(t.labels[i]) - t.margins[i]);
     }
   }

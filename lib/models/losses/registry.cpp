@@ -63,6 +63,7 @@ std::unique_ptr<MarginLoss> make_loss(const LinearModel& model) {
 
 Targets targets_of(Loss loss) { return entry_of(loss).targets; }
 bool is_classifier(Loss loss) { return are_classes(targets_of(loss)); }
+bool takes_counts(Loss loss) { return targets_of(loss) == Targets::counts; }
 bool is_differentiable(Loss loss) { return entry_of(loss).differentiable; }
 
 Loss usual_loss(Targets targets) {

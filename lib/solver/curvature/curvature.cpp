@@ -47,10 +47,10 @@ bool Curvature::respond_to_flat_entry() {
 }
 
 bool Curvature::respond_to_slow_progress(const SampleSizes& sizes, Purpose purpose) {
-  // If a Hessian that was just measured is slow, then its probe was too small.
+  // If progress is slow with a Hessian that is at most one step old, then its probe was too small.
   const bool more_rows_help = policy_.exact || purpose == Purpose::last_window;
   if (more_rows_help && steps_ <= 1 && !probed_window_) probe_factor_ *= policy_.growth_when_slow;
-  return steps_ > 0 && !(steps_ < patience(sizes));
+  return steps_ > 0 && !(steps_ < steps_before_remeasuring(sizes));
 }
 
 bool Curvature::respond_to_failed_step() {

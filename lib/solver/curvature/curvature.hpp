@@ -65,7 +65,7 @@ class Curvature {
     /// Whether the Hessian is exact on its probe, so that a larger probe always helps.
     bool exact;
     /// Whether `update` follows x. If not, the model is measured again after each step.
-    bool updated;
+    bool has_secant_updates;
     /// Factors on the probe's size: when Newton's method is slow, and for standard errors.
     double growth_when_slow;
     double growth_for_errors;
@@ -94,7 +94,7 @@ class Curvature {
   // When to measure again. Each that returns true asks for a measurement.
 
   void begin_window() { probe_factor_ = 1; }
-  [[nodiscard]] bool is_outdated() const { return steps_ > 0 && !policy_.updated; }
+  [[nodiscard]] bool is_outdated() const { return steps_ > 0 && !policy_.has_secant_updates; }
   /// Some entry has a gradient but no curvature, as a feature has that the probe missed.
   bool respond_to_flat_entry();
   bool respond_to_slow_progress(const SampleSizes& sizes, Purpose purpose);
@@ -107,7 +107,7 @@ class Curvature {
   [[nodiscard]] std::uint64_t probe_size(const SampleSizes& sizes) const;
 
   /// Takes over the Hessian of the model that served a smaller layout, which may be this one.
-  void grow(const Curvature& before, const Layout& from, const Layout& to, bool full);
+  virtual void grow(const Curvature& before, const Layout& from, const Layout& to, bool full);
   virtual void transfer(Sections& sections) { sections("curvature", 1, hessian_); }
 
  protected:
@@ -123,9 +123,11 @@ class Curvature {
   virtual std::optional<Vec> estimate(const CurvatureInput& input, const Probe& probe,
                                       Symmetric& hessian) = 0;
   /// Changes `hessian` by what a step has shown.
-  virtual void update(const Secant& /*step*/, Symmetric& /*hessian*/) const {}
+  virtual void update(const Secant& /*step*/, Symmetric& /*hessian*/) {}
   /// How many updates to rely on, when progress is slow, before measuring again.
-  [[nodiscard]] virtual double patience(const SampleSizes& /*sizes*/) const { return 0; }
+  [[nodiscard]] virtual double steps_before_remeasuring(const SampleSizes& /*sizes*/) const {
+    return 0;
+  }
   /// Called by `note_whole_hessian` while no update has changed what was measured.
   virtual void calibrate(const Symmetric& /*whole*/, double /*noise*/) {}
 

@@ -14,7 +14,7 @@ class DifferenceProducts final : public Differencer {
  public:
   DifferenceProducts(Estimator& estimator, const Region& region, const DifferenceSettings& settings)
       : Differencer({.exact = false,
-                     .updated = false,
+                     .has_secant_updates = false,
                      .growth_when_slow = tuning::probe::kGrowthWhenSlowWithProducts,
                      .growth_for_errors = 1},
                     estimator, region, settings) {}

@@ -15,7 +15,7 @@ void Differencer::calibrate(const Symmetric& whole, double noise) {
 }
 
 // Updates are free, so differences are due only once the steps have cost as many calls.
-double Differencer::patience(const SampleSizes& sizes) const {
+double Differencer::steps_before_remeasuring(const SampleSizes& sizes) const {
   const double passes = static_cast<double>(probe_size(sizes)) * sizes.unknowns / sizes.window;
   return std::min(passes, tuning::differences::kSecantStepsPerUnknown * sizes.unknowns);
 }

@@ -19,7 +19,7 @@ class Differencer : public Curvature {
       : Curvature(policy), estimator_(estimator), region_(region), settings_(settings) {}
 
   [[nodiscard]] const Symmetric& fallback() const final { return metric_; }
-  void transfer(Sections& sections) final {
+  void transfer(Sections& sections) override {
     Curvature::transfer(sections);
     sections("differences", 1, metric_, metric_noise_);
   }
@@ -39,7 +39,7 @@ class Differencer : public Curvature {
 
  private:
   void calibrate(const Symmetric& whole, double noise) final;
-  [[nodiscard]] double patience(const SampleSizes& sizes) const final;
+  [[nodiscard]] double steps_before_remeasuring(const SampleSizes& sizes) const final;
   [[nodiscard]] double length_for(const CurvatureInput& input) const;
   void move_inside_bounds();
 

@@ -10,7 +10,7 @@ class ExactHessian final : public Curvature {
  public:
   ExactHessian(Estimator& estimator, const ModelCurvatureSettings& settings)
       : Curvature({.exact = true,
-                   .updated = true,
+                   .has_secant_updates = true,
                    .growth_when_slow = tuning::probe::kGrowthWhenSlow,
                    .growth_for_errors = tuning::probe::kWholeWindow}),
         estimator_(estimator),
@@ -31,7 +31,7 @@ class ExactHessian final : public Curvature {
     return std::nullopt;
   }
 
-  void update(const Secant& step, Symmetric& hessian) const override {
+  void update(const Secant& step, Symmetric& hessian) override {
     bfgs_update(hessian, step.move, step.gradient_change / step.length);
   }
 

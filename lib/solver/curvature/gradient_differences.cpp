@@ -48,7 +48,7 @@ class GradientDifferences final : public Differencer {
   GradientDifferences(Estimator& estimator, const Region& region,
                       const DifferenceSettings& settings)
       : Differencer({.exact = false,
-                     .updated = true,
+                     .has_secant_updates = true,
                      .growth_when_slow = tuning::probe::kGrowthWhenSlow,
                      .growth_for_errors = tuning::probe::kPreciseFactor},
                     estimator, region, settings) {}
@@ -75,7 +75,7 @@ class GradientDifferences final : public Differencer {
     return make_positive(input, hessian);
   }
 
-  void update(const Secant& step, Symmetric& hessian) const override {
+  void update(const Secant& step, Symmetric& hessian) override {
     // A step that had to be cut suggests that all of the curvature has risen since it was measured.
     const double ratio =
         step.move.dot(step.gradient_change) / step.length / step.move.dot(hessian.times(step.move));

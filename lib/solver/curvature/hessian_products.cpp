@@ -11,7 +11,7 @@ class HessianProducts final : public Curvature {
  public:
   HessianProducts(Estimator& estimator, const ModelCurvatureSettings& settings)
       : Curvature({.exact = true,
-                   .updated = false,
+                   .has_secant_updates = false,
                    .growth_when_slow = tuning::probe::kGrowthWhenSlowWithProducts,
                    .growth_for_errors = 1}),
         estimator_(estimator),

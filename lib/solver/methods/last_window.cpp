@@ -46,7 +46,7 @@ double LastWindow::initial_gap() {
 }
 
 double LastWindow::tolerance() {
-  if (!exact()) return state_.sampling_error().now();
+  if (!exact()) return state_.sampling_error().after_fitting();
   return goal().tolerance ? *goal().tolerance : tuning::last_window::kTolerance * initial_gap();
 }
 
@@ -69,7 +69,7 @@ bool LastWindow::reached(double tolerance) {
   if (decrement > wanted || state_.model.flat) return false;
   if (wants_all_digits()) return ++extra_steps_ > kMostExtraSteps;
   return goal().tolerance || too_smooth || separable() ||
-         decrement <= kShareOfSamplingError * state_.sampling_error().now() ||
+         decrement <= kShareOfSamplingError * state_.sampling_error().after_fitting() ||
          ++extra_steps_ > kMostExtraSteps;
 }
 

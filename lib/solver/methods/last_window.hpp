@@ -14,7 +14,7 @@ class LastWindow {
   LastWindow(PooledState& state, Newton& newton) : state_(state), newton_(newton) {}
 
   /// Solves only to well within the sampling error, whatever the source.
-  void be_brief() { brief_ = true; }
+  void stop_at_sampling_error() { stops_at_sampling_error_ = true; }
   /// One round, which calls `describe` once it has a proposal. Returns the length of its step, if
   /// any.
   std::optional<double> advance(const std::function<void()>& describe);
@@ -33,7 +33,7 @@ class LastWindow {
 
  private:
   [[nodiscard]] const LastWindowGoal& goal() const { return state_.parts.goal; }
-  [[nodiscard]] bool exact() const { return goal().exact && !brief_; }
+  [[nodiscard]] bool exact() const { return goal().exact && !stops_at_sampling_error_; }
   [[nodiscard]] bool wants_all_digits() const;
   double initial_gap();
   double tolerance();
@@ -51,7 +51,7 @@ class LastWindow {
 
   PooledState& state_;
   Newton& newton_;
-  bool brief_ = false;
+  bool stops_at_sampling_error_ = false;
   Outcome outcome_ = Outcome::open;
   std::optional<double> initial_risk_;
   int extra_steps_ = 0;  ///< Taken after the tolerance was met.

@@ -98,11 +98,11 @@ class Paper final : public Controller {
 
   /// With the penalty. Under constraints the projected step stands in for it, in the tests too
   /// (Xie, Bollapragada, Byrd and Nocedal 2020).
-  [[nodiscard]] Vec gradient_of(const Moments& moments) const {
-    Vec gradient = view_of(moments.gradient);
+  void gradient_of(const Moments& moments, Vec& gradient) const {
+    gradient = view_of(moments.gradient);
     weights(gradient) += l2() * weights(x_);
-    if (!region_.active()) return gradient;
-    return (x_ - region_.prox(x_ - step_length() * gradient, step_length())) / step_length();
+    if (region_.active())
+      gradient = (x_ - region_.prox(x_ - step_length() * gradient, step_length())) / step_length();
   }
 
   // The batch.
@@ -121,7 +121,7 @@ class Paper final : public Controller {
     last_finite_ = x_;
     batches_.accept();
     if (batch().value.weight > 0) risk_ = batch().value;
-    gradient_ = gradient_of(batch());
+    gradient_of(batch(), gradient_);
     line_ = {x(), span_of(gradient_), batches_.kept()};
   }
 
@@ -148,8 +148,8 @@ class Paper final : public Controller {
   }
 
   void apply_safeguard(Iteration& row) {
-    const std::optional<Vec> average = safeguard_.short_average(gradient_);
-    if (!average) return;
+    const Vec* average = safeguard_.short_average(gradient_);
+    if (average == nullptr) return;
     double size = 2 * static_cast<double>(batches_.size());
     if (average->squaredNorm() > 0) {
       Line line{x(), span_of(*average), batches_.kept()};
@@ -184,7 +184,8 @@ class Paper final : public Controller {
     const std::uint64_t population = estimator_.population().value();
     if (batch().value.count >= population) return true;
     estimator_.moments({0, population}, x(), scratch_);
-    return gradient_of(scratch_).lpNorm<Eigen::Infinity>() <= tolerance;
+    gradient_of(scratch_, buffer_);
+    return buffer_.lpNorm<Eigen::Infinity>() <= tolerance;
   }
 
   [[nodiscard]] bool expectation_is_within(double tolerance) const {
@@ -210,26 +211,24 @@ class Paper final : public Controller {
 
   // The step.
 
-  /// Algorithm 2. False if this batch offers no step.
+  /// False if this batch offers no step.
   bool search() {
+    if (gradient_.squaredNorm() == 0) return false;
+    return paper_.step || (region_.active() ? search_projected() : search_straight());
+  }
+
+  /// Algorithm 2, from the batch's objective at x and its values along the step.
+  template <class ValueAt>
+  bool find_lipschitz(double value, const ValueAt& value_at) {
     const double squared = gradient_.squaredNorm();
-    if (squared == 0) return false;
-    if (paper_.step) return true;
-    const auto [value, value_at] = region_.active() ? projected_path() : straight_path();
     LipschitzRule rule(lipschitz_ / contraction(variance_of_mean(), squared), paper_.eta, value,
                        squared);
-    if (!backtrack(rule, value_at)) return false;
+    if (!backtrack(rule, [&](double a) { return LinePoint{value_at(a)}; })) return false;
     lipschitz_ = rule.lipschitz();
     return true;
   }
 
-  /// The batch's objective at x, and along the step.
-  struct Path {
-    double value;
-    LineFunction value_at;
-  };
-
-  Path straight_path() {
+  bool search_straight() {
     double value = batch().value.mean;
     double tilt = 0;
     if (batches_.all_kept()) {
@@ -243,30 +242,34 @@ class Paper final : public Controller {
     // After a step a, the penalty has changed by a (a quadratic - linear).
     const double linear = l2() * weights(x_).dot(weights(gradient_));
     const double quadratic = l2() / 2 * weights(gradient_).squaredNorm();
-    return {value, [=, this](double a) -> LinePoint {
-              return {estimator_.value(line_, -a).mean + (a * (tilt - linear + a * quadratic))};
-            }};
+    return find_lipschitz(value, [&](double a) {
+      return estimator_.value(line_, -a).mean + (a * (tilt - linear + a * quadratic));
+    });
   }
 
   /// Along the projection, the condition is f(z) <= f(x) + g . (z - x) + |z - x|^2 / 2a. The values
   /// are shifted so that it reads as the condition for a straight step does.
-  Path projected_path() {
+  bool search_projected() {
     Moments here = batch();
     if (!batches_.all_kept()) estimator_.moments(batches_.kept(), x(), here);
-    return {here.value.mean, [this, gradient = std::move(here.gradient)](double a) -> LinePoint {
-              const Vec point = projected(a);
-              const Vec move = point - x_;
-              estimator_.moments(batches_.kept(), span_of(point), scratch_);
-              const double excess = scratch_.value.mean - view_of(gradient).dot(move) -
-                                    (move.squaredNorm() / (2 * a));
-              return {excess - (a * gradient_.squaredNorm() / 2)};
-            }};
+    return find_lipschitz(here.value.mean, [&](double a) {
+      const Vec point = projected(a);
+      const Vec move = point - x_;
+      estimator_.moments(batches_.kept(), span_of(point), scratch_);
+      const double excess =
+          scratch_.value.mean - view_of(here.gradient).dot(move) - (move.squaredNorm() / (2 * a));
+      return excess - (a * gradient_.squaredNorm() / 2);
+    });
   }
 
   void step() {
-    Vec next = region_.active() ? projected(step_length()) : Vec(x_ - step_length() * gradient_);
-    if (!next.allFinite()) throw Halt(Status::non_finite, "the step overflowed");
-    x_.swap(next);
+    if (region_.active()) {
+      buffer_ = projected(step_length());
+    } else {
+      buffer_ = x_ - step_length() * gradient_;
+    }
+    if (!buffer_.allFinite()) throw Halt(Status::non_finite, "the step overflowed");
+    x_.swap(buffer_);
     safeguard_.record(gradient_);
     stepped_size_ = batch().value.count;
   }
@@ -302,7 +305,9 @@ class Paper final : public Controller {
   // Of the current batch.
   Vec gradient_;
   Line line_;
+  // These are kept so that an iteration allocates nothing.
   Moments scratch_;
+  Vec buffer_;
 };
 
 }  // namespace

@@ -26,7 +26,7 @@ void Pooled::advance(Iteration& row) {
 
 std::optional<double> Pooled::step(Iteration& row) {
   if (in_last_window()) return step_in_last_window(row);
-  if (needs_no_more_steps_ && !sampler_.ending()) {  // 10, straight after 6
+  if (folds_next_ && !sampler_.ending()) {  // 10, straight after 6
     newton_.fold(false);
     phase_ = Phase::draw;
     return std::nullopt;
@@ -65,7 +65,7 @@ void Pooled::draw(Iteration& row) {
 void Pooled::measure() {
   newton_.begin(in_last_window() ? Purpose::last_window : Purpose::step);
   first_decrement_ = 0;
-  contradicted_ = needs_no_more_steps_ = false;
+  contradicted_ = folds_next_ = false;
   phase_ = Phase::step;
 }
 
@@ -100,7 +100,7 @@ void Pooled::test_for_drift() {
                                    .unknowns = static_cast<double>(s.iterate.size()),
                                    .dimensions = s.noise.dimensions(),
                                    .decrement = newton_.now().decrement(),
-                                   .sampling_error = s.sampling_error().when_drawn()},
+                                   .sampling_error = s.sampling_error().before_fitting()},
                                   slopes);
     contradicted_ = verdict.contradicted;
     if (verdict.evidence_kept) {
@@ -116,19 +116,21 @@ Pooled::NormTest Pooled::norm_test() {
   const PooledState& s = state_;
   const Newton::Position& now = newton_.now();
   const SamplingError error = s.sampling_error();
-  const bool settled = first_decrement_ <= tuning::schedule::kSettledErrors * error.when_drawn();
+  const bool settled =
+      first_decrement_ <= tuning::schedule::kSettledErrors * error.before_fitting();
   const bool folding =
       sampler_.batch().filled_memory || s.parts.schedule->fold_is_due(s.progress(), settled);
-  const bool routine =
+  const bool trusts_first_step =
       !s.evidence.empty() && now.steps == 0 && !s.parts.curvature->exact_on_window();
-  const double threshold = s.parts.threshold({error, first_decrement_, folding, routine});
+  const double threshold = s.parts.threshold({error, first_decrement_, folding, trusts_first_step});
   // Damping understates the decrement.
   const TrustRegion& trust_region = s.parts.trust_region;
   if (now.decrement() <= threshold && trust_region.damped()) newton_.propose_strictly();
   // A step that would move the risk by a small part of its standard error may be left for later.
-  const bool deferred = s.parts.policy.defers_small_steps &&
-                        s.parts.schedule->steps_can_wait(s.progress()) && !trust_region.damped() &&
-                        now.decrement() < s.risk.estimate().standard_error() / 2;
+  const bool deferred =
+      s.parts.policy.defers_small_steps && s.parts.schedule->steps_can_wait(s.progress()) &&
+      !trust_region.damped() &&
+      now.decrement() < tuning::norm_test::kDeferredErrors * s.risk.estimate().standard_error();
   return {folding, threshold, now.decrement() > threshold && !deferred};
 }
 
@@ -142,14 +144,14 @@ std::optional<double> Pooled::search(const NormTest& test) {
   const bool too_long = test.folding && now.steps == 0 && !newton_.step_needs_no_check();
   if (!too_long && !(test.signal && gaining)) return std::nullopt;
   const std::optional<double> length = newton_.search();
-  needs_no_more_steps_ = s.parts.policy.one_step_suffices && length >= 1.0 &&
-                         first_decrement_ <= s.sampling_error().when_drawn() &&
-                         s.evidence.weight >= kEvidencePerWindow * s.window.weight();
+  folds_next_ = s.parts.policy.one_step_suffices && length >= 1.0 &&
+                first_decrement_ <= s.sampling_error().before_fitting() &&
+                s.evidence.weight >= kEvidencePerWindow * s.window.weight();
   return length;
 }
 
 double Pooled::significant_gain() const {
-  return std::max(state_.sampling_error().when_drawn(),
+  return std::max(state_.sampling_error().before_fitting(),
                   tuning::newton::kSignificantRoundings * newton_.now().rounding);
 }
 
@@ -157,7 +159,8 @@ bool Pooled::is_stuck(const NormTest& test) {
   if (state_.parts.trust_region.damped()) newton_.propose_strictly();
   const bool stuck = test.signal && newton_.now().decrement() >
                                         tuning::newton::kStuckDecrement * significant_gain();
-  if (stuck && state_.parts.policy.stalls && state_.window.size() >= tuning::kConvincingSamples)
+  if (stuck && state_.parts.policy.ends_when_stuck &&
+      state_.window.size() >= tuning::kConvincingSamples)
     throw no_descent();
   return stuck;
 }
@@ -180,7 +183,7 @@ void Pooled::apply_stopping_rules() {
           penalty_bias(s.model.hessian, s.iterate.x, s.l2(), s.iterate.intercepts());
     return figures;
   };
-  for (const auto& rule : s.parts.stopping_rules) {
+  for (const auto& rule : s.stopping_rules) {
     if (const auto reason = rule->check(accuracy(), refined)) return sampler_.end_with(*reason);
   }
 }
@@ -203,13 +206,13 @@ void Pooled::move_to(const Vec& point) {
   state_.iterate.move_to(point);
   state_.iterate.last_finite = point;
   state_.evidence.move_to(point);
-  sampler_.invalidate_window();
+  state_.window.stale = true;
 }
 
 std::unique_ptr<Controller> Pooled::fork(const Problem& problem) {
   auto copy = std::make_unique<Pooled>(problem);
   // A snapshot of a wide model must not hold up the stream for long.
-  if (!copy->state_.iterate.full()) copy->last_window_.be_brief();
+  if (!copy->state_.iterate.full()) copy->last_window_.stop_at_sampling_error();
   Sections saved;
   transfer(saved);
   const std::vector<Section> sections = saved.take();

@@ -66,7 +66,7 @@ class Pooled final : public Controller {
   // Of the current window.
   double first_decrement_ = 0;
   bool contradicted_ = false;
-  bool needs_no_more_steps_ = false;
+  bool folds_next_ = false;
 };
 
 }  // namespace riskmin::detail

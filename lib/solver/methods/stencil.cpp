@@ -161,7 +161,8 @@ class StencilController final : public Controller {
       throw samples_left == left ? Budgets::out_of_samples() : Estimator::out_of_calls();
     // A small remainder is not left for a batch of its own.
     const std::uint64_t size = left < 2 * s.size ? left : s.size;
-    cut_to_fit_ = size != s.size && samples_left < affordable();
+    // The samples since the last boundary are not released, as a checkpoint still needs them.
+    if (const auto& reason = estimator_.exhausted()) throw Halt(*reason);
     if (size > s.last_batch_size && s.batches > 0) row.grown_by = Growth::norm;
     if (const auto population = estimator_.population()) {
       batch_ = estimator_.shuffled(0, *population, s.batches).first(size);
@@ -173,6 +174,7 @@ class StencilController final : public Controller {
     }
     s.samples += batch_.size();
     s.last_batch_size = batch_.size();
+    cut_to_fit_ = batch_.size() == samples_left && samples_left != s.size;
   }
 
   void measure() {

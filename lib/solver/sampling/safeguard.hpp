@@ -2,7 +2,6 @@
 
 #include <cassert>
 #include <cstdint>
-#include <optional>
 #include <vector>
 
 #include "lib/models/layout.hpp"
@@ -32,14 +31,13 @@ class Safeguard {
   [[nodiscard]] std::uint64_t steps() const { return steps_; }
 
   /// After r steps at one batch size: the average with this gradient, if it is shorter than gamma
-  /// times the gradient.
-  [[nodiscard]] std::optional<Vec> short_average(const Vec& gradient) const {
-    if (steps_at_size_ < r_) return std::nullopt;
-    Vec average = gradient;
-    for (const Vec& earlier : recent_) average += earlier;
-    average /= static_cast<double>(r_);
-    if (!(average.norm() < gamma_ * gradient.norm())) return std::nullopt;
-    return average;
+  /// times the gradient, and otherwise null. It lasts until the next call.
+  const Vec* short_average(const Vec& gradient) {
+    if (steps_at_size_ < r_) return nullptr;
+    average_ = gradient;
+    for (const Vec& earlier : recent_) average_ += earlier;
+    average_ /= static_cast<double>(r_);
+    return average_.norm() < gamma_ * gradient.norm() ? &average_ : nullptr;
   }
 
   void grow(const Layout& from, const Layout& to) {
@@ -53,6 +51,7 @@ class Safeguard {
   std::uint64_t steps_ = 0;
   std::uint64_t steps_at_size_ = 0;
   std::vector<Vec> recent_;  ///< A ring of the last r - 1 gradients.
+  Vec average_;
 };
 
 }  // namespace riskmin::detail

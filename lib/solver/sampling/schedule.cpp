@@ -27,6 +27,7 @@ class FiniteSumSchedule final : public Schedule {
   [[nodiscard]] NextBatch next_batch(const Progress& progress, double /*needed*/) const override {
     using namespace tuning::schedule;
     const auto seen = static_cast<double>(progress.samples);
+    // The next window is the smallest of the sequence that at least doubles this one.
     const double least = std::max(first_batch(settings_, progress.unknowns), 2 * seen);
     double end = std::floor(kLearnedShare * static_cast<double>(size_));
     if (end <= seen) end = static_cast<double>(size_);
@@ -51,7 +52,8 @@ class FiniteSumSchedule final : public Schedule {
     return false;
   }
 
-  // Only the last batch is still to come, and the steps on all samples follow it.
+  // Past half of the samples only the last batch is still to come, and the steps on all samples
+  // follow it.
   [[nodiscard]] bool steps_can_wait(const Progress& progress) const override {
     return size_ > tuning::schedule::kLargeFiniteSum && progress.samples > size_ / 2;
   }

@@ -12,6 +12,7 @@ struct Window {
   std::uint64_t begin = 0;
   std::uint64_t end = 0;
   Moments moments{};     ///< At the current x.
+  bool stale = false;    ///< Whether x or the loss has changed since the moments were taken.
   Welford first_risk{};  ///< The losses of the first batch, at the start.
   std::uint64_t batches = 0;
   std::uint64_t last_batch_size = 0;
@@ -26,7 +27,8 @@ struct Window {
   }
 
   void transfer(Sections& sections) {
-    sections("window", 1, begin, end, moments, first_risk, batches, last_batch_size, weight_seen);
+    sections("window", 1, begin, end, moments, first_risk, batches, last_batch_size, weight_seen,
+             stale);
     Archive::require(begin <= end);
   }
 };

@@ -52,7 +52,8 @@ class DriftTest {
   /// Compares the batch's slope with the earlier samples'. `slopes` costs a pass, and is asked only
   /// if the decrement is larger than sampling explains.
   Verdict compare_gradients(const NewBatch& batch, const std::function<Slopes()>& slopes);
-  /// Compares the risk of batch number `batches` with that before it. No learning makes it jump.
+  /// Compares the risk of batch number `batches` with that before it. Learning cannot raise the
+  /// risk sharply, so a jump means a shift.
   void compare_risks(const Welford& before, const Welford& batch, std::uint64_t batches,
                      std::uint64_t first_sample);
 

@@ -78,7 +78,7 @@ void GradientNoise::measure(const Symmetric& hessian, const Face& face, double l
   dimensions_ = std::max(1.0, decided.sum());
 }
 
-bool GradientNoise::follow(const Symmetric& hessian) {
+bool GradientNoise::rescale_trace(const Symmetric& hessian) {
   using namespace tuning::noise;
   if (!hessian.full || hessian.entries.rows() < kFewestToFollow) return false;
   const double now = diagonal_ratios(hessian).sum();

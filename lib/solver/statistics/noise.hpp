@@ -18,12 +18,12 @@ struct SamplingError {
   /// a window lowers it, in part because x improves and in part by overfitting.
   double shrinkage;
 
-  /// Believes the shrinkage down to `least`.
+  /// With the shrinkage applied, but as no smaller a factor than `least`.
   [[nodiscard]] double shrunk_at_most_to(double least) const {
     return trace * std::clamp(shrinkage, least, 1.0) / effective_size;
   }
-  [[nodiscard]] double when_drawn() const { return shrunk_at_most_to(1); }
-  [[nodiscard]] double now() const { return shrunk_at_most_to(0); }
+  [[nodiscard]] double before_fitting() const { return shrunk_at_most_to(1); }
+  [[nodiscard]] double after_fitting() const { return shrunk_at_most_to(0); }
 };
 
 /// The covariance S of single gradients, and its size in the metric of the Hessian H.
@@ -42,7 +42,7 @@ class GradientNoise {
   void measure(const Symmetric& hessian, const Face& face, double l2, Index unpenalized,
                std::uint64_t samples);
   /// Scales the trace as the diagonals suggest. False if it has to be measured instead.
-  bool follow(const Symmetric& hessian);
+  bool rescale_trace(const Symmetric& hessian);
   /// Whether the trace is due to be measured because the samples have grown. A costly one waits
   /// longer unless the result is `urgent`.
   [[nodiscard]] bool is_old(std::uint64_t samples, bool urgent) const;

@@ -40,7 +40,8 @@ void PooledObjective::add_evidence(const Evidence& evidence, const WindowAtAncho
     const double shortage = kRowsPerUnknownToBorrow * static_cast<double>(anchor_.size()) /
                             static_cast<double>(losses.count);
     borrowed = 1 / (1 + std::pow(shortage, kBorrowingSharpness));
-    // Features that the window happens to lack keep their own curvature.
+    // An entry gives up no more than twice the curvature that the window lends it, so a feature
+    // that the window happens to lack keeps its own.
     hessian_.entries = ((1 - borrowed) * hessian_.entries)
                            .cwiseMax(hessian_.entries - 2 * borrowed * window.hessian.entries);
   }

@@ -13,8 +13,8 @@ class TrustRegion {
   struct Settings {
     /// The first trial moves no entry by more than this many times its scale.
     double longest_first_trial = tuning::kInfinity;
-    /// A step needs no check if it moves no entry by more than its scale over this. With 0, no
-    /// step does.
+    /// A step needs no check if it moves no entry by more than its scale over this. With 0, every
+    /// step may go unchecked.
     double unchecked_divisor = 0;
     /// Damping needs the full covariance of the gradients.
     bool damps = false;

@@ -14,32 +14,33 @@ namespace riskmin::detail {
 namespace {
 
 /// One value for each entry: those `given`, or `usual`, and `beyond` past the user's entries.
-Vec spread_over(const std::vector<double>& given, std::string_view name, Index users, Index size,
-                double usual, double beyond) {
+Vec spread_over(const std::vector<double>& given, std::string_view name, Index user_entries,
+                Index size, double usual, double beyond) {
   Vec values = Vec::Constant(size, beyond);
-  if (given.size() > 1 && std::ssize(given) != users) {
+  if (given.size() > 1 && std::ssize(given) != user_entries) {
     throw std::invalid_argument(
-        fmt::format("{} has {} entries, but x has {}", name, given.size(), users));
+        fmt::format("{} has {} entries, but x has {}", name, given.size(), user_entries));
   }
-  values.head(users) = given.size() > 1
-                           ? Vec(view_of(given))
-                           : Vec::Constant(users, given.empty() ? usual : given.front());
+  values.head(user_entries) =
+      given.size() > 1 ? Vec(view_of(given))
+                       : Vec::Constant(user_entries, given.empty() ? usual : given.front());
   if (values.hasNaN()) throw std::invalid_argument(fmt::format("{} has NaN", name));
   return values;
 }
 
 }  // namespace
 
-Region::Region(const Constraint& c, Index user_entries, Index size) : users(user_entries) {
+Region::Region(const Constraint& c, Index entries_of_user, Index size)
+    : user_entries(entries_of_user) {
   if (!c.budget && (!c.costs.empty() || c.spend_all))
     throw std::invalid_argument("costs and spend_all need a budget");
   if (c.penalty && !c.prox) throw std::invalid_argument("a penalty needs its prox");
   if (c.prox && c.budget)
     throw std::invalid_argument("a prox stands in place of a budget, not beside one");
   if (c.lower.empty() && c.upper.empty() && !c.budget && !c.prox) return;
-  lower = spread_over(c.lower, "lower", users, size, -tuning::kInfinity, -tuning::kInfinity);
-  upper = spread_over(c.upper, "upper", users, size, tuning::kInfinity, tuning::kInfinity);
-  for (Index j = 0; j < users; ++j) {
+  lower = spread_over(c.lower, "lower", user_entries, size, -tuning::kInfinity, -tuning::kInfinity);
+  upper = spread_over(c.upper, "upper", user_entries, size, tuning::kInfinity, tuning::kInfinity);
+  for (Index j = 0; j < user_entries; ++j) {
     if (lower[j] <= upper[j] && lower[j] < tuning::kInfinity && upper[j] > -tuning::kInfinity)
       continue;
     throw std::invalid_argument(
@@ -47,7 +48,7 @@ Region::Region(const Constraint& c, Index user_entries, Index size) : users(user
   }
   if (c.prox) custom = &c;
   if (!c.budget) return;
-  costs = spread_over(c.costs, "costs", users, size, 1, 0);
+  costs = spread_over(c.costs, "costs", user_entries, size, 1, 0);
   budget = *c.budget;
   spend_all = c.spend_all;
   if (!costs.allFinite() || !std::isfinite(budget) || costs.isZero(0))
@@ -66,14 +67,14 @@ Region::Region(const Constraint& c, Index user_entries, Index size) : users(user
 
 double Region::penalty(const Vec& x) const {
   return custom != nullptr && custom->penalty
-             ? custom->penalty(span_of(x).first(static_cast<std::size_t>(users)))
+             ? custom->penalty(span_of(x).first(static_cast<std::size_t>(user_entries)))
              : 0;
 }
 
 Vec Region::prox(const Vec& x, double step) const {
   if (custom == nullptr) return project(x, Vec::Ones(x.size()));
   Vec z = x;
-  custom->prox({z.data(), static_cast<std::size_t>(users)}, step);
+  custom->prox({z.data(), static_cast<std::size_t>(user_entries)}, step);
   return clamp(z);
 }
 

@@ -9,7 +9,7 @@ namespace riskmin::detail {
 struct Region {
   Region() = default;
   /// Throws `std::invalid_argument` if it is malformed or empty.
-  Region(const Constraint& constraint, Index users, Index size);
+  Region(const Constraint& constraint, Index entries_of_user, Index size);
 
   Vec lower;  ///< Empty if nothing is constrained.
   Vec upper;
@@ -17,7 +17,7 @@ struct Region {
   double budget = 0;
   bool spend_all = false;
   const Constraint* custom = nullptr;  ///< If it has a proximal operator.
-  Index users = 0;                     ///< How many entries are the user's.
+  Index user_entries = 0;              ///< How many entries are the user's.
 
   [[nodiscard]] bool active() const { return lower.size() > 0; }
   [[nodiscard]] Vec clamp(const Vec& x) const {

@@ -101,7 +101,7 @@ void Newton::assemble_model() {
     pin_common_intercept(hessian, intercepts, of_intercepts.minCoeff());
 
   now_.rounding = rounding_error(now_.value.total, hessian, s.iterate.x);
-  if (!s.noise.follow(hessian)) measure_noise();
+  if (!s.noise.rescale_trace(hessian)) measure_noise();
   s.parts.curvature->note_whole_hessian(hessian, s.noise.trace() / s.noise.dimensions());
 }
 
@@ -142,9 +142,10 @@ void Newton::solve(double accuracy) {
 }
 
 bool Newton::converges_slowly() const {
-  const double negligible = purpose_ == Purpose::last_window
-                                ? now_.rounding
-                                : tuning::norm_test::kKeptWindow * state_.sampling_error().now();
+  const double negligible =
+      purpose_ == Purpose::last_window
+          ? now_.rounding
+          : tuning::norm_test::kKeptWindow * state_.sampling_error().after_fitting();
   return previous_decrement_ > 0 &&
          now_.decrement() > tuning::newton::kFastConvergence * previous_decrement_ &&
          !(now_.decrement() <= negligible);
@@ -287,8 +288,9 @@ void Newton::fold(bool within_noise) {
   PooledState& s = state_;
   const Curvature& curvature = *s.parts.curvature;
   bool steps = within_noise && s.parts.policy.takes_unchecked_steps;
-  // The evidence is to have the Hessian at its anchor. A budget of calls pays for that only once.
-  if (!curvature.measured_at_x() && (!s.problem.options.max_calls || s.evidence.empty())) {
+  // The evidence is to have the Hessian at its anchor.
+  if (!curvature.measured_at_x() &&
+      (s.parts.policy.remeasures_for_every_fold || s.evidence.empty())) {
     remeasure();
     const double tested = now_.decrement();
     if (s.parts.policy.takes_unchecked_steps) solve(accuracy_);
@@ -303,7 +305,7 @@ void Newton::fold(bool within_noise) {
   // In a wide classifier, the gradient that the steps left comes mostly from samples that are
   // confidently wrong and so have no curvature. Once they are folded, nothing would stop a run
   // along that gradient, so the share p / (p + n) of it is forgotten.
-  if (s.parts.policy.forgets_residual) {
+  if (s.parts.policy.shrinks_folded_gradient) {
     const auto p = static_cast<double>(s.iterate.size());
     const double forgotten = p / (p + static_cast<double>(s.window.end));
     s.evidence.gradient -= forgotten * objective_.residual(s.iterate.x, now_.value);
@@ -319,6 +321,9 @@ Face Newton::measure_for_standard_errors() {
     measure_covariance(state_.window_in_order());
     purpose_ = Purpose::standard_errors;
     remeasure();
+  } else if (now_.value.gradient.size() == 0) {
+    // A resumed run has ended before its first window.
+    now_.value = state_.objective(state_.l2()).at(state_.iterate.x, state_.window.moments);
   }
   return face_at(state_, now_.value.gradient);
 }

@@ -53,7 +53,7 @@ void Pooled::conclude(Summary& summary, bool interrupted) {
 
 void Pooled::learn_what_was_evaluated(Summary& summary) {
   // If reading a file took all the time, what little is granted goes into a first model.
-  if (state_.window.batches > 0 || !state_.traits.built_in)
+  if (state_.window.batches > 0 || !state_.parts.policy.insists_on_first_batch)
     sampler_.end_with({summary.status, summary.message});
   for (Iteration row; phase_ != Phase::finished; ++summary.iterations) {
     try {

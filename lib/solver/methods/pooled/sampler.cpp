@@ -22,7 +22,7 @@ void Sampler::draw() {
   if (s.smoothing.start(batch_.moments.value.mean)) {
     restart_at(s.iterate.x);
     evaluate();
-    window_is_stale_ = true;
+    s.window.stale = true;
   }
   add_to_window();
   if (batch_.moments.value.weight != 0) record_statistics();
@@ -36,7 +36,7 @@ void Sampler::end_with(const Halt& reason) {
 
 NextBatch Sampler::plan() const {
   double needed = 0;
-  for (const auto& rule : state_.parts.stopping_rules) {
+  for (const auto& rule : state_.stopping_rules) {
     const double own = state_.window.batches > 0 ? rule->samples_needed(state_.accuracy()) : 0;
     if (own > 0 && (needed == 0 || own < needed)) needed = own;
   }
@@ -60,7 +60,7 @@ void Sampler::request(std::uint64_t end) {
   }
   if (const Layout layout = s.estimator.layout(); layout != s.iterate.layout) {
     // A new class takes probability from every old sample.
-    window_is_stale_ = window_is_stale_ || layout.outputs != s.iterate.layout.outputs;
+    s.window.stale = s.window.stale || layout.outputs != s.iterate.layout.outputs;
     s.grow(layout);
   }
   batch_.samples = s.parts.schedule->shuffled(s.window.end, arrived, s.window.batches);
@@ -69,7 +69,7 @@ void Sampler::request(std::uint64_t end) {
   s.smoothing.apply();
   if (arrived > s.window.end && s.smoothing.adapt(static_cast<double>(arrived),
                                                   s.noise.dimensions(), s.risk.estimate().mean)) {
-    window_is_stale_ = true;
+    s.window.stale = true;
   }
   restart_at(s.iterate.x);
   pending_ = true;
@@ -138,17 +138,17 @@ void Sampler::retreat() {
     throw Halt(Status::non_finite, "the objective or its gradient was NaN or infinite");
   }
   restart_at(*best);
-  batch_.made_x_retreat = window_is_stale_ = true;
+  batch_.made_x_retreat = state_.window.stale = true;
 }
 
 void Sampler::add_to_window() {
   Window& window = state_.window;
   assert(batch_.samples.begin == window.end && evaluated_ == batch_.samples.end);
-  if (window_is_stale_ && window.size() > 0) {
+  if (window.stale && window.size() > 0) {
     state_.estimator.moments(state_.window_in_order(), state_.x(), scratch_);
     std::swap(window.moments, scratch_);
   }
-  window_is_stale_ = pending_ = false;
+  window.stale = pending_ = false;
   window.moments.merge(batch_.moments);
   window.end = batch_.samples.end;
   // Samples without weight tell nothing, so a window of them need not be kept.

@@ -19,8 +19,6 @@ class Sampler {
   [[nodiscard]] const std::optional<Halt>& ending() const { return ending_; }
   /// Draws no more, and drops the samples that were requested but are not evaluated yet.
   void end_with(const Halt& reason);
-  /// After x was moved from outside: the window's moments are no longer those at x.
-  void invalidate_window() { window_is_stale_ = true; }
 
   struct Drawn {
     Batch samples;
@@ -47,7 +45,6 @@ class Sampler {
   std::optional<Halt> ending_;
   bool pending_ = false;  ///< Whether the batch is requested, and not yet in the window.
   bool source_ended_ = false;
-  bool window_is_stale_ = false;
   Drawn batch_;
   std::uint64_t evaluated_ = 0;  ///< The batch's samples below this are in its moments.
   Moments probe_;                ///< Of its first samples, with outer products.

@@ -27,7 +27,8 @@ PooledState::PooledState(const Problem& given)
       parts(choose_parts(given, traits, iterate.form)),
       evidence{.anchor = iterate.x},
       drift(choose_drift_test(traits, given.options)),
-      smoothing(traits.has_kink ? estimator.convex() : nullptr) {
+      smoothing(traits.has_kink ? estimator.convex() : nullptr),
+      stopping_rules(choose_stopping_rules(traits, given.options)) {
   window.moments.reset(iterate.layout.size());
 }
 
@@ -51,7 +52,9 @@ Accuracy PooledState::accuracy() const {
           .excess_risk = excess_risk(),
           .degrees = noise.degrees(),
           .dimensions = noise.dimensions(),
-          .sampling_error = sampling_error().now()};
+          .sampling_error = sampling_error().after_fitting(),
+          .risk = risk.estimate(),
+          .x = x()};
 }
 
 double PooledState::l2() const {
@@ -95,6 +98,7 @@ void PooledState::transfer(Sections& sections) {
   risk.transfer(sections);
   drift.transfer(sections);
   smoothing.transfer(sections);
+  for (const auto& rule : stopping_rules) rule->transfer(sections);
 }
 
 }  // namespace riskmin::detail

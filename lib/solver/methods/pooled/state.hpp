@@ -37,6 +37,7 @@ struct PooledState {
   RecentRisk risk;
   DriftTest drift;
   KinkSmoothing smoothing;
+  StoppingRules stopping_rules;
 
   [[nodiscard]] Span x() const { return span_of(iterate.x); }
   [[nodiscard]] Batch window_in_order() const {

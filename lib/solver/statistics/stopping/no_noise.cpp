@@ -6,8 +6,8 @@ namespace {
 
 class NoNoiseRule final : public StoppingRule {
  public:
-  [[nodiscard]] std::optional<Halt> check(
-      const Accuracy& now, const std::function<Accuracy()>& /*refined*/) const override {
+  [[nodiscard]] std::optional<Halt> check(const Accuracy& now,
+                                          const std::function<Accuracy()>& /*refined*/) override {
     // The mean of g' H^-1 g over single samples is their variance plus the square of their mean.
     const double mean_decrement = (now.sampling_error * now.effective_size) + now.decrement;
     if (now.samples < tuning::kConvincingSamples ||

@@ -12,7 +12,7 @@ class ToleranceRule final : public StoppingRule {
   explicit ToleranceRule(double tolerance) : tolerance_(tolerance) { assert(tolerance >= 0); }
 
   [[nodiscard]] std::optional<Halt> check(const Accuracy& now,
-                                          const std::function<Accuracy()>& refined) const override {
+                                          const std::function<Accuracy()>& refined) override {
     using namespace tuning::stopping;
     const double fewest = kFewestSamples + (tuning::risk::kSamplesPerDimension * now.dimensions);
     if (now.effective_size < fewest) return std::nullopt;
