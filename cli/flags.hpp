@@ -9,6 +9,8 @@
 #include <cmath>
 #include <optional>
 
+// The analyzer loses track of the std::function copies inside CLI11, and takes them for leaks.
+// NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks)
 namespace riskmin::cli {
 
 /// 1000000, 1e6, and with `units` also 1M.
@@ -96,3 +98,4 @@ inline void add_names(CLI::App& app, const std::string& flag, std::vector<std::s
 }
 
 }  // namespace riskmin::cli
+// NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)

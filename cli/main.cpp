@@ -10,6 +10,8 @@
 #include "cli/flags.hpp"
 #include "riskmin/detail/losses.hpp"
 
+// The analyzer loses track of the std::function copies inside CLI11, and takes them for leaks.
+// NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks)
 namespace riskmin::cli {
 namespace {
 
@@ -212,6 +214,7 @@ int parse_and_run(int argc, char** argv) {
 
 }  // namespace
 }  // namespace riskmin::cli
+// NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 
 int main(int argc, char** argv) {
   return riskmin::cli::reporting_errors([=] { return riskmin::cli::parse_and_run(argc, argv); });

@@ -194,7 +194,9 @@ def test_nothing_needs_the_temporary_folder(tmp_path, monkeypatch):
             assert np.array_equal(getattr(loaded, method)(X), getattr(model, method)(X))
     stream = riskmin.Regressor()
     for _ in range(2):
-        assert stream.partial_fit([[0.0], [1.0]] * 600, [1, 3] * 600).predict([[0.5]]) == pytest.approx(2)
+        assert stream.partial_fit([[0.0], [1.0]] * 600, [1, 3] * 600).predict(
+            [[0.5]]
+        ) == pytest.approx(2)
     assert folder.stat().st_mtime_ns == 0
 
 

@@ -39,7 +39,9 @@ class Tree(unittest.TestCase):
             files = list((ROOT / "lib/solver" / part).rglob("*.[ch]pp"))
             self.assertTrue(files, part)
             for path in files:
-                self.assertNotRegex(path.read_text(), r"lib/solver/(methods|traits|controller)", path)
+                self.assertNotRegex(
+                    path.read_text(), r"lib/solver/(methods|traits|controller)", path
+                )
 
     def test_each_line_of_a_box_is_marked_in_its_file(self):
         page = (ROOT / "docs/methods.md").read_text()

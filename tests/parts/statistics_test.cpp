@@ -163,8 +163,10 @@ TEST_CASE("a lack of noise ends a run only once enough samples have shown it") {
 }
 
 TEST_CASE("the checks of a simulator find fresh noise and a biased gradient") {
-  const auto [fresh, bias] = GENERATE(table<double, double>({{0, 0}, {1, 0}, {0, 1}}));
-  TestProblem problem(2, [fresh = fresh, bias = bias](const Vec& x, std::uint64_t sample, Vec& g) {
+  const int fault = GENERATE(0, 1, 2);
+  const double fresh = fault == 1 ? 1 : 0;
+  const double bias = fault == 2 ? 1 : 0;
+  TestProblem problem(2, [=](const Vec& x, std::uint64_t sample, Vec& g) {
     const double value = noisy_quadratic(Mat::Identity(2, 2))(x, sample, g);
     g[0] += 10 * bias;
     return value + (fresh * standard_normal(sample, std::hash<double>()(x[0])));

@@ -10,6 +10,7 @@
 namespace riskmin::detail {
 
 using LossFactory = std::unique_ptr<MarginLoss>(const LinearModel&);
+// NOLINTNEXTLINE(readability-redundant-declaration): only a unity build has seen them before.
 LossFactory make_logistic, make_squared, make_poisson, make_softmax, make_huber, make_quantile;
 
 namespace {
