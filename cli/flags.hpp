@@ -3,6 +3,7 @@
 // Kinds of flag that CLI11 does not have.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <CLI/CLI.hpp>
 #include <charconv>

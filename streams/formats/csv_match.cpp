@@ -1,6 +1,7 @@
 // Lines up a table with the columns that a model was fitted on.
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include <map>
 
