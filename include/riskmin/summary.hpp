@@ -35,11 +35,11 @@ inline constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
 /// What a run did. Its point is the last good iterate, whatever the status.
 struct Summary {
   Status status = Status::no_data;
-  std::string message{};                  ///< The reason in plain words.
-  double objective = kUnknown;            ///< With penalties. Exact on a finite sum.
-  double risk = kUnknown;                 ///< Mean loss on samples before they were learned from.
-  double risk_error = kUnknown;           ///< Standard error of `risk`.
-  double excess_risk = kUnknown;          ///< Estimate of F(x) - F*.
+  std::string message{};          ///< The reason in plain words.
+  double objective = kUnknown;    ///< With penalties. Exact on a finite sum.
+  double risk = kUnknown;         ///< Of the result, on new samples; or a warning says why not.
+  double risk_error = kUnknown;   ///< Standard error of `risk`.
+  double excess_risk = kUnknown;  ///< Estimate of F(x) - F*.
   std::vector<double> standard_errors{};  ///< If asked for; in the order of x or of the weights.
   std::uint64_t samples = 0;              ///< Samples drawn.
   std::uint64_t evaluations = 0;          ///< Gradients plus function values, as in the paper.

@@ -95,7 +95,7 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& source) {
   const std::vector<double> start = resume == nullptr ? start_of(settings, linear.layout(), source)
                                                       : std::vector<double>(linear.layout().size());
   return run({linear,
-              {model.l2, model.l1, settings.l2_strength},
+              {model.l2, model.l1, settings.l2_strength, !model.l2 && !model.choose_l2},
               start,
               settings,
               resume,

@@ -7,6 +7,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/api/diagnosis.hpp"
 #include "lib/samples/labels.hpp"
 
 namespace riskmin::detail {
@@ -127,6 +128,8 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
     fit.message += fmt::format(": {} rows were bad and {} had no label",
                                description.defects.bad_rows, description.defects.unlabelled_rows);
   }
+  for (std::string& warning : warnings_of(outcome.diagnosis, layout, description.features))
+    fit.warnings.push_back(std::move(warning));
   fit.schema = std::make_shared<Schema>(std::move(description.schema));
   centre_classes(outcome.x, layout, fit.model.l1);
   shift_intercept(outcome.x, layout, settings.offsets, -1);

@@ -20,7 +20,7 @@ Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
       offsets_(std::move(offsets)),
       loss_(make_loss(model)),
       softmax_(model.loss == Loss::softmax),
-      classifies_(are_classes(targets_of(model.loss))),
+      targets_(targets_of(model.loss)),
       layout_{.intercept = model.fit_intercept},
       most_remembered_(memory / 8 / sizeof(double)),
       weighted_(rows.shape().weighted) {
@@ -76,6 +76,10 @@ void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
     margins_of(tile, layout_, x.data(), s.margins.data(), s.per_row.data());
     apply_loss(s);
     out.value.add(Span(s.values).first(tile.count), tile.weights_or_null());
+    if (tile.weighted) {
+      for (std::size_t i = 0; i < tile.count; ++i) s.along[i] = tile.weights[i] * tile.weights[i];
+      out.value_by_squares.add(Span(s.values).first(tile.count), s.along.data());
+    }
     double* slopes = s.slopes.data();
     for (std::size_t i = 0; i < tile.count; ++i)
       s.per_row[i] *= dot(slopes + (i * outputs), slopes + (i * outputs), outputs);

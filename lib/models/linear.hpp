@@ -35,7 +35,12 @@ class Linear final : public Model, public ConvexModel {
   void hessian_product(const Line& line, const Leaf& leaf, WeightedSum& out) const override;
   [[nodiscard]] bool has_kink() const override { return loss_->has_kink(); }
   void smooth(double width) override { smoothing_ = width; }
-  [[nodiscard]] bool classifies() const override { return classifies_; }
+  [[nodiscard]] bool classifies() const override { return are_classes(targets_); }
+  [[nodiscard]] bool takes_counts() const override { return targets_ == Targets::counts; }
+
+  void held_out(Span x, Span inverse_hessian, const Leaf& leaf, HeldOutRows& out) const override;
+  [[nodiscard]] std::vector<double> losses(Span margins, Span labels) const override;
+  void ranges(const Leaf& leaf, ColumnRanges& out) const override;
 
  private:
   /// Calls `work(position)` with each tile loaded. A full matrix wants tall tiles, so that it is
@@ -72,7 +77,7 @@ class Linear final : public Model, public ConvexModel {
   std::vector<Offset> offsets_;
   std::unique_ptr<MarginLoss> loss_;
   bool softmax_;
-  bool classifies_;
+  Targets targets_;
   double smoothing_ = 0;
   Layout layout_;
   RowShape shape_;

@@ -7,6 +7,8 @@
 #include <span>
 #include <vector>
 
+#include "lib/models/column_ranges.hpp"
+#include "lib/models/held_out_rows.hpp"
 #include "lib/models/layout.hpp"
 #include "lib/models/moments.hpp"
 #include "lib/samples/batch.hpp"
@@ -93,6 +95,14 @@ class ConvexModel {
   virtual void smooth(double width) = 0;
   /// Whether a total loss below log 2 means that every sample is classified correctly.
   [[nodiscard]] virtual bool classifies() const = 0;
+  [[nodiscard]] virtual bool takes_counts() const = 0;
+
+  /// The rows' margins at x. If x was fitted to them, `inverse_hessian` is that of the summed
+  /// objective, and each row's own influence is taken out. Otherwise it is empty.
+  virtual void held_out(Span x, Span inverse_hessian, const Leaf& leaf, HeldOutRows& out) const = 0;
+  /// One for each label, without smoothing.
+  [[nodiscard]] virtual std::vector<double> losses(Span margins, Span labels) const = 0;
+  virtual void ranges(const Leaf& leaf, ColumnRanges& out) const = 0;
 
  protected:
   ~ConvexModel() = default;

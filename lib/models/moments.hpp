@@ -48,8 +48,12 @@ struct Moments {
   std::vector<double> gradient;  ///< The mean.
   double gradient_m2 = 0;        ///< Summed over the entries.
 
+  // No checkpoint holds these two.
+  /// If samples have weights: the values again, under the squares of those.
+  Welford value_by_squares;
   /// If asked for: the sum of each weighted gradient's outer product with itself.
   std::vector<double> outer;
+
   /// Weighted sums for a loss with a smoothed kink: what smoothing added to the values, and how
   /// near each sample is to the kink, from 0 to 1.
   double smoothing_excess = 0;

@@ -23,7 +23,8 @@ struct PartialSum {
 template <class Sum>
 void transfer(Archive& archive, PartialSum<Sum>& partial) {
   archive(partial.sum);
-  if constexpr (std::is_same_v<Sum, Moments>) archive(partial.sum.outer);
+  if constexpr (std::is_same_v<Sum, Moments>)
+    archive(partial.sum.value_by_squares, partial.sum.outer);
 }
 
 template <class T>
@@ -154,6 +155,23 @@ void Estimator::hessian(const Batch& batch, Span x, Form form, bool stiffened, W
   const ConvexModel& model = *convex();
   reduce(batch, form, x, out,
          [&](const Leaf& leaf, WeightedSum& sum) { model.hessian(x, form, stiffened, leaf, sum); });
+}
+
+HeldOutRows Estimator::held_out(const Batch& batch, Span x, Span inverse_hessian) {
+  const ConvexModel& model = *convex();
+  HeldOutRows out;
+  reduce(
+      batch, inverse_hessian.empty() ? Form::none : Form::full, x, out,
+      [&](const Leaf& leaf, HeldOutRows& rows) { model.held_out(x, inverse_hessian, leaf, rows); });
+  return out;
+}
+
+ColumnRanges Estimator::ranges(const Batch& batch) {
+  const ConvexModel& model = *convex();
+  ColumnRanges out;
+  reduce(batch, Form::none, {}, out,
+         [&](const Leaf& leaf, ColumnRanges& sum) { model.ranges(leaf, sum); });
+  return out;
 }
 
 template <class Work>

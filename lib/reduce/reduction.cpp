@@ -56,5 +56,9 @@ template void Reduction::run_parallel(const Batch&, std::uint64_t, Moments&,
                                       const std::function<void(const Leaf&, Moments&)>&);
 template void Reduction::run_parallel(const Batch&, std::uint64_t, WeightedSum&,
                                       const std::function<void(const Leaf&, WeightedSum&)>&);
+template void Reduction::run_parallel(const Batch&, std::uint64_t, HeldOutRows&,
+                                      const std::function<void(const Leaf&, HeldOutRows&)>&);
+template void Reduction::run_parallel(const Batch&, std::uint64_t, ColumnRanges&,
+                                      const std::function<void(const Leaf&, ColumnRanges&)>&);
 
 }  // namespace riskmin::detail

@@ -15,7 +15,7 @@ class Reduction {
  public:
   Reduction(std::uint64_t seed, const Interrupt& interrupt) : seed_(seed), interrupt_(interrupt) {}
 
-  /// `work(leaf, sum)` overwrites `sum`, which is a `Welford`, `Moments` or `WeightedSum`.
+  /// `work(leaf, sum)` overwrites `sum`, which has one of the types in `sums_`.
   template <class Sum, class Work>
   void run(const Batch& batch, std::uint64_t grain, Sum& out, const Work& work) {
     if (batch.size() <= grain) {
@@ -34,7 +34,8 @@ class Reduction {
   const Interrupt& interrupt_;
   Scratch own_;
   Pool<Scratch> scratch_;
-  std::tuple<Pool<Welford>, Pool<Moments>, Pool<WeightedSum>> sums_;
+  std::tuple<Pool<Welford>, Pool<Moments>, Pool<WeightedSum>, Pool<HeldOutRows>, Pool<ColumnRanges>>
+      sums_;
 };
 
 }  // namespace riskmin::detail

@@ -17,6 +17,10 @@ constexpr double kSecondsBetweenWarnings = 1;
 /// Checkpoints are this many times as far apart as one takes to write, or further.
 constexpr double kWaitPerWrite = 10;
 
+constexpr std::string_view kWhyNoRisk =
+    "there is no risk estimate: the samples are too few for each unknown, or the result is too far "
+    "from where new samples were last evaluated. Evaluate it on samples that it has not seen";
+
 /// Fills in the defaults that depend on the source.
 Options with_defaults(const Options& given, const Samples& samples, bool has_gradient,
                       Communicator& communicator) {
@@ -183,7 +187,11 @@ class Run final : private ReadingPauses {
     summary.failed_calls = estimator_.failed_calls();
     summary.seconds = interrupt_.seconds();
     const Span x = controller.x();
-    Outcome outcome{std::move(summary), {x.begin(), x.end()}, controller.l2()};
+    Outcome outcome{
+        std::move(summary), {x.begin(), x.end()}, controller.l2(), controller.diagnosis()};
+    if (std::isnan(outcome.summary.risk) && !std::isnan(outcome.summary.objective) &&
+        outcome.diagnosis.unbounded.empty() && outcome.summary.status != Status::separable)
+      outcome.summary.warnings.emplace_back(kWhyNoRisk);
     task_.model.refresh();
     grow(outcome.x, controller.layout(), task_.model.layout());
     if (!outcome.summary.standard_errors.empty())

@@ -6,6 +6,7 @@
 #include "lib/models/model.hpp"
 #include "lib/run/checkpoint.hpp"
 #include "lib/run/observers.hpp"
+#include "lib/solver/diagnosis.hpp"
 #include "lib/solver/penalty.hpp"
 
 namespace riskmin::detail {
@@ -16,6 +17,7 @@ struct Outcome {
   Summary summary;
   std::vector<double> x;  ///< In the model's present layout.
   double l2 = 0;
+  Diagnosis diagnosis{};
 };
 
 struct Task {

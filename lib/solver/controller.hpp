@@ -6,6 +6,7 @@
 
 #include "lib/reduce/estimator.hpp"
 #include "lib/samples/sections.hpp"
+#include "lib/solver/diagnosis.hpp"
 #include "lib/solver/penalty.hpp"
 #include "lib/solver/subproblem/region.hpp"
 #include "riskmin/options.hpp"
@@ -44,6 +45,8 @@ class Controller {
   virtual void conclude(Summary& summary, bool /*interrupted*/) { report(summary); }
   /// The warning for a run that was asked for standard errors and has concluded without them.
   [[nodiscard]] virtual std::string why_no_standard_errors() const = 0;
+  /// Of a built-in model, once the run has concluded.
+  [[nodiscard]] virtual Diagnosis diagnosis() const { return {}; }
 
   /// Saves or restores the state between batches.
   virtual void transfer(Sections& sections) = 0;

@@ -10,6 +10,7 @@ struct Penalty {
   std::optional<double> l2 = 0.0;  ///< Unset: `strength` over the weight of the rows seen.
   double l1 = 0;
   double strength = 1;
+  bool is_default = false;  ///< Whether l2 was neither given nor chosen from the data.
 
   [[nodiscard]] double l2_for(double weight_seen) const {
     return l2.value_or(weight_seen > 0 ? strength / weight_seen : 0);

@@ -22,7 +22,13 @@ std::unique_ptr<Curvature> choose_curvature(const Problem& problem, const Traits
               : make_difference_products(estimator, problem.region, settings);
 }
 
-std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& traits, bool full) {
+bool leaves_one_out(const Traits& traits, const Layout& layout, bool full) {
+  return traits.built_in && full && !traits.has_kink &&
+         layout.outputs <= tuning::leave_one_out::kMostOutputs;
+}
+
+std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& traits,
+                                          const Layout& layout, bool full) {
   using namespace tuning::schedule;
   Schedule::Settings settings{.first_batch = full ? kFirstFullObjective : kFirstWideObjective,
                               .enough_to_fold = kEnoughToFoldObjective,
@@ -33,6 +39,7 @@ std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& 
   if (traits.built_in) {
     settings.first_batch = full ? kFirstFullModel : kFirstWideModel;
     settings.enough_to_fold = kEnoughToFoldModel;
+    settings.may_hold_out = !leaves_one_out(traits, layout, full);
     // A half-life needs small batches however wide the model is.
     if (!full && settings.half_life) settings.first_batch.per_unknown = 0;
   }
@@ -51,7 +58,8 @@ TrustRegion choose_trust_region(const Traits& traits, const Options& options, bo
        .damps = full});
 }
 
-PooledPolicy choose_policy(const Traits& traits, const Options& options, bool full) {
+PooledPolicy choose_policy(const Traits& traits, const Options& options, const Layout& layout,
+                           bool full) {
   using namespace tuning::line_search;
   return {.retreats_to_zero = traits.built_in,
           .knows_all_samples = traits.source == SourceKind::finite_sum,
@@ -64,6 +72,8 @@ PooledPolicy choose_policy(const Traits& traits, const Options& options, bool fu
           .finishes_after_stop = traits.source != SourceKind::stream,
           .remeasures_for_every_fold = !options.max_calls,
           .insists_on_first_batch = traits.built_in,
+          .leaves_one_out = leaves_one_out(traits, layout, full),
+          .expects_rare_gradients = traits.built_in,
           .most_cuts = options.max_calls ? kMostCutsUnderBudget : kMostCuts};
 }
 
@@ -90,6 +100,7 @@ Traits Traits::of(const Problem& problem) {
           .has_gradient = estimator.has_gradient(),
           .has_kink = model != nullptr && model->has_kink(),
           .classifier = model != nullptr && model->classifies(),
+          .counts = model != nullptr && model->takes_counts(),
           .tail_factor = 1 / (1 - problem.options.cvar.value_or(0))};
 }
 
@@ -124,13 +135,13 @@ Form choose_form(const Layout& layout, const Options& options) {
   return layout.size() <= largest ? Form::full : Form::diagonal;
 }
 
-PooledParts choose_parts(const Problem& problem, const Traits& traits, Form form) {
-  const bool full = form == Form::full;
-  return {.schedule = choose_schedule(problem, traits, full),
+PooledParts choose_parts(const Problem& problem, const Traits& traits, const Layout& layout) {
+  const bool full = choose_form(layout, problem.options) == Form::full;
+  return {.schedule = choose_schedule(problem, traits, layout, full),
           .curvature = choose_curvature(problem, traits, full),
           .threshold = full ? threshold_with_full_matrices : threshold_with_diagonals,
           .trust_region = choose_trust_region(traits, problem.options, full),
-          .policy = choose_policy(traits, problem.options, full),
+          .policy = choose_policy(traits, problem.options, layout, full),
           .goal = choose_goal(problem, traits, full)};
 }
 
@@ -144,9 +155,18 @@ StoppingRules choose_stopping_rules(const Traits& traits, const Options& options
   return rules;
 }
 
+// Any penalty gives every weight a finite optimum.
+Separation choose_separation(const Traits& traits, const Penalty& penalty) {
+  using enum Separation::Outcomes;
+  if (penalty.l2 != 0.0 || penalty.l1 > 0) return Separation(none);
+  return Separation(traits.classifier ? classes : (traits.counts ? counts : none));
+}
+
 DriftTest choose_drift_test(const Traits& traits, const Options& options) {
   const bool stream = traits.source == SourceKind::stream;
-  return DriftTest({.source_may_change = stream, .reports_shifts = stream && !options.half_life});
+  return DriftTest({.source_may_change = stream,
+                    .reports_shifts = stream && !options.half_life,
+                    .is_likelihood = traits.classifier || traits.counts});
 }
 
 }  // namespace riskmin::detail

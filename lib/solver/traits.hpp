@@ -12,6 +12,7 @@
 #include "lib/solver/sampling/norm_test.hpp"
 #include "lib/solver/sampling/schedule.hpp"
 #include "lib/solver/statistics/drift.hpp"
+#include "lib/solver/statistics/separation.hpp"
 #include "lib/solver/statistics/stopping.hpp"
 #include "lib/solver/step/trust_region.hpp"
 
@@ -31,6 +32,7 @@ struct Traits {
   bool has_gradient;
   bool has_kink;    ///< Known only of a built-in model.
   bool classifier;  ///< Likewise.
+  bool counts;      ///< Likewise: whether its labels are counts.
   /// One sample in this many has a gradient that matters, as in the tail of a CVaR.
   double tail_factor;
 
@@ -72,6 +74,11 @@ struct PooledPolicy {
   bool remeasures_for_every_fold;
   /// Whether a run that was stopped before its first batch still makes a model from one.
   bool insists_on_first_batch;
+  /// Whether a solved window gets its risk by leave-one-out, which needs a smooth full Hessian.
+  bool leaves_one_out;
+  /// Whether S is forgotten only if the old samples' own gradients have shrunk. Rows have rare
+  /// classes, where a simulator under a budget folds too early for that to be seen.
+  bool expects_rare_gradients;
   int most_cuts;  ///< Of a line search.
 };
 
@@ -96,8 +103,9 @@ struct PooledParts {
 };
 
 /// It is called again when a stream grows too wide for full matrices.
-PooledParts choose_parts(const Problem& problem, const Traits& traits, Form form);
+PooledParts choose_parts(const Problem& problem, const Traits& traits, const Layout& layout);
 DriftTest choose_drift_test(const Traits& traits, const Options& options);
+Separation choose_separation(const Traits& traits, const Penalty& penalty);
 StoppingRules choose_stopping_rules(const Traits& traits, const Options& options);
 
 }  // namespace riskmin::detail

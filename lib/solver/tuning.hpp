@@ -90,6 +90,11 @@ inline constexpr std::uint64_t kPassesOfOnlyBatch = 3;
 /// A finite sum is first learned up to this share of its samples. The rest then gives a risk on
 /// samples that were not learned from.
 inline constexpr double kLearnedShare = 0.8;
+/// With few samples for each unknown, only this times n^(2/3) are kept back, if that is less.
+inline constexpr double kHeldOutFactor = 1.25;
+/// A stream may end just after a batch. Its risk is then from the held-out samples alone only if it
+/// has at least the planned number over this.
+inline constexpr std::uint64_t kHeldOutShortfall = 4;
 /// Its windows grow by this factor, so that all earlier ones cost a third of the last.
 inline constexpr double kFiniteGrowth = 4;
 /// From this size on, a pass over a finite sum costs enough to put off a step that gains little.
@@ -129,6 +134,9 @@ inline constexpr double kLeastGain = 0.1;
 inline constexpr double kEvidencePerWindow = 2;
 /// A step may be left for later if its decrement is below this many standard errors of the risk.
 inline constexpr double kDeferredErrors = 0.5;
+/// Before held-out samples, the decrement must also fall to this share of the objective and of its
+/// fall so far. A model that nearly interpolates changes much while its loss changes little.
+inline constexpr double kBeforeHeldOut = 3e-3;
 }  // namespace norm_test
 
 /// The samples on which a matrix is measured.
@@ -431,6 +439,8 @@ inline constexpr double kFollowedChange = 2;
 inline constexpr double kRefreshGrowth = 1.5;
 inline constexpr int kCostlyUnknowns = 256;
 inline constexpr double kCostlyRefreshGrowth = 8;
+/// The past is forgotten only if its own samples' variance has fallen by this factor since.
+inline constexpr double kFallOfOldSamples = 2;
 }  // namespace noise
 
 namespace risk {
@@ -448,7 +458,62 @@ inline constexpr double kTraceError = 3;
 /// The loss's own Hessian is the whole one less the penalty. Taking off only this share of that
 /// keeps it definite.
 inline constexpr double kPenaltyRemoved = 0.99;
+/// From this many samples for each unknown, models of most of them and of all have the same risk.
+inline constexpr double kManyPerUnknown = 50;
+/// Losses that differ by this many standard errors may do so by chance.
+inline constexpr double kChanceErrors = 2;
+/// A risk is not reported if its possible bias is above both this many standard errors and this
+/// share of its distance from the training loss.
+inline constexpr double kLargestBiasInErrors = 1;
+inline constexpr double kLargestBiasOfGap = 0.3;
 }  // namespace risk
+
+namespace leave_one_out {
+/// The rows that are left out in turn. A Hessian from that many is within 3% for this purpose.
+inline constexpr SampleCount kRows{8192, 32};
+/// Each row solves a system with an equation for each class.
+inline constexpr std::size_t kMostOutputs = 32;
+/// This share of its diagonal keeps the inverse of a singular Hessian clear of rounding errors.
+inline constexpr double kRidge = 1e-9;
+/// Above the first leverage, the solver's own error decides a row's margin. Above the second, as a
+/// mean by the rows' shares of the gap, 95% intervals cover well under 90% of the time.
+inline constexpr double kLargestLeverage = 0.9999;
+inline constexpr double kLargestMeanLeverage = 0.8;
+}  // namespace leave_one_out
+
+/// Whether the default penalty suits the data.
+namespace penalty_check {
+/// A model overfits if, on at least this many held-out rows, one of these factors on its margins
+/// gains this many standard errors and this share of the risk.
+inline constexpr int kFewestRows = 20;
+inline constexpr double kShrinkFactors[] = {0.75, 0.5, 0.2};
+inline constexpr double kGainErrors = 2;
+inline constexpr double kLeastGain = 0.1;
+/// The penalty is too strong if one of these factors gains that, and also this share of what the
+/// model gains over a constant.
+inline constexpr double kStretchFactors[] = {2, 4};
+inline constexpr double kLeastGainOfExplained = 0.25;
+/// It is judged on at most this many rows of a batch.
+inline constexpr std::uint64_t kMostRows = 4096;
+/// A weight is held back if it would move by this many standard errors more than chance explains.
+inline constexpr double kClearErrors = 3;
+/// That move must also explain this share of the labels' unexplained variance.
+inline constexpr double kLeastExplained = 0.01;
+/// This share of its diagonal makes the loss's own Hessian definite.
+inline constexpr double kRidge = 1e-6;
+}  // namespace penalty_check
+
+namespace separation {
+/// Most columns are cleared by this many rows, and the rest of the batch is then not looked at.
+inline constexpr std::uint64_t kFirstRows = 1024;
+/// A direction is flat if all rows together keep less than this share of one row's curvature at
+/// zero. At a finite optimum, the rows that are predicted wrongly alone have more.
+inline constexpr double kRowsOfCurvature = 0.03;
+/// This share of the diagonal at zero keeps collinear columns from being taken for that direction.
+inline constexpr double kRidge = 1e-9;
+/// A feature is named if its part in the direction is at least this share of the largest.
+inline constexpr double kLeastPart = 0.1;
+}  // namespace separation
 
 namespace evidence {
 /// A diagonal borrows 1 / (1 + (2 p / m)^3) of its shape from a window of m rows: nearly all of it

@@ -101,7 +101,7 @@ TEST_CASE("standard errors, the penalty's bias and the cap by the gap follow the
   const double x = 12 / 4.04;
   CHECK(close(penalty_bias({false, vec({1, 4.04})}, vec({7, x}), 0.04, 1) / (2 * (x - 3) * (x - 3)),
               1, 2e-4));
-  const Welford risk = welford_of({1, 3});  // A mean of 2 and a standard error of 1.
+  const RiskEstimate risk{2, 1};
   CHECK(capped_by_generalization_gap(10, risk, 0.5, 9, 1) == 3.5);
   CHECK(capped_by_generalization_gap(10, risk, 0.5, 11, 1) == 10);
 }

@@ -44,6 +44,7 @@ class Choice final : public Controller {
   [[nodiscard]] std::string why_no_standard_errors() const override {
     return method_->why_no_standard_errors();
   }
+  [[nodiscard]] Diagnosis diagnosis() const override { return method_->diagnosis(); }
 
   void transfer(Sections& sections) override {
     Loop stored = loop_;

@@ -59,6 +59,10 @@ class Paper final : public Controller {
     if (estimator_.population().value_or(0) == 0) return;
     estimator_.moments({0, *estimator_.population()}, x(), scratch_);
     summary.objective = scratch_.value.mean + penalties();
+    // Its batches come from samples that it has learned from, which flatters the risk by p / n.
+    const double needed = tuning::risk::kManyPerUnknown * static_cast<double>(x_.size());
+    if (static_cast<double>(*estimator_.population()) < needed)
+      summary.risk = summary.risk_error = kUnknown;
   }
 
   [[nodiscard]] std::string why_no_standard_errors() const override {

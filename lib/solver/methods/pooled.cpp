@@ -71,7 +71,10 @@ void Pooled::measure() {
 
 // A generator's last window need not be solved, but a finite sum that is not solved has stalled.
 std::optional<double> Pooled::step_in_last_window(Iteration& row) {
-  const auto length = last_window_.advance([&] { describe(row); });
+  const auto length = last_window_.advance([&] {
+    describe(row);
+    if (newton_.now().steps == 0 && first_decrement_ == 0) test_for_drift();
+  });
   if (last_window_.outcome() == LastWindow::Outcome::open) return length;
   const bool whole_sum = state_.estimator.population() == state_.window.end;
   if (whole_sum && last_window_.outcome() == LastWindow::Outcome::stalled)
@@ -87,7 +90,13 @@ void Pooled::test_for_drift() {
   const auto slopes = [&]() -> DriftTest::Slopes {
     const Vec move = newton_.move();
     Line line{s.x(), span_of(move), batch.samples};
-    return {s.estimator.along(line), newton_.now().value.loss_gradient.dot(move)};
+    const Welford own = s.estimator.along(line);
+    // S comes from probes, which may have missed what is rare. The whole batches' variances have
+    // not.
+    const double ratio = batch.earlier_variance / batch.moments.gradient_variance();
+    const double scaled = ratio > 1 ? ratio * own.m2 / own.weight : 0;
+    return {own, newton_.now().value.loss_gradient.dot(move),
+            std::max(scaled, move.dot(s.noise.covariance().times(move)))};
   };
   // After a retreat, x is far from the minimizer for old and new samples alike.
   if (!batch.made_x_retreat && s.estimator.calls_left() >= losses.count) {
@@ -122,10 +131,16 @@ Pooled::NormTest Pooled::norm_test() {
       sampler_.batch().filled_memory || s.parts.schedule->fold_is_due(s.progress(), settled);
   const bool trusts_first_step =
       !s.evidence.empty() && now.steps == 0 && !s.parts.curvature->exact_on_window();
-  const double threshold = s.parts.threshold({error, first_decrement_, folding, trusts_first_step});
+  double threshold = s.parts.threshold({error, first_decrement_, folding, trusts_first_step});
+  if (sampler_.held_out_batch_follows()) {
+    const double fall = s.window.first_risk.mean - now.value.total;
+    threshold = std::min(threshold, tuning::norm_test::kBeforeHeldOut *
+                                        std::min(std::abs(now.value.total), std::abs(fall)));
+  }
   // Damping understates the decrement.
   const TrustRegion& trust_region = s.parts.trust_region;
   if (now.decrement() <= threshold && trust_region.damped()) newton_.propose_strictly();
+  if (sampler_.held_out_batch_follows() && now.decrement() <= threshold) newton_.propose_strictly();
   // A step that would move the risk by a small part of its standard error may be left for later.
   const bool deferred =
       s.parts.policy.defers_small_steps && s.parts.schedule->steps_can_wait(s.progress()) &&
@@ -167,7 +182,7 @@ bool Pooled::is_stuck(const NormTest& test) {
 
 void Pooled::apply_stopping_rules() {
   const PooledState& s = state_;
-  if (sampler_.ending() || contradicted_) return;
+  if (sampler_.ending() || contradicted_ || sampler_.held_out_batch_follows()) return;
   const auto accuracy = [&] {
     Accuracy figures = s.accuracy();
     figures.decrement = newton_.now().decrement();

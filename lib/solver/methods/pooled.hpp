@@ -18,6 +18,7 @@ class Pooled final : public Controller {
   void report(Summary& summary) const override;
   void conclude(Summary& summary, bool interrupted) override;
   [[nodiscard]] std::string why_no_standard_errors() const override;
+  [[nodiscard]] Diagnosis diagnosis() const override { return diagnosis_; }
 
   void transfer(Sections& sections) override { state_.transfer(sections); }
   void move_to(const Vec& point) override;
@@ -52,16 +53,21 @@ class Pooled final : public Controller {
   std::optional<double> leave_window(const NormTest& test, bool stuck);
 
   void describe(Iteration& row) const;
+  [[nodiscard]] PooledObjective::Value current_value() const;
+  [[nodiscard]] RiskEstimate current_risk() const;
+  void report_risk(const RiskEstimate& risk, Summary& summary) const;
   void learn_what_was_evaluated(Summary& summary);
   void note_separation(Summary& summary) const;
   void evaluate_whole_sum(Summary& summary);
   void add_standard_errors(Summary& summary);
+  void add_review(Summary& summary);
 
   PooledState state_;
   Sampler sampler_;
   Newton newton_;
   LastWindow last_window_;
   Phase phase_ = Phase::draw;
+  Diagnosis diagnosis_;
 
   // Of the current window.
   double first_decrement_ = 0;

@@ -22,18 +22,20 @@ double first_batch(const Schedule::Settings& settings, double unknowns) {
 class FiniteSumSchedule final : public Schedule {
  public:
   FiniteSumSchedule(const Estimator& estimator, const Settings& settings)
-      : estimator_(estimator), settings_(settings), size_(estimator.population().value()) {}
+      : Schedule(settings), estimator_(estimator), size_(estimator.population().value()) {}
 
   [[nodiscard]] NextBatch next_batch(const Progress& progress, double /*needed*/) const override {
     using namespace tuning::schedule;
     const auto seen = static_cast<double>(progress.samples);
     // The next window is the smallest of the sequence that at least doubles this one.
-    const double least = std::max(first_batch(settings_, progress.unknowns), 2 * seen);
-    double end = std::floor(kLearnedShare * static_cast<double>(size_));
+    const double least = std::max(first_batch(settings(), progress.unknowns), 2 * seen);
+    const std::uint64_t kept_back = held_out(size_, progress.unknowns);
+    double end = kept_back > 0 ? static_cast<double>(size_ - kept_back)
+                               : std::floor(kLearnedShare * static_cast<double>(size_));
     if (end <= seen) end = static_cast<double>(size_);
     while (end < static_cast<double>(size_) && end / kFiniteGrowth >= least)
       end = std::floor(end / kFiniteGrowth);
-    return {std::min(whole_samples(end), settings_.budgets.last_sample(progress.samples))};
+    return {std::min(whole_samples(end), settings().budgets.last_sample(progress.samples))};
   }
 
   [[nodiscard]] Batch shuffled(std::uint64_t begin, std::uint64_t end,
@@ -60,7 +62,6 @@ class FiniteSumSchedule final : public Schedule {
 
  private:
   const Estimator& estimator_;
-  Settings settings_;
   std::uint64_t size_;
 };
 
@@ -69,23 +70,23 @@ class FiniteSumSchedule final : public Schedule {
 class EndlessSchedule : public Schedule {
  public:
   EndlessSchedule(const Estimator& estimator, const Settings& settings)
-      : estimator_(estimator), settings_(settings) {}
+      : Schedule(settings), estimator_(estimator) {}
 
   [[nodiscard]] NextBatch next_batch(const Progress& progress, double needed) const final {
     using namespace tuning::schedule;
     const double n = progress.effective_size;
     double size = usual_batch(progress);
-    if (settings_.half_life) size = std::min(size, *settings_.half_life / kBatchesPerHalfLife);
+    if (settings().half_life) size = std::min(size, *settings().half_life / kBatchesPerHalfLife);
     if (needed > n)
       size = std::min(size, std::max((kAimPastNeed * needed) - n, kSmallestBatchShare * n));
-    size = std::max(size, first_batch(settings_, progress.unknowns));
+    size = std::max(size, first_batch(settings(), progress.unknowns));
     return within_budgets(progress, progress.samples + whole_samples(size));
   }
 
   [[nodiscard]] bool fold_is_due(const Progress& progress, bool /*settled*/) const override {
     using namespace tuning::schedule;
-    const bool forgets = settings_.half_life &&
-                         kBatchesPerHalfLife * progress.effective_size >= *settings_.half_life;
+    const bool forgets = settings().half_life &&
+                         kBatchesPerHalfLife * progress.effective_size >= *settings().half_life;
     // Revisiting samples is a luxury that a budget of calls allows only at first.
     const bool saves_calls = estimator_.calls() > estimator_.calls_left() / kCallsLeftPerCallSpent;
     return progress.has_evidence || forgets || saves_calls;
@@ -95,17 +96,16 @@ class EndlessSchedule : public Schedule {
   [[nodiscard]] virtual double usual_batch(const Progress& progress) const {
     using namespace tuning::schedule;
     const auto seen = static_cast<double>(progress.samples);
-    if (settings_.wide) return kWideGrowth * seen;
+    if (settings().wide) return kWideGrowth * seen;
     return progress.has_evidence ? kPooledBatchShare * progress.effective_size : seen;
   }
 
   [[nodiscard]] const Estimator& estimator() const { return estimator_; }
-  [[nodiscard]] const Settings& settings() const { return settings_; }
 
  private:
   [[nodiscard]] NextBatch within_budgets(const Progress& progress, std::uint64_t end) const {
     using namespace tuning::schedule;
-    const std::uint64_t last = settings_.budgets.last_sample(progress.samples);
+    const std::uint64_t last = settings().budgets.last_sample(progress.samples);
     end = std::min(end, last);
     const std::uint64_t size = end - progress.samples;
     // If the calls left cannot pay for a step on this batch, they all go into one last batch.
@@ -114,12 +114,11 @@ class EndlessSchedule : public Schedule {
       if (progress.batches == 0) end = std::max<std::uint64_t>(2, end / kPassesOfOnlyBatch);
       return {end, true};
     }
-    const bool small_remainder = !settings_.budgets.calls && last - end < size / kRemainderDivisor;
+    const bool small_remainder = !settings().budgets.calls && last - end < size / kRemainderDivisor;
     return {small_remainder ? last : end};
   }
 
   const Estimator& estimator_;
-  Settings settings_;
 };
 
 /// Samples cannot be had again, so none are folded before memory is full. They may be sorted, so
@@ -167,6 +166,16 @@ class GeneratorSchedule final : public EndlessSchedule {
 };
 
 }  // namespace
+
+// Leaving out m samples biases their mean loss by about m / n, and its error is about 1 / sqrt(m).
+std::uint64_t Schedule::held_out(std::uint64_t samples, double unknowns) const {
+  using namespace tuning::schedule;
+  const auto n = static_cast<double>(samples);
+  if (!settings_.may_hold_out || samples < kFewestToSplit ||
+      n >= tuning::risk::kManyPerUnknown * unknowns)
+    return 0;
+  return whole_samples(std::min((1 - kLearnedShare) * n, kHeldOutFactor * std::cbrt(n * n)));
+}
 
 std::unique_ptr<Schedule> make_finite_sum_schedule(const Estimator& estimator,
                                                    const Schedule::Settings& settings) {

@@ -36,9 +36,10 @@ class Schedule {
     bool wide = false;
     std::optional<double> half_life{};
     Budgets budgets{};
+    bool may_hold_out = false;  ///< Whether the risk of a solved window needs held-out samples.
   };
 
-  Schedule() = default;
+  explicit Schedule(const Settings& settings) : settings_(settings) {}
   Schedule(const Schedule&) = delete;
   Schedule& operator=(const Schedule&) = delete;
   virtual ~Schedule() = default;
@@ -59,6 +60,16 @@ class Schedule {
   [[nodiscard]] virtual bool fold_is_due(const Progress& progress, bool settled) const = 0;
   /// Whether later steps will make up for one that is left out now, so that a small gain can wait.
   [[nodiscard]] virtual bool steps_can_wait(const Progress& /*progress*/) const { return false; }
+
+  /// How many of all `samples` are kept back until the others are solved closely, so that their
+  /// loss describes the result. It is 0 where the loss at a rough solution does that too.
+  [[nodiscard]] std::uint64_t held_out(std::uint64_t samples, double unknowns) const;
+
+ protected:
+  [[nodiscard]] const Settings& settings() const { return settings_; }
+
+ private:
+  Settings settings_;
 };
 
 std::unique_ptr<Schedule> make_finite_sum_schedule(const Estimator& estimator,

@@ -22,13 +22,23 @@ DriftTest::Verdict DriftTest::compare_gradients(const NewBatch& batch,
   const double limit = degrees + (kLimitDeviations * std::sqrt(2 * degrees)) + kLimitOffset;
   if (!(batch.decrement / (batch.share * batch.sampling_error) * degrees > limit)) return {};
 
-  // A two-sample test along the step. It uses the batch's own variance, so that heavy tails, which
-  // also make a large decrement, raise no false alarm.
-  const auto [own, pooled] = slopes();
+  // A two-sample test along the step. A rare, large gradient may be in the batch alone or in the
+  // earlier samples alone, so it takes the larger of their variances.
+  const auto [own, pooled, earlier_variance] = slopes();
   const double gap = (own.mean - pooled) / (1 - batch.share);
-  const double statistic = gap * gap / (own.variance() * (1 / batch.size + 1 / batch.earlier_size));
+  // Until a rare class first occurs, all slopes are alike, and only rounding makes them differ.
+  const double shared_slope = std::min(std::abs(own.mean), std::abs(own.mean - gap));
+  const double per_variance =
+      (own.weight_squares / (own.weight * own.weight)) + (1 / batch.earlier_size);
+  const double statistic =
+      gap * gap /
+      std::max(own.variance() * (1 / batch.size + 1 / batch.earlier_size),
+               std::max(earlier_variance, shared_slope * shared_slope) * per_variance);
   if (!(statistic > limit)) return {};
-  if (statistic > kShiftFactor * limit) note_shift(batch.first_sample);
+  // With a class so rare that few batches have it, only the model knows how much slopes can vary.
+  const double by_model =
+      settings_.is_likelihood ? gap * gap / (batch.decrement * per_variance) : statistic;
+  if (std::min(statistic, by_model) > kShiftFactor * limit) note_shift(batch.first_sample);
   // If the data is to blame, the old samples count as much as ever.
   if (shifted() || !batch.has_evidence) return {.contradicted = true};
   return {.contradicted = true, .evidence_kept = degrees / statistic};

@@ -19,6 +19,8 @@ class DriftTest {
     bool source_may_change = false;
     /// Whether a change is an error to report. With a half-life it is expected.
     bool reports_shifts = false;
+    /// Whether the loss is a log-likelihood, whose Hessian is then a variance of its gradients.
+    bool is_likelihood = false;
   };
 
   /// A new batch in the pooled objective, before any step.
@@ -38,6 +40,8 @@ class DriftTest {
   struct Slopes {
     Welford batch;  ///< Of each new sample.
     double pooled;  ///< Of the mean loss of all samples.
+    /// What the earlier samples say that the variance of one slope is.
+    double earlier_variance = 0;
   };
 
   struct Verdict {

@@ -15,11 +15,12 @@ double excess_risk_bound(double excess, double degrees, double effective_size) {
   return margin * chi_square_factor(degrees) * excess;
 }
 
-double capped_by_generalization_gap(double excess, const Welford& risk, double fitted_loss,
+double capped_by_generalization_gap(double excess, const RiskEstimate& risk, double fitted_loss,
                                     double effective_size, double dimensions) {
   using namespace tuning::risk;
-  const double gap = risk.mean + (kGapErrors * risk.standard_error()) - fitted_loss;
+  const double gap = risk.mean + (kGapErrors * risk.error) - fitted_loss;
   const bool few = effective_size < kSamplesPerDimension * dimensions;
+  if (few && std::isnan(risk.mean)) return kUnknown;
   return few && gap > 0 && !(gap > excess) ? gap : excess;
 }
 

@@ -2,9 +2,9 @@
 
 // How far the risk at x is above its minimum, and how far x is from its minimizer.
 
-#include "lib/models/moments.hpp"
 #include "lib/solver/numerics/face.hpp"
 #include "lib/solver/numerics/symmetric.hpp"
+#include "lib/solver/statistics/risk.hpp"
 
 namespace riskmin::detail {
 
@@ -12,8 +12,9 @@ namespace riskmin::detail {
 double excess_risk_bound(double excess, double degrees, double effective_size);
 
 /// With few samples for each dimension that estimate fails. The gap between the `risk` of new
-/// samples and the `fitted_loss` of old ones bounds the excess whatever their number.
-double capped_by_generalization_gap(double excess, const Welford& risk, double fitted_loss,
+/// samples and the `fitted_loss` of old ones bounds the excess whatever their number. If
+/// that risk is unknown, so is the excess.
+double capped_by_generalization_gap(double excess, const RiskEstimate& risk, double fitted_loss,
                                     double effective_size, double dimensions);
 
 /// The excess risk that an l2 penalty causes: (l2 x)' H^-1 (l2 x) / 2, with the loss's own H.

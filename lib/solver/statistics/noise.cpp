@@ -23,11 +23,13 @@ Symmetric covariance_of(const Moments& probe, Form form) {
 
 }  // namespace
 
-void GradientNoise::add_batch(const Moments& probe, Form form, double share, double variance) {
+void GradientNoise::add_batch(const Moments& probe, Form form, double share, double variance,
+                              double earlier) {
   const Symmetric covariance = covariance_of(probe, form);
   // Noise from far off the minimizer can be so large that no average would forget it. So the past
-  // is dropped when most variances have fallen sharply.
-  if (!covariance_.empty()) {
+  // is dropped when most variances have fallen sharply. That also happens when a probe merely
+  // lacks a rare class, but the old samples then still have their large gradients.
+  if (!covariance_.empty() && tuning::noise::kFallOfOldSamples * earlier <= mean_variance_) {
     const Vec before = covariance_.diagonal();
     const Vec now = covariance.diagonal();
     const auto fell =
@@ -36,7 +38,9 @@ void GradientNoise::add_batch(const Moments& probe, Form form, double share, dou
   }
   const auto rows = static_cast<double>(probe.value.count);
   rows_ += rows;
-  covariance_.blend(covariance, std::max(share, rows / rows_));
+  share = std::max(share, rows / rows_);
+  covariance_.blend(covariance, share);
+  mean_variance_ += share * (variance - mean_variance_);
   variance_ = variance;
 }
 
@@ -47,7 +51,7 @@ bool GradientNoise::is_too_small_for(double variance) const {
 void GradientNoise::replace(const Moments& probe, Form form, double variance) {
   covariance_ = covariance_of(probe, form);
   rows_ = static_cast<double>(probe.value.count);
-  variance_ = variance;
+  variance_ = mean_variance_ = variance;
 }
 
 void GradientNoise::measure(const Symmetric& hessian, const Face& face, double l2,
@@ -96,8 +100,15 @@ bool GradientNoise::is_old(std::uint64_t samples, bool urgent) const {
 }
 
 void GradientNoise::transfer(Sections& sections) {
-  sections("noise", 1, covariance_, rows_, variance_, trace_, diagonal_trace_, degrees_,
-           dimensions_, measured_at_);
+  sections.transfer("noise", 2, [&](Archive& archive) {
+    archive(covariance_, rows_, variance_, trace_, diagonal_trace_, degrees_, dimensions_,
+            measured_at_);
+    if (archive.version() >= 2) {
+      archive(mean_variance_, folded_variance_);
+    } else {
+      mean_variance_ = folded_variance_ = variance_;
+    }
+  });
 }
 
 }  // namespace riskmin::detail

@@ -30,8 +30,17 @@ struct SamplingError {
 class GradientNoise {
  public:
   /// Averages in the covariance of a new batch, from the `probe` of it that has outer products, and
-  /// gives that at least `share`. `variance` is the whole batch's, summed over the entries.
-  void add_batch(const Moments& probe, Form form, double share, double variance);
+  /// gives that at least `share`. `variance` is the whole batch's, summed over the entries, and
+  /// `earlier` is that of the samples before it where they were last seen, or 0.
+  void add_batch(const Moments& probe, Form form, double share, double variance,
+                 double earlier = 0);
+  /// The same variance of folded samples and a window that has this share of the weight.
+  [[nodiscard]] double pooled_variance(double of_window, double share) const {
+    return folded_variance_ + (share * (of_window - folded_variance_));
+  }
+  void fold(double of_window, double share) {
+    folded_variance_ = pooled_variance(of_window, share);
+  }
   /// Whether gradients with this variance show that S has grown far beyond its estimate.
   [[nodiscard]] bool is_too_small_for(double variance) const;
   /// Forgets the past and takes S from these moments.
@@ -68,8 +77,10 @@ class GradientNoise {
   }
 
   Symmetric covariance_;
-  double rows_ = 0;      ///< The effective sample size of the covariance.
-  double variance_ = 0;  ///< tr(S) in the last batch when it was new.
+  double rows_ = 0;           ///< The effective sample size of the covariance.
+  double variance_ = 0;       ///< tr(S) in the last batch when it was new.
+  double mean_variance_ = 0;  ///< The same, averaged over batches as the covariance is.
+  double folded_variance_ = 0;
   double trace_ = 0;
   double diagonal_trace_ = 0;  ///< The same from diagonals alone.
   double degrees_ = 1;

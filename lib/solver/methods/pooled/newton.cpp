@@ -298,6 +298,7 @@ void Newton::fold(bool within_noise) {
   }
   // After a shift, or with a diagonal, each window's Hessian counts as much as its samples do.
   const bool by_rows = curvature.hessian().full && !s.drift.shifted();
+  s.noise.fold(s.window.moments.gradient_variance(), s.window_share());
   s.evidence.fold(s.window.moments.value,
                   {s.iterate.x, now_.value.loss, now_.value.loss_gradient, curvature.hessian(),
                    by_rows ? static_cast<double>(curvature.probed_rows()) : 0});

@@ -2,7 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
+#include <cmath>
+
 #include "lib/solver/methods/pooled.hpp"
+#include "lib/solver/methods/pooled/review.hpp"
 #include "lib/solver/statistics/excess_risk.hpp"
 
 namespace riskmin::detail {
@@ -23,16 +27,47 @@ void Pooled::report(Summary& summary) const {
   summary.batch_size = s.evidence.empty() ? s.window.size() : s.window.last_batch_size;
   if (s.drift.shifted()) summary.warnings.push_back(s.drift.warning());
   if (s.window.batches == 0) return;
-  s.risk.describe(summary);
-  // Between steps x has left the evidence's anchor, and only Newton's objective is valid there.
-  const PooledObjective::Value value = phase_ == Phase::step && !s.evidence.empty()
-                                           ? newton_.now().value
-                                           : s.objective(s.l2()).at(s.iterate.x, s.window.moments);
-  summary.objective = value.total - s.smoothing.bias();
+  summary.objective = current_value().total - s.smoothing.bias();
+  report_risk(current_risk(), summary);
+}
+
+// Between steps x has left the evidence's anchor, and only Newton's objective is valid there.
+PooledObjective::Value Pooled::current_value() const {
+  const PooledState& s = state_;
+  return phase_ == Phase::step && !s.evidence.empty()
+             ? newton_.now().value
+             : s.objective(s.l2()).at(s.iterate.x, s.window.moments);
+}
+
+RiskEstimate Pooled::current_risk() const {
+  const PooledState& s = state_;
+  const TrainingLoss training = s.training_loss();
+  RiskEstimate risk = s.risk.carried_over_to(training);
+  if (s.traits.classifier || s.traits.counts) {
+    const auto count = static_cast<double>(s.risk.estimate().count);
+    risk.error = std::hypot(risk.error, unseen_outcome_error(count));
+  }
+  const double n = s.effective_size();
+  const bool many = n >= tuning::risk::kSamplesPerDimension * s.progress().unknowns;
+  if (!std::isnan(risk.mean) || !(training.deviation == 0 || (many && s.iterate.full())))
+    return risk;
+  // Takeuchi's criterion: new samples cost twice the excess risk more than the fitted ones.
+  const double gap = training.deviation == 0 ? 0 : 2 * last_window_.excess_risk();
+  if (!(gap <= training.deviation) || n < 2) return {};
+  const double error = s.evidence.empty() ? weighted_mean_error(s.window.moments.value,
+                                                                s.window.moments.value_by_squares)
+                                          : training.deviation / std::sqrt(n);
+  return {training.mean + gap, std::hypot(error, gap)};
+}
+
+void Pooled::report_risk(const RiskEstimate& risk, Summary& summary) const {
+  const PooledState& s = state_;
+  summary.risk = risk.mean;
+  summary.risk_error = risk.error;
   const double unsolved = s.window.weight() > 0 ? s.model.decrement / 2 : 0;
   summary.excess_risk =
-      capped_by_generalization_gap(last_window_.excess_risk() + unsolved, s.risk.estimate(),
-                                   value.loss, s.effective_size(), s.noise.dimensions());
+      capped_by_generalization_gap(last_window_.excess_risk() + unsolved, risk,
+                                   current_value().loss, s.effective_size(), s.noise.dimensions());
 }
 
 void Pooled::conclude(Summary& summary, bool interrupted) {
@@ -49,6 +84,7 @@ void Pooled::conclude(Summary& summary, bool interrupted) {
   note_separation(summary);
   if (state_.window.end < state_.estimator.population()) evaluate_whole_sum(summary);
   if (state_.problem.options.standard_errors && state_.iterate.full()) add_standard_errors(summary);
+  if (state_.traits.built_in && !last_window_.separable()) add_review(summary);
 }
 
 void Pooled::learn_what_was_evaluated(Summary& summary) {
@@ -68,7 +104,8 @@ void Pooled::note_separation(Summary& summary) const {
   if (!last_window_.separable()) return;
   const char* text =
       "the classes are separable, so without a penalty there is no minimizer and the size of the "
-      "weights means nothing";
+      "weights means nothing, and there is no risk estimate";
+  summary.risk = summary.risk_error = summary.excess_risk = kUnknown;
   if (summary.status == Status::converged || summary.status == Status::source_ended) {
     summary.status = Status::separable;
     summary.message = text;
@@ -93,6 +130,22 @@ void Pooled::add_standard_errors(Summary& summary) {
   const Vec errors = sandwich_errors(s.noise.covariance().entries, s.model.hessian.entries, face,
                                      s.effective_size());
   summary.standard_errors.assign(errors.begin(), errors.end());
+}
+
+void Pooled::add_review(Summary& summary) {
+  const bool solved = last_window_.outcome() == LastWindow::Outcome::solved;
+  if (solved && state_.problem.penalty.is_default) last_window_.restore_smoothing();
+  const Review found = review(state_, solved);
+  diagnosis_ = found.diagnosis;
+  if (found.risk) report_risk(*found.risk, summary);
+  if (diagnosis_.unbounded.empty()) return;
+  // One new row with the other outcome would cost as much as the solver happened to go far.
+  summary.risk = summary.risk_error = summary.excess_risk = kUnknown;
+  const std::size_t outputs = state_.iterate.layout.outputs;
+  for (const std::size_t input : diagnosis_.unbounded) {
+    if (!summary.standard_errors.empty())
+      std::fill_n(&summary.standard_errors[input * outputs], outputs, kUnknown);
+  }
 }
 
 std::string Pooled::why_no_standard_errors() const {

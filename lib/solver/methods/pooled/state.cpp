@@ -1,5 +1,6 @@
 #include "lib/solver/methods/pooled/state.hpp"
 
+#include <cmath>
 #include <utility>
 
 namespace riskmin::detail {
@@ -24,12 +25,22 @@ PooledState::PooledState(const Problem& given)
       estimator(given.estimator),
       traits(Traits::of(given)),
       iterate(first_iterate(given)),
-      parts(choose_parts(given, traits, iterate.form)),
+      parts(choose_parts(given, traits, iterate.layout)),
       evidence{.anchor = iterate.x},
       drift(choose_drift_test(traits, given.options)),
+      separation(choose_separation(traits, given.penalty)),
       smoothing(traits.has_kink ? estimator.convex() : nullptr),
       stopping_rules(choose_stopping_rules(traits, given.options)) {
   window.moments.reset(iterate.layout.size());
+}
+
+TrainingLoss PooledState::training_loss() const {
+  const bool has_window = window.weight() > 0;
+  const double of_window = has_window ? window.moments.unsmoothed_mean() : 0;
+  const Welford losses = evidence.empty() ? window.moments.value : risk.estimate();
+  return {.mean = evidence.value + (window_share() * (of_window - evidence.value)),
+          .weight = window.weight_seen,
+          .deviation = losses.weight > 0 ? std::sqrt(losses.m2 / losses.weight) : 0};
 }
 
 Progress PooledState::progress() const {
@@ -74,10 +85,10 @@ void PooledState::grow(const Layout& larger) {
   const Layout smaller = iterate.layout;
   const Form form = choose_form(larger, problem.options);
   const bool full = form == Form::full;
-  if (form == iterate.form) {
+  if (form == iterate.form && larger.outputs == smaller.outputs) {
     parts.curvature->grow(*parts.curvature, smaller, larger, full);
   } else {
-    const PooledParts before = std::exchange(parts, choose_parts(problem, traits, form));
+    const PooledParts before = std::exchange(parts, choose_parts(problem, traits, larger));
     parts.curvature->grow(*before.curvature, smaller, larger, full);
   }
   iterate.grow(larger, form);
@@ -89,7 +100,7 @@ void PooledState::grow(const Layout& larger) {
 
 void PooledState::transfer(Sections& sections) {
   iterate.transfer(sections);
-  if (sections.reading()) parts = choose_parts(problem, traits, iterate.form);
+  if (sections.reading()) parts = choose_parts(problem, traits, iterate.layout);
   window.transfer(sections);
   evidence.transfer(sections);
   parts.curvature->transfer(sections);
@@ -97,6 +108,8 @@ void PooledState::transfer(Sections& sections) {
   noise.transfer(sections);
   risk.transfer(sections);
   drift.transfer(sections);
+  separation.transfer(sections);
+  if (!sections.reading() || sections.has("margins")) sections("margins", 1, margins);
   smoothing.transfer(sections);
   for (const auto& rule : stopping_rules) rule->transfer(sections);
 }

@@ -36,6 +36,8 @@ struct PooledState {
   GradientNoise noise;
   RecentRisk risk;
   DriftTest drift;
+  Separation separation;
+  MarginSize margins = MarginSize::fine;  ///< By the last batch that could tell.
   KinkSmoothing smoothing;
   StoppingRules stopping_rules;
 
@@ -55,6 +57,12 @@ struct PooledState {
   [[nodiscard]] double effective_size() const {
     return weight_squares() > 0 ? weight() * weight() / weight_squares() : 0;
   }
+  /// The window's share of that weight.
+  [[nodiscard]] double window_share() const {
+    return weight() > 0 ? window.weight() / weight() : 1;
+  }
+  /// At x, which must be the evidence's anchor.
+  [[nodiscard]] TrainingLoss training_loss() const;
   [[nodiscard]] Progress progress() const;
   [[nodiscard]] SampleSizes sizes() const;
 

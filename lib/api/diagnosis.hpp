@@ -1,0 +1,16 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "lib/models/layout.hpp"
+#include "lib/samples/row_source.hpp"
+#include "lib/solver/diagnosis.hpp"
+
+namespace riskmin::detail {
+
+/// The diagnosis as warnings that name the features.
+std::vector<std::string> warnings_of(const Diagnosis& diagnosis, const Layout& layout,
+                                     const std::vector<Feature>& features);
+
+}  // namespace riskmin::detail
