@@ -69,7 +69,23 @@ class JoinedBytes final : public Bytes {
   std::unique_ptr<Bytes> rest_;
 };
 
+class FailingBytes final : public Bytes {
+ public:
+  explicit FailingBytes(std::string cause) : cause_(std::move(cause)) {}
+
+  std::optional<std::size_t> read(std::span<char> /*out*/, bool /*patient*/) override {
+    throw InputError(cause_);
+  }
+
+ private:
+  std::string cause_;
+};
+
 }  // namespace
+
+std::unique_ptr<Bytes> failing(std::string cause) {
+  return std::make_unique<FailingBytes>(std::move(cause));
+}
 
 std::unique_ptr<Bytes> joined(std::string first, std::unique_ptr<Bytes> rest) {
   return std::make_unique<JoinedBytes>(std::move(first), std::move(rest));
@@ -78,20 +94,37 @@ std::unique_ptr<Bytes> joined(std::string first, std::unique_ptr<Bytes> rest) {
 std::string peek(std::unique_ptr<Bytes>& bytes,
                  const std::function<bool(std::string_view)>& undecided, const KeepReading& keep) {
   std::string start;
-  while (bytes && undecided(start)) {
-    std::array<char, 256> piece{};
-    const auto size = bytes->read(piece, true);
-    start.append(piece.data(), size.value_or(0));
-    if (!size) bytes.reset();  // A terminal would wait again after its end.
-    if (size == 0 && !keep()) break;
+  try {
+    while (bytes && undecided(start)) {
+      std::array<char, 256> piece{};
+      const auto size = bytes->read(piece, true);
+      start.append(piece.data(), size.value_or(0));
+      if (!size) bytes.reset();  // A terminal would wait again after its end.
+      if (size == 0 && !keep()) break;
+    }
+  } catch (const InputError& error) {
+    bytes = failing(error.what());
   }
   bytes = joined(start, std::move(bytes));
   return start;
 }
 
 std::optional<std::size_t> Transformed::read(std::span<char> out, bool patient) {
+  if (surplus_.size() == 0) {
+    if (out.size() >= kLeastRoom) return produce(out, patient);
+    const auto size = produce(surplus_.room(kLeastRoom), patient);
+    if (!size) return std::nullopt;
+    surplus_.resize(*size);
+  }
+  const std::size_t size = surplus_.text().copy(out.data(), out.size());
+  surplus_.drop_front(size);
+  return size;
+}
+
+std::optional<std::size_t> Transformed::produce(std::span<char> out, bool patient) {
   constexpr std::size_t kPiece = 65536;
   if (failure_) std::rethrow_exception(failure_);
+  if (finished_) return std::nullopt;
   const std::size_t room = out.size();
   // An error waits until the good bytes before it are out.
   try {
@@ -106,8 +139,10 @@ std::optional<std::size_t> Transformed::read(std::span<char> out, bool patient) 
       buffer_.drop_front(std::exchange(used_, 0));
       const auto size = inner_->read(buffer_.room(kPiece), reads++ == 0 && patient);
       if (!size) {
-        finish(buffer_.size());
-        return std::nullopt;
+        finished_ = true;
+        finish(buffer_.size(), out);
+        if (out.size() == room) return std::nullopt;
+        break;
       }
       if (*size == 0) break;
       buffer_.resize(buffer_.size() + *size);

@@ -36,7 +36,11 @@ std::unique_ptr<Bytes> memory_bytes(std::string_view text);
 /// `first`, then `rest` unless that is null.
 std::unique_ptr<Bytes> joined(std::string first, std::unique_ptr<Bytes> rest);
 
+/// No bytes, only an `InputError` with this cause.
+std::unique_ptr<Bytes> failing(std::string cause);
+
 /// Reads on while `undecided` says so of what has come, then puts it all back and returns a copy.
+/// An `InputError` is put back too, so it comes after the same bytes however far this looked.
 std::string peek(std::unique_ptr<Bytes>& bytes,
                  const std::function<bool(std::string_view)>& undecided, const KeepReading& keep);
 
@@ -59,15 +63,24 @@ class Transformed : public Bytes {
   std::optional<std::size_t> read(std::span<char> out, bool patient) final;
 
  protected:
-  /// Moves both spans past what it consumed and produced. Throws `InputError` with the cause.
+  /// The room that `transform` and `finish` get, however little the reader asks for. A decoder
+  /// writes whole characters, and one byte of some encodings stands for several.
+  static constexpr std::size_t kLeastRoom = 64;
+
+  /// Moves both spans past what it consumed and produced. Doing neither asks for more input.
+  /// Throws `InputError` with the cause.
   virtual void transform(std::span<char>& in, std::span<char>& out) = 0;
-  /// Throws if the input may not end here, with this much of it left over.
-  virtual void finish(std::size_t left) = 0;
+  /// Writes what was held back. Throws if the input may not end here, with `left` bytes unused.
+  virtual void finish(std::size_t left, std::span<char>& out) = 0;
 
  private:
+  std::optional<std::size_t> produce(std::span<char> out, bool patient);
+
   std::unique_ptr<Bytes> inner_;
   TextBuffer buffer_;
   std::size_t used_ = 0;
+  TextBuffer surplus_;  ///< Output that a small read had no room for.
+  bool finished_ = false;
   std::exception_ptr failure_;
 };
 

@@ -27,7 +27,8 @@ class Converter {
 
   [[nodiscard]] bool valid() const { return reinterpret_cast<std::intptr_t>(handle_) != -1; }
 
-  /// False at bytes that the encoding does not have.
+  /// False at bytes that the encoding does not have. It also stops, with no fault, where `in` ends
+  /// inside a character or `out` has no room for the next.
   bool convert(std::span<char>& in, std::span<char>& out) {
     if (in.empty()) return true;
     char* from = in.data();
@@ -39,6 +40,14 @@ class Converter {
     in = in.last(from_left);
     out = out.last(to_left);
     return valid() && (!stopped || errno != EILSEQ);
+  }
+
+  /// Writes a last letter, which code pages such as 1258 hold back in case an accent follows.
+  void flush(std::span<char>& out) {
+    char* to = out.data();
+    std::size_t to_left = out.size();
+    if (valid()) ::iconv(handle_, nullptr, nullptr, &to, &to_left);
+    out = out.last(to_left);
   }
 
  private:
@@ -55,7 +64,8 @@ class Recoded final : public Transformed {
     if (!converter_.convert(in, out))
       throw InputError(fmt::format("this is not {} text", encoding_));
   }
-  void finish(std::size_t left) override {
+  void finish(std::size_t left, std::span<char>& out) override {
+    converter_.flush(out);
     if (left > 0) throw InputError(fmt::format("the {} text ends inside a character", encoding_));
   }
 
@@ -92,13 +102,35 @@ class LineEnds final : public Bytes {
   bool after_return_ = false;
 };
 
+/// Enough for two characters of UTF-32. One alone looks like many a raw number.
+constexpr std::size_t kWideSample = 8;
+
+/// Whether `start`, as far as it goes, has zeros exactly where `pattern` has.
+bool zeros_agree(std::string_view start, std::string_view pattern) {
+  const std::size_t size = std::min(start.size(), pattern.size());
+  return std::ranges::equal(start.substr(0, size), pattern.substr(0, size),
+                            [](char byte, char wanted) { return (byte == 0) == (wanted == '0'); });
+}
+
+/// Whether more bytes could change what `wide_encoding` says.
+bool may_be_wider(std::string_view start) {
+  using namespace std::string_view_literals;
+  return start.size() < 2 || may_become(start, "\xFF\xFE\0\0"sv) ||
+         may_become(start, "\0\0\xFE\xFF"sv) ||
+         (start.size() < kWideSample &&
+          (zeros_agree(start, "x000x000") || zeros_agree(start, "000x000x")));
+}
+
+/// By the byte-order mark, or else by the zeros that pad the first letters.
 std::string wide_encoding(std::string_view start) {
   using namespace std::string_view_literals;
-  if (start.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
-  if (start.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
-  if (start.size() < 2) return {};
-  if (start.starts_with("\xFF\xFE") || (start[0] != 0 && start[1] == 0)) return "UTF-16LE";
-  if (start.starts_with("\xFE\xFF") || (start[0] == 0 && start[1] != 0)) return "UTF-16BE";
+  const auto padded = [&](std::string_view pattern) {
+    return start.size() >= pattern.size() && zeros_agree(start, pattern);
+  };
+  if (start.starts_with("\xFF\xFE\0\0"sv) || padded("x000x000")) return "UTF-32LE";
+  if (start.starts_with("\0\0\xFE\xFF"sv) || padded("000x000x")) return "UTF-32BE";
+  if (start.starts_with("\xFF\xFE") || padded("x0")) return "UTF-16LE";
+  if (start.starts_with("\xFE\xFF") || padded("0x")) return "UTF-16BE";
   return {};
 }
 
@@ -106,14 +138,7 @@ std::string wide_encoding(std::string_view start) {
 
 std::unique_ptr<Bytes> decoded(std::unique_ptr<Bytes> bytes, std::string encoding,
                                const KeepReading& keep) {
-  if (encoding.empty()) {
-    encoding = wide_encoding(peek(
-        bytes,
-        [](std::string_view seen) {
-          return seen.size() < 2 || (seen.size() < 4 && (seen[0] == '\xFF' || seen[0] == 0));
-        },
-        keep));
-  }
+  if (encoding.empty()) encoding = wide_encoding(peek(bytes, may_be_wider, keep));
   if (!encoding.empty()) bytes = std::make_unique<Recoded>(std::move(bytes), encoding);
   constexpr std::string_view kMark = "\xEF\xBB\xBF";
   if (peek(

@@ -6,10 +6,14 @@
 #include <lzma.h>
 #include <zlib.h>
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <new>
+#include <span>
+#include <string_view>
 
 #include "riskmin/rows.hpp"
 #include "streams/bytes/bytes.hpp"
@@ -17,13 +21,65 @@
 namespace riskmin::detail {
 namespace {
 
+using namespace std::string_view_literals;
+
+/// 2 GiB, the most that `zstd --long=31` or any dictionary of xz looks back. The system lends
+/// that memory only as data fills it.
+constexpr int kLargestWindowLog = 31;
+
+/// How an archive begins. Each byte lies between those at its place in `least` and `most`.
+struct ArchiveStart {
+  std::string_view least;
+  std::string_view most = least;
+
+  [[nodiscard]] bool agrees(std::string_view start) const {
+    for (std::size_t k = 0; k < std::min(start.size(), least.size()); ++k) {
+      if (start.compare(k, 1, least, k, 1) < 0 || start.compare(k, 1, most, k, 1) > 0) return false;
+    }
+    return true;
+  }
+};
+
+using ArchiveStarts = std::span<const ArchiveStart>;
+
+/// The fourth byte has flags, of which the top three are reserved.
+constexpr std::array kGzipStarts{ArchiveStart{"\x1F\x8B\x08\x00"sv, "\x1F\x8B\x08\x1F"}};
+/// Text may begin with BZh too, so the block size must follow, and the mark of a block or the end.
+constexpr std::array kBzip2Starts{
+    ArchiveStart{"BZh11AY&SY", "BZh91AY&SY"},
+    ArchiveStart{"BZh1\x17\x72\x45\x38\x50\x90", "BZh9\x17\x72\x45\x38\x50\x90"}};
+constexpr std::array kXzStarts{ArchiveStart{"\xFD\x37zXZ\0"sv}};
+/// A frame of data, or one of the sixteen kinds that are to be skipped.
+constexpr std::array kZstdStarts{ArchiveStart{"\x28\xB5\x2F\xFD"},
+                                 ArchiveStart{"\x50\x2A\x4D\x18", "\x5F\x2A\x4D\x18"}};
+
+bool begins_archive(std::string_view start, ArchiveStarts starts) {
+  return std::ranges::any_of(starts, [&](const ArchiveStart& known) {
+    return start.size() >= known.least.size() && known.agrees(start);
+  });
+}
+
+bool may_begin_archive(std::string_view start, ArchiveStarts starts) {
+  return std::ranges::any_of(starts, [&](const ArchiveStart& known) {
+    return start.size() < known.least.size() && known.agrees(start);
+  });
+}
+
 class Decompressor : public Transformed {
  public:
-  Decompressor(std::unique_ptr<Bytes> inner, std::string_view name)
-      : Transformed(std::move(inner)), name_(name) {}
+  Decompressor(std::unique_ptr<Bytes> inner, std::string_view name, ArchiveStarts starts)
+      : Transformed(std::move(inner)), name_(name), starts_(starts) {}
 
  protected:
-  enum class Step { more, whole, damaged };
+  enum class Step { more, whole };
+
+  static constexpr std::string_view kDamaged = "is damaged";
+  static constexpr std::string_view kNoMemory = "needs more memory to unpack than there is";
+  static constexpr std::string_view kWindowTooLarge = "needs more than 2 GiB to unpack";
+
+  [[noreturn]] void refuse(std::string_view cause) const {
+    throw InputError(fmt::format("the {} data {}", name_, cause));
+  }
 
   /// For the libraries whose streams have the four fields that zlib made customary.
   template <class Stream, class Run>
@@ -49,19 +105,21 @@ class Decompressor : public Transformed {
   void transform(std::span<char>& in, std::span<char>& out) final {
     if (between_) {
       while (!in.empty() && in.front() == 0) in = in.subspan(1);  // Padding.
-      if (in.empty()) return;
+      const std::string_view next(in.data(), in.size());
+      if (may_begin_archive(next, starts_)) return;
+      if (!begins_archive(next, starts_))
+        refuse(fmt::format("is followed by bytes that are not {} data", name_));
       start();
     }
-    const Step result = step(in, out);
-    if (result == Step::damaged) throw InputError(fmt::format("the {} data is damaged", name_));
-    between_ = result == Step::whole;
+    between_ = step(in, out) == Step::whole;
   }
 
-  void finish(std::size_t /*left*/) final {
-    if (!between_) throw InputError(fmt::format("the {} data is truncated", name_));
+  void finish(std::size_t left, std::span<char>& /*out*/) final {
+    if (!between_ || left > 0) refuse("is truncated");
   }
 
   std::string_view name_;
+  ArchiveStarts starts_;
   bool between_ = true;
 };
 
@@ -78,7 +136,8 @@ class Gzip final : public Decompressor {
   Step step(std::span<char>& in, std::span<char>& out) override {
     const int result = drive(stream_, in, out, [&] { return inflate(&stream_, Z_NO_FLUSH); });
     if (result == Z_STREAM_END) return Step::whole;
-    return result == Z_OK || result == Z_BUF_ERROR ? Step::more : Step::damaged;
+    if (result == Z_OK || result == Z_BUF_ERROR) return Step::more;
+    refuse(result == Z_MEM_ERROR ? kNoMemory : kDamaged);
   }
 
   z_stream stream_{};
@@ -97,7 +156,8 @@ class Bzip2 final : public Decompressor {
   Step step(std::span<char>& in, std::span<char>& out) override {
     const int result = drive(stream_, in, out, [&] { return BZ2_bzDecompress(&stream_); });
     if (result == BZ_STREAM_END) return Step::whole;
-    return result == BZ_OK ? Step::more : Step::damaged;
+    if (result == BZ_OK) return Step::more;
+    refuse(result == BZ_MEM_ERROR ? kNoMemory : kDamaged);
   }
 
   bz_stream stream_{};
@@ -110,15 +170,17 @@ class Xz final : public Decompressor {
 
  private:
   void start() override {
-    constexpr std::uint64_t kMostMemory = 256U << 20U;  // The strongest preset needs 65 MiB.
+    constexpr std::uint64_t kMostMemory = std::uint64_t{1} << kLargestWindowLog;
     started(lzma_stream_decoder(&stream_, kMostMemory, 0) == LZMA_OK);
   }
   Step step(std::span<char>& in, std::span<char>& out) override {
     const lzma_ret result = drive(stream_, in, out, [&] { return lzma_code(&stream_, LZMA_RUN); });
     if (result == LZMA_STREAM_END) return Step::whole;
-    if (result == LZMA_MEMLIMIT_ERROR)
-      throw InputError("the xz data needs more than 256 MiB to unpack");
-    return result == LZMA_OK || result == LZMA_BUF_ERROR ? Step::more : Step::damaged;
+    if (result == LZMA_OK || result == LZMA_BUF_ERROR) return Step::more;
+    if (result == LZMA_MEMLIMIT_ERROR) refuse(kWindowTooLarge);
+    if (result == LZMA_OPTIONS_ERROR)
+      refuse("has options that this system's liblzma does not know");
+    refuse(result == LZMA_MEM_ERROR ? kNoMemory : kDamaged);
   }
 
   lzma_stream stream_{};
@@ -130,7 +192,19 @@ class Zstd final : public Decompressor {
   ~Zstd() override { ZSTD_freeDCtx(context_); }
 
  private:
-  void start() override { started(context_ != nullptr); }
+  static std::string_view cause_of(ZSTD_ErrorCode code) {
+    if (code == ZSTD_error_frameParameter_windowTooLarge) return kWindowTooLarge;
+    if (code == ZSTD_error_dictionary_wrong)
+      return "was packed with a dictionary; unpack it with zstd -D and pipe it in";
+    return code == ZSTD_error_memory_allocation ? kNoMemory : kDamaged;
+  }
+
+  void start() override {
+    started(context_ != nullptr);
+    ZSTD_DCtx_setParameter(
+        context_, ZSTD_d_windowLogMax,
+        std::min(kLargestWindowLog, ZSTD_dParam_getBounds(ZSTD_d_windowLogMax).upperBound));
+  }
   Step step(std::span<char>& in, std::span<char>& out) override {
     // Zstd counts calls without input as a fault, and a silent pipe makes many.
     if (in.empty() && drained_) return Step::more;
@@ -140,7 +214,7 @@ class Zstd final : public Decompressor {
     in = in.subspan(from.pos);
     out = out.subspan(to.pos);
     drained_ = !out.empty();
-    if (ZSTD_isError(result) != 0) return Step::damaged;
+    if (ZSTD_isError(result) != 0) refuse(cause_of(ZSTD_getErrorCode(result)));
     return result == 0 ? Step::whole : Step::more;
   }
 
@@ -151,21 +225,21 @@ class Zstd final : public Decompressor {
 }  // namespace
 
 std::unique_ptr<Bytes> decompressed(std::unique_ptr<Bytes> bytes, const KeepReading& keep) {
-  using namespace std::string_view_literals;
-  constexpr std::array kMagic{"\x1F\x8B\x08"sv, "BZh"sv, "\xFD\x37zXZ\0"sv, "\x28\xB5\x2F\xFD"sv,
-                              "\x50\x2A\x4D\x18"sv};
   const std::string start = peek(
       bytes,
-      [&](std::string_view seen) {
-        return std::ranges::any_of(kMagic,
-                                   [&](std::string_view magic) { return may_become(seen, magic); });
+      [](std::string_view seen) {
+        return may_begin_archive(seen, kGzipStarts) || may_begin_archive(seen, kBzip2Starts) ||
+               may_begin_archive(seen, kXzStarts) || may_begin_archive(seen, kZstdStarts);
       },
       keep);
-  if (start.starts_with(kMagic[0])) return std::make_unique<Gzip>(std::move(bytes), "gzip");
-  if (start.starts_with(kMagic[1])) return std::make_unique<Bzip2>(std::move(bytes), "bzip2");
-  if (start.starts_with(kMagic[2])) return std::make_unique<Xz>(std::move(bytes), "xz");
-  if (start.starts_with(kMagic[3]) || start.starts_with(kMagic[4]))
-    return std::make_unique<Zstd>(std::move(bytes), "zstd");
+  if (begins_archive(start, kGzipStarts))
+    return std::make_unique<Gzip>(std::move(bytes), "gzip", kGzipStarts);
+  if (begins_archive(start, kBzip2Starts))
+    return std::make_unique<Bzip2>(std::move(bytes), "bzip2", kBzip2Starts);
+  if (begins_archive(start, kXzStarts))
+    return std::make_unique<Xz>(std::move(bytes), "xz", kXzStarts);
+  if (begins_archive(start, kZstdStarts))
+    return std::make_unique<Zstd>(std::move(bytes), "zstd", kZstdStarts);
   return bytes;
 }
 
