@@ -7,6 +7,8 @@
 
 #include "streams/bytes/decode.hpp"
 #include "streams/formats/cells.hpp"
+#include "streams/formats/foreign.hpp"
+#include "streams/formats/npy.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -53,8 +55,11 @@ Input::Input(std::unique_ptr<Bytes> raw, ReadOptions options, const KeepReading&
     throw std::invalid_argument(fmt::format("the encoding '{}' is not known", options_.encoding));
   }
   bytes_ = decompressed(std::move(bytes_), keep);
-  if (options_.format == Format::automatic && starts_with(kNpyMagic, keep))
-    options_.format = Format::npy;
+  bytes_ = unless_foreign(std::move(bytes_), binary(), keep);
+  has_npy_header_ =
+      (binary() || options_.format == Format::automatic) && starts_with(kNpyMagic, keep);
+  if (has_npy_header_ && !binary()) options_.format = Format::npy;
+  if (has_npy_header_) bytes_ = within_npy_shape(std::move(bytes_), keep);
   if (!binary()) bytes_ = decoded(std::move(bytes_), options_.encoding, keep);
 }
 
@@ -67,14 +72,13 @@ bool Input::starts_with(std::string_view text, const KeepReading& keep) {
 }
 
 void Input::skip_preamble(std::string_view text, const KeepReading& keep) {
-  std::size_t size = !binary() && starts_with(text, keep) ? text.size() : 0;
-  if (binary() && starts_with(kNpyMagic, keep)) {
-    const std::string start = peek(
-        bytes_, [](std::string_view seen) { return seen.size() < npy_header_size(seen); }, keep);
-    size = std::min(start.size(), npy_header_size(start));
+  if (has_npy_header_) {
+    bytes_ = npy_rows_like(text, std::move(bytes_), keep);
+    has_npy_header_ = false;
+  } else if (!binary() && !text.empty() && starts_with(text, keep)) {
+    std::string skipped(text.size(), ' ');
+    bytes_->read(skipped, false);
   }
-  std::string skipped(size, ' ');
-  if (size > 0) bytes_->read(skipped, false);
 }
 
 void Input::prepend(std::string text) {
@@ -112,17 +116,18 @@ void Input::read_lines(std::size_t lines, const KeepReading& keep) {
       source.read_ahead();
     }
   }
+  if (source.ahead().empty() && !source.error().empty()) throw InputError(source.error());
   surveyed_ = source.ahead().substr(0, end);
 }
 
 Format Input::text_format() const {
   const std::string_view start = std::string_view(surveyed_).substr(0, 4096);
-  if (start.starts_with("PK\x03\x04"))
-    throw InputError("this is a zip archive or a spreadsheet; unpack it, or save it as CSV");
-  if (start.starts_with("PAR1"))
-    throw InputError("this is a Parquet file; convert it to CSV or .npy");
-  if (start.find('\0') != std::string_view::npos)
-    throw InputError("this is not text; for raw rows, name the format and the number of columns");
+  if (const std::size_t zero = start.find('\0'); zero != std::string_view::npos) {
+    throw InputError(
+        fmt::format("this is not text, as line {} has a zero byte; for raw rows, name the format "
+                    "and the number of columns",
+                    std::ranges::count(start.substr(0, zero), '\n') + 1));
+  }
   if (options_.format != Format::automatic) return options_.format;
   if (options_.delimiter) return Format::csv;
   const std::string_view first =
@@ -139,7 +144,11 @@ Survey Input::survey_rows(std::size_t rows, const KeepReading& keep) {
     while (source.ahead().size() < size() && !source.ended() && keep()) source.read_ahead();
     return source.ahead().size() >= size();
   };
-  if (options_.format == Format::npy) read_to([&] { return npy_header_size(source.ahead()); });
+  if (has_npy_header_ && options_.format != Format::npy)
+    throw InputError("this is a .npy file, not raw rows; name no format and no number of columns");
+  if (options_.format == Format::npy && !read_to([&] { return npy_header_size(source.ahead()); }) &&
+      !source.error().empty())
+    throw InputError(source.error());
   Survey survey = survey_binary(source.ahead(), options_);
   const std::size_t size =
       survey.preamble + std::min(kHeadBytes, rows * survey.row_bytes()) + survey.row_bytes();

@@ -53,6 +53,7 @@ class Input {
   std::optional<RecordReader> reader_;
   std::string surveyed_;
   bool complete_ = false;
+  bool has_npy_header_ = false;
 };
 
 std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting);

@@ -3,12 +3,12 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <cstring>
 #include <stdexcept>
 
 #include "riskmin/summary.hpp"
+#include "streams/formats/npy.hpp"
 #include "streams/formats/roles.hpp"
 
 namespace riskmin::detail {
@@ -106,59 +106,27 @@ class Binary final : public Parser {
   std::vector<std::size_t> others_;  ///< Columns that are not features.
 };
 
-/// What follows `'key':` in the header, a Python dictionary.
-std::string_view entry(std::string_view header, std::string_view key) {
-  const std::size_t colon = header.find(':', header.find(key));
-  const std::size_t start =
-      colon == std::string_view::npos ? colon : header.find_first_not_of(' ', colon + 1);
-  if (start == std::string_view::npos)
-    throw InputError(fmt::format("the .npy header has no {}", key));
-  return header.substr(start);
-}
-
 /// Returns the number of columns.
-std::size_t read_npy_header(std::string_view start, Survey& survey) {
-  survey.preamble = npy_header_size(start);
-  if (!start.starts_with(kNpyMagic)) throw InputError("this is not a .npy file");
-  if (survey.preamble > start.size()) throw InputError("the .npy header is truncated or too long");
-  const std::string_view header = start.substr(0, survey.preamble);
-  const std::string_view element = entry(header, "descr").substr(1);
-  survey.element = element.substr(0, element.find_first_of("'\""));
-  widener_of(survey.element);
-  if (!entry(header, "fortran_order").starts_with("False")) {
+std::size_t survey_npy(std::string_view start, Survey& survey) {
+  const NpyHeader header = read_npy_header(start);
+  widener_of(header.element);
+  if (header.fortran_order)
     throw InputError("the array is stored column by column; save numpy.ascontiguousarray of it");
-  }
-  std::string_view shape = entry(header, "shape");
-  shape = shape.substr(0, shape.find(')'));
-  std::vector<std::uint64_t> sizes;
-  for (const char* p = shape.data(); p != shape.data() + shape.size();) {
-    std::uint64_t size = 0;
-    const auto [next, error] = std::from_chars(p, shape.data() + shape.size(), size);
-    if (error == std::errc()) sizes.push_back(size);
-    p = std::max(next, p + 1);
-  }
-  if (sizes.size() != 2)
+  if (header.shape.size() != 2)
     throw InputError("the array must have two dimensions: rows, and columns with the label");
-  survey.rows = sizes[0];
-  return sizes[1];
+  survey.preamble = header.size;
+  survey.element = header.element;
+  survey.rows = header.shape[0];
+  return header.shape[1];
 }
 
 }  // namespace
-
-std::size_t npy_header_size(std::string_view start) {
-  constexpr std::size_t kLongestHeader = 1U << 16U;
-  const std::size_t fixed = start.size() > 6 && start[6] == 1 ? 10 : 12;
-  if (start.size() < fixed) return fixed;
-  std::uint32_t size = 0;
-  std::memcpy(&size, &start[8], fixed - 8);
-  return fixed + std::min<std::size_t>(size, kLongestHeader);
-}
 
 Survey survey_binary(std::string_view start, const ReadOptions& options) {
   Survey survey{.schema = {.format = options.format},
                 .element = options.format == Format::float32 ? "<f4" : "<f8"};
   const std::size_t columns =
-      options.format == Format::npy ? read_npy_header(start, survey) : options.columns;
+      options.format == Format::npy ? survey_npy(start, survey) : options.columns;
   if (columns == 0 || columns > kMostNamedColumns) {
     throw InputError(
         fmt::format("{} columns; the limit is from 1 to {}", columns, kMostNamedColumns));

@@ -38,9 +38,6 @@ std::optional<Survey> match_csv(std::string_view head, const Schema& model,
                                 const ReadOptions& options, bool whole_head);
 
 bool looks_like_libsvm(std::string_view head, bool any_index);
-/// Of a .npy file's header, as far as these first bytes tell.
-std::size_t npy_header_size(std::string_view start);
-inline constexpr std::string_view kNpyMagic = "\x93NUMPY";
 
 std::unique_ptr<Parser> libsvm_parser(const Schema& schema, bool predicting);
 std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting);
