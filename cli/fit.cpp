@@ -3,7 +3,9 @@
 #include <csignal>
 #include <filesystem>
 #include <optional>
+#include <span>
 #include <stdexcept>
+#include <system_error>
 
 #include "cli/commands.hpp"
 #include "cli/launch.hpp"
@@ -29,26 +31,39 @@ void stop_on_signals() {
 
 /// One file in two roles would be overwritten.
 void check_paths(const FitCommand& command) {
-  namespace fs = std::filesystem;
-  const std::pair<const char*, std::string> files[] = {
-      {"the data", command.data == "-" ? "/dev/stdin" : command.data},
-      {"--model", command.model_path},
-      {"--trace", command.trace_path},
-      {"--checkpoint", command.options.checkpoint},
-      {"--resume", command.options.resume}};
-  std::error_code unreadable;
+  struct Use {
+    const char* role;
+    std::string path;
+    bool written = true;
+  };
+  const Use uses[] = {{"the data", command.data == "-" ? "/dev/stdin" : command.data, false},
+                      {"--model", command.model_path},
+                      {"--trace", command.trace_path},
+                      {"--checkpoint", command.options.checkpoint},
+                      {"--resume", command.options.resume, false}};
+  const auto appends = [](const Use& use) {
+    return use.written && !detail::is_replaceable(use.path);
+  };
   for (std::size_t i = 0; i < 3; ++i) {
-    for (std::size_t j = i + 1; j < std::size(files); ++j) {
-      if (files[i].second.empty() || files[j].second.empty() ||
-          fs::is_other(fs::status(files[i].second, unreadable)))
+    for (const Use& other : std::span(uses).subspan(i + 1)) {
+      const Use& use = uses[i];
+      if (use.path.empty() || other.path.empty() || !detail::same_file(use.path, other.path) ||
+          std::filesystem::is_other(use.path) || (appends(use) && appends(other)))
         continue;
-      if (fs::weakly_canonical(fs::absolute(files[i].second), unreadable) !=
-          fs::weakly_canonical(fs::absolute(files[j].second)))
-        continue;
-      throw std::invalid_argument(
-          fmt::format("{} and {} are the same file", files[i].first, files[j].first));
+      throw std::invalid_argument(fmt::format("{} and {} are the same file", use.role, other.role));
     }
   }
+}
+
+/// The summary in words would spoil a file that goes to standard output too.
+Output summary_output(const FitCommand& command) {
+  for (const std::string& path :
+       {command.model_path, command.trace_path, command.options.checkpoint}) {
+    std::error_code absent;
+    if (detail::same_file(path, "/dev/stdout") && !std::filesystem::is_character_file(path, absent))
+      return {STDERR_FILENO, "standard error"};
+  }
+  return {};
 }
 
 /// Where the run shows and is kept. On ranks after the first, that is nowhere.
@@ -92,7 +107,7 @@ int conclude(const FitCommand& command, Fit result, Outlets& outlets) {
     Output().write(result.json());
   } else if (!command.quiet && result.samples > 0) {
     result.warnings.clear();  // They went to standard error as they came.
-    Output().write(result.report());
+    summary_output(command).write(result.report());
     outlets.progress.say(advice(result));
   }
   for (const std::string& failure : failures) complain(failure);

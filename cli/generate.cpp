@@ -10,6 +10,7 @@
 #include <exception>
 #include <iterator>
 #include <limits>
+#include <system_error>
 #include <utility>
 #include <vector>
 
@@ -84,9 +85,9 @@ void write_rows(const GenerateCommand& command) {
 int run(const GenerateCommand& command) {
   const std::vector<double> weights = command.problem.minimizer();
   if (!command.truth_path.empty()) {
-    Output(command.truth_path)
-        .write(fmt::format("{{\"weights\":[{}],\"risk\":{}}}\n", fmt::join(weights, ","),
-                           command.problem.risk(weights)));
+    detail::replace_file(command.truth_path,
+                         fmt::format("{{\"weights\":[{}],\"risk\":{}}}\n", fmt::join(weights, ","),
+                                     command.problem.risk(weights)));
   }
   // A reader that has had enough is how an endless stream ends, and no failure.
   std::signal(SIGPIPE, SIG_IGN);

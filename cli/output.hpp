@@ -1,38 +1,16 @@
 #pragma once
 
-#include <cerrno>
-#include <cstdio>
-#include <memory>
-#include <string>
-#include <string_view>
-#include <system_error>
+#include <unistd.h>
+
+#include "riskmin/detail/output_file.hpp"
 
 namespace riskmin::cli {
 
 /// A file or standard output. Each write reaches the system at once, or throws with the name.
-class Output {
+class Output : public detail::OutputFile {
  public:
-  Output() : name_("standard output"), file_(stdout, std::fflush) {}
-  explicit Output(const std::string& path)
-      : name_(path), file_(std::fopen(path.c_str(), "we"), std::fclose) {
-    if (!file_) fail();
-  }
-
-  void write(std::string_view text) const {
-    if (std::fwrite(text.data(), 1, text.size(), file_.get()) != text.size() ||
-        std::fflush(file_.get()) != 0) {
-      fail();
-    }
-  }
-
- private:
-  [[noreturn]] void fail() const {
-    const int cause = errno;
-    throw std::system_error(cause, std::generic_category(), "cannot write " + name_);
-  }
-
-  std::string name_;
-  std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_;
+  using OutputFile::OutputFile;
+  Output() : OutputFile(STDOUT_FILENO, "standard output") {}
 };
 
 }  // namespace riskmin::cli

@@ -1,30 +1,38 @@
 #include "cli/publisher.hpp"
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <chrono>
+#include <climits>
 #include <condition_variable>
 #include <filesystem>
 #include <system_error>
 #include <utility>
 
 #include "riskmin/detail/losses.hpp"
+#include "riskmin/detail/output_file.hpp"
 
 namespace riskmin::cli {
+namespace {
+
+/// The name is cut, between characters, if it has no room for the suffix.
+std::string partial_path(std::filesystem::path path) {
+  constexpr std::string_view kSuffix = ".partial";
+  const std::string name = path.filename().string();
+  std::size_t size = std::min(name.size(), NAME_MAX - kSuffix.size());
+  while (size > 0 && (static_cast<unsigned char>(name[size]) & 0xC0U) == 0x80) --size;
+  return path.replace_filename(name.substr(0, size).append(kSuffix)).string();
+}
+
+}  // namespace
 
 Publisher::Publisher(std::string path, double seconds, Monitor& monitor, Progress& progress)
     : path_(std::move(path)), progress_(progress) {
-  namespace fs = std::filesystem;
-  if (path_.empty() || fs::is_other(path_)) return;
-  if (fs::is_directory(path_))
-    throw std::system_error(EISDIR, std::generic_category(), "cannot write " + path_);
-  if (::access(fs::absolute(path_).parent_path().c_str(), W_OK) != 0) {
-    const int cause = errno;
-    throw std::system_error(cause, std::generic_category(), "cannot write " + path_);
-  }
-  earlier_model_ = fs::exists(path_);
+  if (path_.empty()) return;
+  detail::require_writable(path_);
+  if (!detail::is_replaceable(path_)) return;
+  earlier_model_ = std::filesystem::exists(path_);
   thread_ = std::jthread([this, seconds, &monitor](const std::stop_token& stop) {
     keep_current(stop, seconds, monitor);
   });
@@ -64,7 +72,7 @@ std::string Publisher::finish(const Fit& fit) {
       fit.samples > 0 && (fit.labels.size() >= 2 || !detail::is_classifier(fit.model.loss));
   if (path_.empty() || !has_model) return {};
   // What was learned before a failure is kept, but not at the price of a whole earlier model.
-  const std::string path = !fit.usable() && earlier_model_ ? path_ + ".partial" : path_;
+  const std::string path = !fit.usable() && earlier_model_ ? partial_path(path_) : path_;
   try {
     save(fit, path);
   } catch (const std::system_error& error) {

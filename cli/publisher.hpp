@@ -9,10 +9,11 @@
 
 namespace riskmin::cli {
 
-/// Keeps a model file current while a run goes on. An empty path does nothing.
+/// Keeps a model file current while a run goes on. A pipe or the like gets the last model alone,
+/// and an empty path nothing.
 class Publisher {
  public:
-  /// Throws if the file's folder cannot be written, before any work is done.
+  /// Throws if the file cannot be written, before any work is done.
   Publisher(std::string path, double seconds, Monitor& monitor, Progress& progress);
 
   /// Saves the result. Returns what went wrong, if anything.

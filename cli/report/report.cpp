@@ -93,7 +93,11 @@ int run(const ReportCommand& command) {
   }
   const std::string page =
       fmt::format("{}{}<main>\n{}</main></body></html>\n", kHead, table_of(runs), figures_of(runs));
-  (command.output == "-" ? Output() : Output(command.output)).write(page);
+  if (command.output == "-") {
+    Output().write(page);
+  } else {
+    detail::replace_file(command.output, page);
+  }
   return kUsable;
 }
 

@@ -5,11 +5,14 @@
 #include <string>
 
 #include "lib/samples/archive.hpp"
+#include "riskmin/detail/output_file.hpp"
 
 namespace riskmin::detail {
 
 /// Writes beside the file, syncs and renames, so that a reader, a crash or a full disk finds the
-/// old contents or the new. Throws `std::system_error`.
+/// old contents or the new. Links stay, and so does who may read and write. A file whose folder
+/// forbids that is overwritten, and a pipe, a device or a descriptor is written to. Throws
+/// `std::system_error`.
 void replace_file(const std::filesystem::path& path,
                   const std::function<void(const Archive::Sink&)>& write);
 

@@ -1,5 +1,6 @@
 #include "lib/run/saving.hpp"
 
+#include <limits>
 #include <system_error>
 
 #include "lib/run/files.hpp"
@@ -24,14 +25,24 @@ void write_or_throw(Communicator& communicator, const std::function<void()>& wri
 
 }  // namespace
 
-void begin_checkpoints(const RunSettings& settings) {
-  const Options& options = settings.options;
-  if (options.checkpoint.empty() || settings.communicator->rank() > 0) return;
+void begin_checkpoints(RunSettings& settings) {
+  Options& options = settings.options;
+  if (options.checkpoint.empty()) return;
+  const bool first = settings.communicator->rank() == 0;
+  if (first) require_writable(options.checkpoint);
+  if (settings.communicator->any(first && !is_replaceable(options.checkpoint))) {
+    if (settings.sharded) {
+      throw std::invalid_argument("a checkpoint of shards is several files, so it cannot go to " +
+                                  options.checkpoint);
+    }
+    options.save_seconds = std::numeric_limits<double>::infinity();
+    return;
+  }
+  if (!first || same_file(options.resume, options.checkpoint)) return;
   std::error_code ignored;
-  if (std::filesystem::equivalent(options.resume, options.checkpoint, ignored)) return;
-  if (!options.resume.empty() && !settings.sharded) {
-    replace_file(options.checkpoint,
-                 [&](const Archive::Sink& sink) { sink(read_file(options.resume)); });
+  // A pipe has given its checkpoint already, and has nothing left to copy.
+  if (std::filesystem::is_regular_file(options.resume, ignored) && !settings.sharded) {
+    replace_file(options.checkpoint, read_file(options.resume));
   } else if (options.resume.empty() && (!std::filesystem::exists(options.checkpoint, ignored) ||
                                         std::filesystem::is_empty(options.checkpoint, ignored))) {
     // One that exists may hold weeks of work, and stays until this run has something to save.

@@ -15,7 +15,8 @@ class CannotSave : public std::runtime_error {
 };
 
 /// Fails early if checkpoints cannot be written, and leaves one from the first moment on.
-void begin_checkpoints(const RunSettings& settings);
+/// For a pipe or the like, it changes `settings` so that only the last one is written.
+void begin_checkpoints(RunSettings& settings);
 
 /// Returns how much of this rank's input the checkpoint covers.
 std::uint64_t save_together(RunSettings settings, const Boundary& boundary, Samples& samples,
