@@ -1,12 +1,13 @@
 #include "lib/samples/labels.hpp"
 
-#include <fast_float/fast_float.h>
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <limits>
+
+#include "lib/samples/finite_number.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -112,8 +113,7 @@ std::optional<double> parse_number(std::string_view text) {
   if (text.size() > 1 && text.front() == '+' && text[1] != '-') text.remove_prefix(1);
   double value = 0;
   const char* last = text.data() + text.size();
-  const auto [end, error] = fast_float::from_chars(text.data(), last, value);
-  if (error != std::errc() || end != last || !std::isfinite(value)) return std::nullopt;
+  if (text.empty() || finite_number(text.data(), last, value) != last) return std::nullopt;
   return value;
 }
 

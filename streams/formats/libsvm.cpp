@@ -1,9 +1,9 @@
-#include <fast_float/fast_float.h>
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 
+#include "lib/samples/finite_number.hpp"
 #include "lib/samples/labels.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/formats.hpp"
@@ -120,8 +120,8 @@ class Libsvm final : public LineParser {
   static const char* parse_value(const char* token, const char* p, const char* end, Page& page) {
     if (end - p > 1 && *p == '+' && p[1] != '-') ++p;
     double value = 0;
-    const auto [rest, error] = fast_float::from_chars(p, end, value);
-    if (error != std::errc() || (rest != end && !blank(*rest)) || !std::isfinite(value)) {
+    const char* rest = finite_number(p, end, value);
+    if (rest == nullptr || (rest != end && !blank(*rest))) {
       refuse(token, end, "has a value that is not a finite number");
     }
     page.values.push_back(value);

@@ -3,14 +3,13 @@
 // The short decimals that most text consists of, with no branch on their sign or length. Whatever
 // this declines goes to fast_float, which gives the same bits and takes twice as long.
 
-#include <fast_float/fast_float.h>
-
 #include <array>
 #include <bit>
-#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
+
+#include "lib/samples/finite_number.hpp"
 
 namespace riskmin::detail {
 
@@ -84,10 +83,8 @@ inline Digits leading_digits(const char* p) {
   const char* rest = plain_number(p, value);
   if (rest != nullptr && ends(rest)) [[likely]]
     return rest;
-  double other = 0;
-  const auto [after, error] = fast_float::from_chars(p, last, other);
-  value = other;
-  return error == std::errc() && ends(after) && std::isfinite(other) ? after : nullptr;
+  rest = finite_number(p, last, value);
+  return rest != nullptr && ends(rest) ? rest : nullptr;
 }
 
 }  // namespace riskmin::detail
