@@ -24,6 +24,11 @@ BELOW = {
 }
 
 
+def sources() -> list[Path]:
+    folders = (*BELOW, "tests", "bench", "examples")
+    return [path for folder in folders for path in (ROOT / folder).rglob("*.[ch]pp")]
+
+
 class Tree(unittest.TestCase):
     def test_includes_run_one_way(self):
         for layer, below in BELOW.items():
@@ -42,6 +47,24 @@ class Tree(unittest.TestCase):
                 self.assertNotRegex(
                     path.read_text(), r"lib/solver/(methods|traits|controller)", path
                 )
+
+    def test_fmt_is_included_as_its_newer_versions_need(self) -> None:
+        # fmt 9 has join in format.h, and a unity build lends one file's headers to the next.
+        headers = {"fmt::join(": "ranges", "FMT_COMPILE(": "compile", "fmt::streamed(": "ostream"}
+        uses = 0
+        for path in sources():
+            code = path.read_text()
+            self.assertFalse("<fmt/core.h>" in code, f"{path}: fmt 12 has no fmt::format in core.h")
+            for name, header in headers.items():
+                if name in code:
+                    uses += 1
+                    self.assertTrue(f"<fmt/{header}.h>" in code, f"{path} needs <fmt/{header}.h>")
+        self.assertGreater(uses, 0)
+
+    def test_fast_float_is_called_in_one_place(self) -> None:
+        # Its versions differ in what they report for a number out of range.
+        callers = [path.name for path in sources() if "fast_float::" in path.read_text()]
+        self.assertEqual(callers, ["finite_number.hpp"])
 
     def test_each_line_of_a_box_is_marked_in_its_file(self):
         page = (ROOT / "docs/methods.md").read_text()
