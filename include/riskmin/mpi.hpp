@@ -3,9 +3,10 @@
 // The same run on every rank of a communicator. Link riskmin::mpi.
 //
 // All ranks make the same call with the same options, and get the same result. The caller
-// initializes MPI, with MPI_THREAD_FUNNELED or more; riskmin uses collectives alone, on the calling
-// thread. Whatever ends the run on one rank ends it on all. An exception passes through on its own
-// rank, and the others throw one that names that rank and the cause.
+// initializes MPI; riskmin uses collectives alone, on the calling thread. Below MPI_THREAD_FUNNELED
+// the whole run stays on that thread, with a warning. Whatever ends the run on one rank ends it on
+// all. An exception passes through on its own rank, and the others throw one that names that rank
+// and the cause.
 
 #include <mpi.h>
 
@@ -26,7 +27,7 @@ using Split = detail::RankSplit;
 /// A communicator, which stays the caller's.
 class Ranks final : private detail::Transport {
  public:
-  // Implicit, so that a plain communicator will do. Throws unless MPI is initialized.
+  // Implicit, so that a plain communicator will do. Throws unless this thread may call MPI.
   Ranks(MPI_Comm communicator, Split how = Split::automatic);
 
   /// Runs `work`, such as opening a file, and throws on every rank if it throws on any.
@@ -38,7 +39,17 @@ class Ranks final : private detail::Transport {
     return options;
   }
 
+  /// For the library's own use. Runs `solve` on the threads that MPI's thread level allows.
+  template <class Solve>
+  [[nodiscard]] auto run(const Options& options, const Solve& solve) const {
+    decltype(solve(options)) result;
+    on_allowed_threads(options, result, [&] { result = solve(joined(options)); });
+    return result;
+  }
+
  private:
+  static void on_allowed_threads(const Options& options, Summary& summary,
+                                 const std::function<void()>& work);
   [[nodiscard]] std::vector<std::string> all_gather(std::string_view bytes) const override;
 
   MPI_Comm communicator_;
@@ -46,19 +57,23 @@ class Ranks final : private detail::Transport {
 
 inline Fit fit(const Ranks& ranks, const LinearModel& model, const Rows& rows,
                const Options& options = {}) {
-  return riskmin::fit(model, rows, ranks.joined(options));
+  return ranks.run(options,
+                   [&](const Options& joined) { return riskmin::fit(model, rows, joined); });
 }
 
 template <class Objective, detail::SourceLike Source>
 Result minimize(const Ranks& ranks, const Objective& objective, Source&& source,
                 ConstVectorRef start, const Options& options = {}) {
-  return riskmin::minimize(objective, std::forward<Source>(source), start, ranks.joined(options));
+  return ranks.run(options, [&](const Options& joined) {
+    return riskmin::minimize(objective, std::forward<Source>(source), start, joined);
+  });
 }
 
 template <class Simulator>
 Result minimize(const Ranks& ranks, const Simulator& simulator, ConstVectorRef start,
                 const Options& options = {}) {
-  return riskmin::minimize(simulator, start, ranks.joined(options));
+  return ranks.run(
+      options, [&](const Options& joined) { return riskmin::minimize(simulator, start, joined); });
 }
 
 }  // namespace riskmin::mpi

@@ -1,9 +1,12 @@
 // Run by mpirun on four ranks. Every rank makes every check.
 
 #include <fmt/format.h>
+#include <oneapi/tbb/task_arena.h>
 
+#include <atomic>
 #include <boost/random/normal_distribution.hpp>
 #include <cstdlib>
+#include <future>
 #include <numeric>
 
 #include "riskmin/mpi.hpp"
@@ -62,7 +65,22 @@ double distance(ConstVectorRef x, double sample, VectorRef gradient) {
   return gradient[0] * gradient[0] / 2;
 }
 
+/// What MPI_Query_thread answers while this lives, as a process can initialize MPI only once.
+struct PretendedLevel {
+  explicit PretendedLevel(int given) { level = given; }
+  ~PretendedLevel() { level.reset(); }
+  static inline std::optional<int> level;
+};
+
 }  // namespace
+
+// MPI's profiling interface lets a program stand in for any of its functions.
+// NOLINTNEXTLINE(readability-identifier-naming)
+int MPI_Query_thread(int* provided) {
+  if (!PretendedLevel::level) return PMPI_Query_thread(provided);
+  *provided = *PretendedLevel::level;
+  return MPI_SUCCESS;
+}
 
 TEST_CASE("a simulator gives the bits of a run without MPI") {
   const auto values_only = [](ConstVectorRef x, Rng& rng) {
@@ -169,4 +187,46 @@ TEST_CASE("ranks that mean different runs are told so") {
   const Options options{.max_samples = 100, .seed = rank() == 1 ? 1U : 0U};
   CHECK(contains(testing::thrown_by([&] { mpi::minimize(world(), bowl, kOnes(), options); }),
                  "ranks 0 and 1 differ in their options"));
+}
+
+TEST_CASE("where MPI allows one thread, the run stays on it, says so and has the same bits") {
+  const auto caller = std::this_thread::get_id();
+  std::atomic<bool> strayed = false;
+  const auto watched = [&](ConstVectorRef x, Rng& rng, VectorRef gradient) {
+    if (std::this_thread::get_id() != caller || tbb::this_task_arena::max_concurrency() > 1)
+      strayed = true;
+    return bowl(x, rng, gradient);
+  };
+  const Options options{.max_samples = 20'000};
+  const auto funneled = mpi::minimize(world(), bowl, kOnes(), options);
+  const PretendedLevel level(MPI_THREAD_SINGLE);
+  const auto single = mpi::minimize(world(), watched, kOnes(), options);
+  CHECK_FALSE(strayed);
+  CHECK(single.x == funneled.x);
+  const auto names_level = [](const std::string& text) { return contains(text, "THREAD_SINGLE"); };
+  CHECK(std::ranges::none_of(funneled.warnings, names_level));
+  CHECK(std::ranges::any_of(single.warnings, names_level) ==
+        (tbb::this_task_arena::max_concurrency() > 1));
+}
+
+TEST_CASE("a thread that may not call MPI is refused") {
+  const mpi::Ranks ranks(world());
+  const PretendedLevel level(MPI_THREAD_FUNNELED);
+  const std::function<void()> calls[] = {
+      [] { const mpi::Ranks other(MPI_COMM_WORLD); }, [&] { ranks.together([] {}); },
+      [&] { mpi::minimize(ranks, bowl, kOnes(), {.max_samples = 100}); }};
+  for (const auto& call : calls) {
+    auto message = std::async(std::launch::async, [&] { return testing::thrown_by(call); });
+    CHECK(contains(message.get(), "on the thread that initialized MPI"));
+  }
+}
+
+TEST_CASE("an intercommunicator is refused") {
+  MPI_Comm half = MPI_COMM_NULL;
+  MPI_Comm between = MPI_COMM_NULL;
+  MPI_Comm_split(world(), rank() % 2, 0, &half);
+  MPI_Intercomm_create(half, 0, world(), 1 - (rank() % 2), 0, &between);
+  CHECK(contains(testing::thrown_by([&] { const mpi::Ranks ranks(between); }), "Intercomm_merge"));
+  MPI_Comm_free(&between);
+  MPI_Comm_free(&half);
 }
