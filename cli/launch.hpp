@@ -1,8 +1,10 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <string>
 
+#include "cli/launcher.hpp"
 #include "riskmin/linear_model.hpp"
 
 namespace riskmin::cli {
@@ -10,6 +12,7 @@ namespace riskmin::cli {
 /// One process, or one rank of those that mpirun started or that `{rank}` in a path asks for.
 class Launch {
  public:
+  /// Throws if a launcher started other processes that this one cannot join.
   explicit Launch(const std::string& data);
   Launch(const Launch&) = delete;
   Launch& operator=(const Launch&) = delete;
@@ -23,9 +26,12 @@ class Launch {
   [[nodiscard]] Fit fit(const LinearModel& model, const Rows& rows, const Options& options) const;
 
  private:
+  void join(const std::optional<Launcher>& launcher);
+
   std::string data_;
+  std::string warning_;
   bool shards_;
-  bool joined_;
+  bool joined_ = false;
   int rank_ = 0;
 };
 

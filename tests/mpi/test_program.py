@@ -171,5 +171,77 @@ class Shards(Case):
             self.assertEqual(first_iteration(trace), saved + 1)
             self.assertEqual(resumed["weights"], uninterrupted(data, *options)["weights"])
 
+    def test_a_shard_beyond_the_last_rank_is_named(self):
+        data = self.files([output("generate", "--rows", 200)] * 3)
+        warning = f"{self.folder}/part-2 is left out, as the last rank is 1"
+        self.assertIn(warning, fit_on(2, data)["warnings"])
+        self.assertNotIn("left out", str(fit_on(3, data)["warnings"]))
+
+
+class OtherLaunchers(Case):
+    """One process, with the variables that a launcher would have given it."""
+
+    HYDRA = {"PMI_SIZE": "2", "PMI_RANK": "0", "MPI_LOCALNRANKS": "1"}
+    SRUN = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_NTASKS": "2", "SLURM_PROCID": "0"}
+    SCRIPT_UNDER_SRUN = SRUN | {"SLURM_TASK_PID": str(os.getpid())}
+    # A lone process of Open MPI then starts no daemon, and looks for no network.
+    ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+
+    def start(self, name: str, variables: dict[str, str]) -> tuple[int, str]:
+        self.write("part-0", "1 1:1\n-1 1:2\n" * 20)
+        model = self.folder / "model"
+        model.unlink(missing_ok=True)
+        result = subprocess.run(
+            [PROGRAM, "fit", self.folder / name, "--model", model],
+            env=os.environ | self.ALONE | variables,
+            capture_output=True,
+            text=True,
+            timeout=200,
+        )
+        self.assertEqual(model.exists(), result.returncode == 0, result.stderr)
+        return result.returncode, result.stderr
+
+    def test_processes_that_would_each_be_rank_0_are_refused(self) -> None:
+        for name, variables, cause in (
+            ("part-{rank}", self.HYDRA, r"PMI_SIZE=2.*finds no others.*shard 0"),
+            ("part-0", self.HYDRA | self.SRUN, r"PMI_SIZE=2.*finds no others.*INDEPENDENT"),
+            ("part-{rank}", self.SCRIPT_UNDER_SRUN, r"NUM_TASKS=2.*finds no others"),
+            ("part-{rank}", {"PMI_ID": "1"}, r"PMI_ID=1.*finds no others"),
+            ("part-0", self.SRUN, r"NUM_TASKS=2.*only if the path has \{rank\}"),
+            ("part-0", self.SRUN | {"PMI_SIZE": "2"}, r"only if the path has \{rank\}"),
+            ("part-{rank}", {"RISKMIN_INDEPENDENT": "1"}, r"RISKMIN_INDEPENDENT is set"),
+        ):
+            with self.subTest(name=name, variables=variables):
+                code, message = self.start(name, variables)
+                self.assertEqual(code, 2)
+                self.assertRegex(message, cause)
+
+    def test_processes_that_are_alone_or_independent_fit(self) -> None:
+        for name, variables in (
+            ("part-{rank}", self.HYDRA | {"PMI_SIZE": "1"}),
+            ("part-0", {"SLURM_NTASKS": "2", "SLURM_PROCID": "0"}),  # A batch script.
+            ("part-0", self.SRUN | {"SLURM_STEP_NUM_TASKS": "1"}),
+            ("part-0", self.SRUN | {"OMPI_COMM_WORLD_SIZE": "1"}),
+            ("part-0", self.SCRIPT_UNDER_SRUN),
+            ("part-0", self.SRUN | {"RISKMIN_INDEPENDENT": "1"}),
+            ("part-0", self.HYDRA | {"RISKMIN_INDEPENDENT": "1"}),
+        ):
+            with self.subTest(name=name, variables=variables):
+                self.assertEqual(self.start(name, variables)[0], 0)
+
+    def test_an_mpi_without_threads_is_refused(self) -> None:
+        source = self.write(
+            "single.c",
+            "int PMPI_Init_thread(int*, char***, int, int*);\n"
+            "int MPI_Init_thread(int* argc, char*** argv, int wanted, int* provided) {\n"
+            "  return PMPI_Init_thread(argc, argv, 0, provided);\n"
+            "}\n",
+        )
+        library = self.folder / "single.so"
+        subprocess.run(["cc", "-shared", "-fPIC", source, "-o", library], check=True)
+        code, message = self.start("part-{rank}", {"LD_PRELOAD": str(library)})
+        self.assertEqual(code, 1)
+        self.assertIn("provides only MPI_THREAD_SINGLE", message)
+
 
 main()
