@@ -10,6 +10,7 @@
 
 #include <span>
 
+#include "python/core/gil.hpp"
 #include "riskmin/options.hpp"
 
 namespace riskmin::python {

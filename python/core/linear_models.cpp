@@ -27,22 +27,24 @@ Fit fit_patiently(const LinearModel& model, const Rows& rows, Options options, i
                   std::string* checkpoint = nullptr) {
   Monitor monitor;
   options.monitor = &monitor;
+  // The settings may come from a larger machine, and TBB prints a warning if asked for too many.
+  const bool fewer = threads > 0 && threads < tbb::this_task_arena::max_concurrency();
   auto result = std::async(std::launch::async, [&] {
-    return tbb::task_arena(threads > 0 ? threads : tbb::task_arena::automatic).execute([&] {
+    return tbb::task_arena(fewer ? threads : tbb::task_arena::automatic).execute([&] {
       return checkpoint != nullptr ? detail::fit_and_keep(model, rows, options, *checkpoint)
                                    : fit(model, rows, options);
     });
   });
   while (true) {
     {
-      const nb::gil_scoped_release unlocked;
+      const Unlocked unlocked;
       if (result.wait_for(std::chrono::milliseconds(50)) == std::future_status::ready)
         return result.get();
     }
-    if (PyErr_CheckSignals() == 0) continue;
+    if (!interrupted()) continue;
     monitor.stop();
     {
-      const nb::gil_scoped_release unlocked;
+      const Unlocked unlocked;
       result.wait();
     }
     throw nb::python_error();

@@ -12,7 +12,7 @@ inline detail::MatrixView view_of(nb::handle matrix) {
   const auto values = nb::cast<AnyArray>(sparse ? matrix.attr("data") : matrix, false);
   detail::MatrixView view;
   std::tie(view.rows, view.columns) =
-      nb::cast<std::pair<std::size_t, std::size_t>>(matrix.attr("shape"));
+      nb::cast<std::pair<std::size_t, std::size_t>>(attribute(matrix, "shape"));
   if (values.dtype() == nb::dtype<float>()) {
     view.set_values(static_cast<const float*>(values.data()));
   } else if (values.dtype() == nb::dtype<double>()) {

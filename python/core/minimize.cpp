@@ -8,16 +8,21 @@
 namespace riskmin::python {
 namespace {
 
+template <class... Arguments>
+nb::object call_method(nb::handle owner, const char* name, const Arguments&... arguments) {
+  return call(attribute(owner, name), nb::make_tuple(arguments...));
+}
+
 /// Stands for a `Problem` of _samples.py.
 class Problem final : public detail::Samples, public detail::SampleFunction {
  public:
   explicit Problem(nb::handle problem)
       : problem_(problem),
-        source_(nb::object(problem.attr("source"))),
-        population_(nb::cast<std::optional<std::uint64_t>>(source_.attr("population"))),
-        one_shot_(nb::cast<bool>(source_.attr("one_shot"))),
-        has_gradient_(nb::cast<bool>(problem.attr("jac"))),
-        vectorized_(nb::cast<bool>(problem.attr("vectorized"))) {}
+        source_(attribute(problem, "source")),
+        population_(nb::cast<std::optional<std::uint64_t>>(attribute(source_, "population"))),
+        one_shot_(nb::cast<bool>(attribute(source_, "one_shot"))),
+        has_gradient_(nb::cast<bool>(attribute(problem, "jac"))),
+        vectorized_(nb::cast<bool>(attribute(problem, "vectorized"))) {}
 
   [[nodiscard]] std::optional<std::uint64_t> population() const override { return population_; }
   [[nodiscard]] bool one_shot() const override { return one_shot_; }
@@ -29,29 +34,29 @@ class Problem final : public detail::Samples, public detail::SampleFunction {
                       const detail::KeepReading& keep) override {
     using detail::Supply;
     if (!one_shot_) return {end, Supply::ready};
-    const nb::gil_scoped_acquire gil;
+    const Locked gil;
     while (true) {
       const auto [arrived, room] =
-          nb::cast<std::pair<std::uint64_t, std::uint64_t>>(source_.attr("extent")(budget));
+          nb::cast<std::pair<std::uint64_t, std::uint64_t>>(call_method(source_, "extent", budget));
       if (std::min(arrived, room) >= end) return {end, Supply::ready};
       if (arrived >= room) return {room, Supply::full};
       if (!keep()) return {arrived, Supply::interrupted};
-      if (!nb::cast<bool>(source_.attr("read")())) return {arrived, Supply::ended};
+      if (!nb::cast<bool>(call_method(source_, "read"))) return {arrived, Supply::ended};
     }
   }
 
   void release(std::uint64_t begin) override {
     if (!one_shot_) return;
-    const nb::gil_scoped_acquire gil;
-    source_.attr("release")(begin);
+    const Locked gil;
+    call_method(source_, "release", begin);
   }
 
   void evaluate(std::span<const double> x, detail::SampleIds ids, std::uint64_t /*seed*/,
                 double* values, double* gradients) const override {
     if (ids.empty()) return;
-    const nb::gil_scoped_acquire gil;
+    const Locked gil;
     const auto [found, slopes] = nb::cast<std::pair<Array<double>, Array<double>>>(
-        problem_.attr("evaluate")(copy_of(x), copy_of(ids)));
+        call_method(problem_, "evaluate", copy_of(x), copy_of(ids)));
     if (found.size() != ids.size() || slopes.size() != (has_gradient_ ? ids.size() * x.size() : 0))
       throw std::logic_error("the objective's results have the wrong size");
     std::ranges::copy(span_of(found), values);
@@ -87,13 +92,13 @@ std::pair<nb::object, Summary> minimize(nb::handle given, const Array<double>& s
   options.thread_safe = false;  // Python would run the calls one by one anyway.
   if (!callback.is_none()) {
     options.callback = [callback](const Iteration& row) {
-      const nb::gil_scoped_acquire gil;
-      return nb::cast<bool>(callback(fields_of(row)));
+      const Locked gil;
+      return nb::cast<bool>(call(callback, nb::make_tuple(fields_of(row))));
     };
   }
   Summary summary;
   {
-    const nb::gil_scoped_release unlocked;
+    const Unlocked unlocked;
     summary = detail::solve(problem, x, options);
   }
   return {copy_of<double>(x), summary};
@@ -102,7 +107,7 @@ std::pair<nb::object, Summary> minimize(nb::handle given, const Array<double>& s
 Estimate estimate(nb::handle given, const Array<double>& x, Options options) {
   Problem problem(given);
   options.thread_safe = false;
-  const nb::gil_scoped_release unlocked;
+  const Unlocked unlocked;
   return detail::estimate_at(problem, span_of(x), options);
 }
 

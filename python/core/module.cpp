@@ -72,6 +72,7 @@ NB_MODULE(_core, module) {
   namespace python = riskmin::python;
   // NOLINTNEXTLINE(bugprone-throw-keyword-missing,bugprone-unused-raii): it registers the type.
   nanobind::exception<riskmin::InputError>(module, "InputError", PyExc_ValueError);
+  python::excuse_threads_at_exit();
   python::bind_options(module);
   python::bind_results(module);
   python::bind_minimize(module);
