@@ -26,10 +26,10 @@ def distinct(labels: Any) -> Any:
 class Classifier(ClassifierMixin, Linear):
     """Logistic regression, or softmax for more than two classes.
 
-    It minimizes mean loss + l2 / 2 |w|^2 + l1 |w|_1. The default l2 is 1 / rows, which is
-    scikit-learn's C = 1; "auto" chooses it on held-out rows. `tolerance` and `max_seconds` are for
-    `fit`, and `half_life` and `memory` (bytes of rows kept) for `partial_fit`. The number of
-    `threads` never changes the result.
+    It minimizes mean loss + l2 / 2 |w|^2 + l1 |w|_1. The default l2 is 1 / rows, which is C = 1 in
+    scikit-learn's LogisticRegression; "auto" chooses it on held-out rows. `tolerance` and
+    `max_seconds` are for `fit`, and `half_life` and `memory` (bytes of rows kept) for
+    `partial_fit`. The number of `threads` never changes the result.
     """
 
     classes_: Any
@@ -113,7 +113,11 @@ class Classifier(ClassifierMixin, Linear):
 
 
 class Regressor(RegressorMixin, Linear):
-    """A linear model of a number. See `Classifier` for the other parameters."""
+    """A linear model of a number. See `Classifier` for the other parameters.
+
+    scikit-learn's alpha is rows * l2 in Ridge, but l2 itself in PoissonRegressor and, for the huber
+    loss, in SGDRegressor. In QuantileRegressor it is l1, with l2 = 0.
+    """
 
     def __init__(
         self,
