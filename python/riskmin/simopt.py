@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import inspect
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +23,17 @@ from ._minimize import minimize
 from ._samples import Floats, Ids, Source
 
 __all__ = ["Riskmin"]
+
+# SimOpt's development version passes `solve` a context, and makes solutions without their problem.
+# Its harness would fail with a TypeError that does not say why, possibly in another process.
+if (
+    list(inspect.signature(Solver.solve).parameters) != ["self", "problem"]
+    or "problem" not in inspect.signature(Solution).parameters
+):
+    raise ImportError(
+        "this SimOpt has another interface for solvers than riskmin.simopt knows: "
+        "pip install simoptlib==1.2.4"
+    )
 
 
 class Replications(Source):

@@ -1,3 +1,7 @@
+import importlib
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -58,3 +62,18 @@ def test_every_iterate_is_within_a_linear_budget_and_is_recommended(tmp_path, mo
         assert np.sum(path, axis=1).max() <= 500 * (1 + 1e-12)
         # More capacity never does harm, so the best point spends it all.
         assert sum(xs[-1]) == pytest.approx(500, rel=0.01)
+
+
+@pytest.mark.parametrize("changed", ["Solver.solve", "Solution.__init__"])
+def test_another_solver_interface_is_refused_on_import(
+    changed: str, tmp_path: Path, monkeypatch: pytest.MonkeyPatch
+) -> None:
+    monkeypatch.chdir(tmp_path)
+    newer = {
+        "Solver.solve": lambda self, problem, ctx: None,
+        "Solution.__init__": lambda self, x: None,
+    }
+    monkeypatch.setattr(f"simopt.base.{changed}", newer[changed])
+    monkeypatch.delitem(sys.modules, "riskmin.simopt", raising=False)
+    with pytest.raises(ImportError, match="another interface.*simoptlib==1.2.4"):
+        importlib.import_module("riskmin.simopt")
