@@ -28,7 +28,7 @@ class ChoppedBytes final : public riskmin::detail::Bytes {
 
 void check_text_of(const std::string& bytes, const std::string& encoding, const std::string& text) {
   namespace detail = riskmin::detail;
-  constexpr std::size_t kSizes[] = {1, 3, 70, 4096};
+  constexpr std::size_t kSizes[] = {1, 3, 300, 4096};
   const auto keep = [] { return true; };
   for (std::uint64_t seed = 0; seed < 64; ++seed) {
     riskmin::Rng rng(seed, 0);
@@ -36,7 +36,7 @@ void check_text_of(const std::string& bytes, const std::string& encoding, const 
     const auto layers =
         detail::decoded(detail::decompressed(std::move(source), keep), encoding, keep);
     std::string result;
-    for (std::optional<std::size_t> size = 0; size;) {
+    for (std::optional<std::size_t> size = 0; size && result.size() <= text.size();) {
       std::string room(1 + (rng() % kSizes[seed / 4 % 4]), ' ');
       size = layers->read(room, true);
       result.append(room, 0, size.value_or(0));
@@ -48,7 +48,7 @@ void check_text_of(const std::string& bytes, const std::string& encoding, const 
 
 std::string many_of(std::string_view part) {
   std::string all;
-  for (int k = 0; k < 50; ++k) all += part;
+  for (int k = 0; k < 100; ++k) all += part;
   return all;
 }
 
@@ -70,6 +70,8 @@ TEST_CASE("each encoding gives its text, however small the pieces and the reads"
                             // These two hold a letter back until they know that no accent follows.
                             {"CP1258", "", "\xEA\xF2,no", "\u1EC7,no"},
                             {"CP1255", "", ",\xEC\xE0", ",\u05DC\u05D0"},
+                            // One character of this is two of Unicode's.
+                            {"SHIFT_JISX0213", "", "a\x82\xF5", "a\u304B\u309A"},
                             // These two have a state.
                             {"ISO-2022-JP", "", "a\x1B$BF|K\\\x1B(B", "a日本"},
                             {"UTF-7", "", "a+IKw-", "a€"}};

@@ -65,7 +65,7 @@ class Transformed : public Bytes {
  protected:
   /// The room that `transform` and `finish` get, however little the reader asks for. A decoder
   /// writes whole characters, and one byte of some encodings stands for several.
-  static constexpr std::size_t kLeastRoom = 64;
+  static constexpr std::size_t kLeastRoom = 256;
 
   /// Moves both spans past what it consumed and produced. Doing neither asks for more input.
   /// Throws `InputError` with the cause.

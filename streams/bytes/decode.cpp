@@ -60,9 +60,19 @@ class Recoded final : public Transformed {
       : Transformed(std::move(inner)), encoding_(encoding), converter_(encoding) {}
 
  private:
+  /// Gives iconv only as much as is sure to fit in `out` and in its own buffer. When room runs out
+  /// between a letter and its accent, glibc's JIS X 0213 decoders repeat the accent for ever.
   void transform(std::span<char>& in, std::span<char>& out) override {
-    if (!converter_.convert(in, out))
-      throw InputError(fmt::format("this is not {} text", encoding_));
+    constexpr std::size_t kMostGrowth = 16;  // A byte of TSCII may become twelve.
+    constexpr std::size_t kMostAtOnce = 2000;
+    while (out.size() >= kLeastRoom) {
+      const std::size_t size = std::min({in.size(), out.size() / kMostGrowth, kMostAtOnce});
+      std::span<char> piece = in.first(size);
+      if (!converter_.convert(piece, out))
+        throw InputError(fmt::format("this is not {} text", encoding_));
+      if (piece.size() == size) return;
+      in = in.subspan(size - piece.size());
+    }
   }
   void finish(std::size_t left, std::span<char>& out) override {
     converter_.flush(out);
