@@ -18,7 +18,7 @@ using Answers = nb::ndarray<double, nb::ndim<2>, nb::c_contig, nb::device::cpu>;
 /// Runs without the GIL on at most `threads` threads, or on all if that is 0.
 template <class Work>
 auto run_unlocked(int threads, const Work& work) {
-  const nb::gil_scoped_release unlocked;
+  const Unlocked unlocked;
   // A model may come from a larger machine, and TBB prints a warning if asked for too many.
   const bool fewer = threads > 0 && threads < tbb::this_task_arena::max_concurrency();
   return fewer ? tbb::task_arena(threads).execute(work) : work();
