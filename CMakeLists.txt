@@ -43,10 +43,12 @@ target_compile_features(riskmin PUBLIC cxx_std_20)
 target_include_directories(riskmin PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_include_directories(riskmin SYSTEM PUBLIC ${RANDOM123_INCLUDE_DIR}
-                                          PRIVATE ${FAST_FLOAT_INCLUDE_DIR} ${ZSTD_INCLUDE_DIR})
+                                          PRIVATE ${FAST_FLOAT_INCLUDE_DIR} ${ZSTD_INCLUDE_DIR}
+                                                  ${UTF8PROC_INCLUDE_DIR})
 target_link_libraries(riskmin PUBLIC Eigen3::Eigen Boost::headers TBB::tbb
                               PRIVATE hwy::hwy fmt::fmt ZLIB::ZLIB BZip2::BZip2 LibLZMA::LibLZMA
-                                      ${ZSTD_LIBRARY} $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
+                                      ${ZSTD_LIBRARY} ${UTF8PROC_LIBRARY}
+                                      $<BUILD_INTERFACE:nlohmann_json::nlohmann_json>)
 # Eigen's inline functions allocate and align as the compiler flags say. Under their usual names
 # the linker would mix ours with those of a program built with, say, -march=native.
 target_compile_definitions(riskmin PRIVATE Eigen=riskmin_eigen EIGEN_DONT_PARALLELIZE)
