@@ -18,7 +18,9 @@ namespace {
 using Json = nlohmann::ordered_json;
 using detail::Schema;
 
-constexpr int kVersion = 1;
+/// A model has the first version unless a reader of that version would misread it.
+constexpr int kFirstVersion = 1;
+constexpr int kVersion = 2;
 constexpr std::string_view kKind = "riskmin model";
 
 void require(bool holds, std::string_view cause) {
@@ -76,6 +78,8 @@ Json schema_json(const Schema& schema) {
   }
   json["columns"] = std::move(columns);
   json["keys"] = std::move(keys);
+  if (schema.hashes_values) json["hashes_values"] = true;
+  if (schema.respelled) json["respelled"] = true;
   return json;
 }
 
@@ -93,6 +97,9 @@ Schema schema_from(const Json& json, std::size_t features) {
   }
   schema.delimiter = *json.at("delimiter").get<std::string>().c_str();
   schema.decimal = *json.at("decimal").get<std::string>().c_str();
+  schema.fitted_with_comma = schema.decimal == ',';
+  schema.hashes_values = json.value("hashes_values", false);
+  schema.respelled = json.value("respelled", false);
   for (const Json& column : json.at("columns")) {
     const auto role = enumerator<detail::Role>(column.at("role"));
     schema.columns.push_back(
@@ -105,6 +112,10 @@ Schema schema_from(const Json& json, std::size_t features) {
   require(schema.hash_bits > 0 || schema.keys.size() == features,
           "features and keys differ in number");
   return schema;
+}
+
+int version_needed(const Fit& fit) {
+  return fit.schema && fit.schema->respelled ? kVersion : kFirstVersion;
 }
 
 /// Calls `visit(name, field)` for the plain fields.
@@ -197,8 +208,8 @@ auto parse_with(std::string_view text, std::string_view name, const Convert& con
 }  // namespace
 
 std::string Fit::json() const {
-  Json json{{"kind", kKind},      {"version", kVersion},           {"status", to_string(status)},
-            {"message", message}, {"loss", to_string(model.loss)}, {"l2", model.l2.value_or(0)}};
+  Json json{{"kind", kKind},      {"version", version_needed(*this)}, {"status", to_string(status)},
+            {"message", message}, {"loss", to_string(model.loss)},    {"l2", model.l2.value_or(0)}};
   if (checkpointed) json["checkpointed"] = *checkpointed;
   for_fields(*this, [&](const char* name, const auto& field) { json[name] = field; });
   json["weights"] = by_class(weights, *this);

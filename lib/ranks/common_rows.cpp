@@ -3,33 +3,48 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <functional>
 #include <stdexcept>
 #include <unordered_map>
 #include <utility>
 
 #include "lib/samples/labels.hpp"
+#include "lib/samples/spelling.hpp"
+#include "lib/samples/twins.hpp"
 #include "riskmin/detail/pool.hpp"
 
 namespace riskmin::detail {
 namespace {
 
 /// Names in the order in which all ranks came to know them, and where this rank's own stand.
+/// Shards may spell one value in different ways, and the first spelling names it.
 struct SharedNames {
-  std::vector<std::string> all;
-  std::vector<std::int32_t> places;
-  std::unordered_map<std::string, std::int32_t> index;
+  std::function<std::string(const std::string&)> value_of;
+  std::vector<std::string> all{};
+  std::vector<std::int32_t> places{};
+  std::unordered_map<std::string, std::int32_t> index{};  ///< By name, and failing that by value.
   bool moved = false;
 
   void add(const std::string& name, bool own) {
-    const auto [found, fresh] = index.try_emplace(name, static_cast<std::int32_t>(all.size()));
-    if (fresh) all.push_back(name);
+    auto found = index.find(name);
+    if (found == index.end()) found = index.find(value_of(name));
+    const std::int32_t place = found == index.end() ? append(name) : found->second;
     if (!own) return;
-    moved = moved || std::cmp_not_equal(found->second, places.size());
-    places.push_back(found->second);
+    moved = moved || std::cmp_not_equal(place, places.size());
+    places.push_back(place);
   }
 
+  /// Each spelling that a checkpoint has keeps its own place.
   void restore(const std::vector<std::string>& names) {
-    for (const std::string& name : names) add(name, false);
+    for (const std::string& name : names) append(name);
+  }
+
+  std::int32_t append(const std::string& name) {
+    const auto place = static_cast<std::int32_t>(all.size());
+    all.push_back(name);
+    index[name] = place;
+    index.try_emplace(value_of(name), place);
+    return place;
   }
 };
 
@@ -72,6 +87,7 @@ class CommonRows final : public RowSource {
   void mark() override { own_.mark(); }
   [[nodiscard]] RowShape shape() const override { return shape_; }
   [[nodiscard]] std::vector<std::string> warnings() const override { return warnings_; }
+  [[nodiscard]] LabelCensus census() const override { return census_; }
 
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
     archive(schema_, features_.all, classes_.all, shape_.columns);
@@ -128,7 +144,7 @@ class CommonRows final : public RowSource {
     for (const ShardUpdate& update : all)
       met.insert(met.end(), update.report.classes.begin(), update.report.classes.end());
     std::ranges::sort(met, label_before);
-    classes_.restore(met);
+    for (const std::string& name : met) classes_.add(name, false);
     classes_.places.clear();
     for (const std::string& name : all[communicator_.rank()].report.classes)
       classes_.add(name, true);
@@ -141,6 +157,11 @@ class CommonRows final : public RowSource {
       throw Halt(Status::bad_input, total_.cause);
     }
     shape_.classes = classes_.all.size();
+    if (!schema_) return;
+    twin_labels_.find_among(classes_.all);
+    twin_labels_.report(warnings_);
+    twin_categories_.find_among(features_.all);
+    twin_categories_.report(warnings_);
   }
 
   void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override {
@@ -232,8 +253,13 @@ class CommonRows final : public RowSource {
   Targets targets_ = Targets::automatic;
   std::optional<Schema> schema_;  ///< Absent for rows that are not read from an input.
   LabelCensus census_;
-  SharedNames features_;
-  SharedNames classes_;
+  SharedNames features_{[this](const std::string& key) {
+    std::string storage;
+    return std::string(key_by_value(key, schema_ && schema_->comma_in_categories(), storage));
+  }};
+  SharedNames classes_{[](const std::string& name) { return Label::parse(name).value(); }};
+  Twins twin_labels_{Twins::Of::labels};
+  Twins twin_categories_{Twins::Of::categories};
   RowShape shape_;
   ShardReport total_;
   std::vector<std::string> warnings_;

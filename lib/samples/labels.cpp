@@ -6,6 +6,9 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <numeric>
+
+#include "lib/samples/spelling.hpp"
 
 #include "lib/samples/finite_number.hpp"
 
@@ -14,6 +17,19 @@ namespace {
 
 constexpr std::size_t kMostNumbered = 30;
 
+/// Fewer labels say too little of how they lie.
+constexpr std::size_t kFewestCounts = 20;
+/// Counts that are not spread as Poisson's start this low, and either have a modest mean or are
+/// often 1, 2 or 3. Their mean lies in the lower part of their range.
+constexpr double kLowCount = 5;
+constexpr double kModestCount = 30;
+constexpr double kSmallCount = 3;
+constexpr double kShareOfSmallCounts = 0.01;
+constexpr double kSkewedMean = 0.4;
+/// Poisson's variance is its mean, here within this factor. Years would pass at a larger mean.
+constexpr double kDispersionFactor = 1.5;
+constexpr double kLargestPoissonMean = 1000;
+
 /// Labels come in random order, so a search that stops early would be mispredicted.
 std::size_t count_of(double number, std::span<const double> numbers) {
   std::size_t count = 0;
@@ -21,29 +37,75 @@ std::size_t count_of(double number, std::span<const double> numbers) {
   return count;
 }
 
+std::optional<bool> yes_or_true(const std::string& name) {
+  if (name == "0" || name == "1") return name == "1";
+  return truth_of(name) ? truth_of(name) : assent_of(name);
+}
+
 }  // namespace
 
+void LabelCensus::Counts::add(double number, std::size_t times) {
+  if (number < 0 || number != std::floor(number)) return;
+  const auto weight = static_cast<double>(times);
+  merge({times, number > 0 && number <= kSmallCount ? times : 0, weight * number,
+         weight * number * number, number, number});
+}
+
+void LabelCensus::Counts::merge(const Counts& other) {
+  size += other.size;
+  small += other.small;
+  sum += other.sum;
+  squares += other.squares;
+  least = std::min(least, other.least);
+  most = std::max(most, other.most);
+}
+
 void LabelCensus::add(const Label& label) {
+  const bool mark = !label.word.empty() && marks_missing_number(label.word);
+  // One label that is no count settles that question, and saves the work.
+  if (label.word.empty() && counts_.size + marked_ == total_) counts_.add(label.number, 1);
   ++total_;
-  if (!label.word.empty()) ++words_;
-  tally(label, 1);
+  if (!label.word.empty()) ++(mark ? marked_ : words_);
+  tally(mark ? marks_ : entries_, label, 1);
 }
 
 void LabelCensus::merge(const LabelCensus& other) {
   total_ += other.total_;
   words_ += other.words_;
-  for (const Entry& entry : other.entries_) tally({entry.number, entry.word}, entry.count);
+  marked_ += other.marked_;
+  declared_classes_ = std::max(declared_classes_, other.declared_classes_);
+  counts_.merge(other.counts_);
+  for (const Entry& entry : other.entries_)
+    tally(entries_, {entry.number, entry.word}, entry.count);
+  for (const Entry& entry : other.marks_) tally(marks_, {entry.number, entry.word}, entry.count);
 }
 
-void LabelCensus::tally(const Label& label, std::size_t count) {
-  if (entries_.size() > kMostNumbered) return;
-  for (Entry& entry : entries_) {
-    if (entry.number == label.number && entry.word == label.word) {
-      entry.count += count;
-      return;
-    }
+void LabelCensus::tally(std::vector<Entry>& entries, const Label& label, std::size_t count) {
+  if (entries.size() > kMostNumbered) return;
+  auto found = std::ranges::find_if(entries, [&](const Entry& entry) {
+    return entry.number == label.number && entry.word == label.word;
+  });
+  if (found == entries.end()) {
+    found = std::ranges::find(entries, label.value(), [](const Entry& entry) {
+      return Label{entry.number, entry.word}.value();
+    });
   }
-  entries_.push_back({label.number, std::string(label.word), count});
+  if (found == entries.end()) {
+    entries.push_back({label.number, std::string(label.word), count});
+  } else {
+    found->count += count;
+  }
+}
+
+LabelCensus LabelCensus::without_marks() const {
+  LabelCensus plain = *this;
+  plain.marks_.clear();
+  plain.marked_ = 0;
+  plain.total_ = size();
+  if (marks_are_missing()) return plain;
+  plain.words_ += marked_;
+  for (const Entry& entry : marks_) tally(plain.entries_, {entry.number, entry.word}, entry.count);
+  return plain;
 }
 
 void LabelCensus::add_numbers(std::span<const double> numbers) {
@@ -56,6 +118,8 @@ void LabelCensus::add_numbers(std::span<const double> numbers) {
     if (counts[0] + counts[1] == block.size()) {
       entries_[0].count += counts[0];
       entries_[1].count += counts[1];
+      counts_.add(entries_[0].number, counts[0]);
+      counts_.add(entries_[1].number, counts[1]);
       total_ += block.size();
       continue;
     }
@@ -65,27 +129,45 @@ void LabelCensus::add_numbers(std::span<const double> numbers) {
   }
 }
 
-std::vector<Label> LabelCensus::distinct() const {
+std::vector<std::string> LabelCensus::distinct() const {
+  if (marked_ > 0) return without_marks().distinct();
   std::vector<const Entry*> order;
   order.reserve(entries_.size());
   for (const Entry& entry : entries_) order.push_back(&entry);
   std::ranges::sort(order, [](const Entry* a, const Entry* b) {
     return std::tie(b->count, a) < std::tie(a->count, b);
   });
-  std::vector<Label> labels;
+  std::vector<std::string> labels;
   labels.reserve(order.size());
-  for (const Entry* entry : order) labels.push_back({entry->number, entry->word});
+  for (const Entry* entry : order) labels.push_back(Label{entry->number, entry->word}.name());
   return labels;
 }
 
 bool LabelCensus::two_but_for_strays() const {
+  if (marked_ > 0) return without_marks().two_but_for_strays();
   std::vector<std::size_t> counts{0, 0};
   for (const Entry& entry : entries_) counts.push_back(entry.count);
   std::ranges::sort(counts, std::greater());
   return 1000 * (total_ - counts[0] - counts[1]) <= total_;
 }
 
+bool LabelCensus::look_like_counts() const {
+  if (counts_.size < kFewestCounts || counts_.size != size()) return false;
+  const auto n = static_cast<double>(counts_.size);
+  const double mean = counts_.sum / n;
+  const double variance = (counts_.squares / n) - (mean * mean);
+  if (mean < kLargestPoissonMean && variance < kDispersionFactor * mean &&
+      mean < kDispersionFactor * variance)
+    return true;
+  const bool often_small = static_cast<double>(counts_.small) >= kShareOfSmallCounts * n;
+  return counts_.least <= kLowCount && (mean <= kModestCount || often_small) &&
+         mean - counts_.least < kSkewedMean * (counts_.most - counts_.least);
+}
+
 Targets LabelCensus::suggestion() const {
+  if (marked_ > 0) return without_marks().suggestion();
+  if (declared_classes_ > 0)
+    return declared_classes_ > 2 ? Targets::many_classes : Targets::two_classes;
   // One label for a long time is the start of a stream that is sorted by class.
   if (entries_.size() == 2 || (entries_.size() == 1 && total_ >= 100)) return Targets::two_classes;
   // A stray word among numbers is a bad row, not a class.
@@ -126,6 +208,12 @@ std::string Label::name() const {
   return word.empty() ? fmt::format("{}", number) : std::string(word);
 }
 
+std::string Label::value() const {
+  if (word.empty()) return name();
+  if (const auto truth = truth_of(word)) return *truth ? "1" : "0";
+  return assent_of(word) ? caseless(word) : composed(word);
+}
+
 bool label_before(const std::string& a, const std::string& b) {
   const auto first = parse_number(a);
   const auto second = parse_number(b);
@@ -133,26 +221,45 @@ bool label_before(const std::string& a, const std::string& b) {
   return first || second ? first.has_value() : a < b;
 }
 
+std::vector<std::size_t> label_order(const std::vector<std::string>& classes) {
+  if (classes.size() == 2) {
+    const auto first = yes_or_true(classes[0]);
+    const auto second = yes_or_true(classes[1]);
+    if (first && second && *first != *second) return {*first ? 1U : 0U, *first ? 0U : 1U};
+  }
+  std::vector<std::size_t> order(classes.size());
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, label_before, [&](std::size_t k) { return classes[k]; });
+  return order;
+}
+
 LabelCoder::LabelCoder(Targets wanted, const LabelCensus& first)
     : targets_(wanted == Targets::automatic ? first.suggestion() : wanted) {
   if (!are_classes(targets_)) return;
-  std::vector<Label> found = first.distinct();
+  std::vector<std::string> found = first.distinct();
   if (targets_ == Targets::two_classes && found.size() > 2) found.resize(2);
-  std::ranges::sort(found, label_before, &Label::name);
-  for (const Label& label : found) look_up(label);
+  for (const std::size_t k : label_order(found)) look_up(Label::parse(found[k]));
 }
 
 LabelCoder LabelCoder::frozen(Targets targets, const std::vector<std::string>& classes) {
   LabelCoder coder(are_classes(targets) ? Targets::many_classes : Targets::numbers, {});
-  for (const std::string& name : classes) coder.look_up(Label::parse(name));
+  for (const std::string& name : classes) coder.add_class(Label::parse(name));
   coder.frozen_ = true;
   return coder;
 }
 
 std::size_t LabelCoder::index_of(const Label& label) const {
-  return static_cast<std::size_t>(label.word.empty()
-                                      ? std::ranges::find(numbers_, label.number) - numbers_.begin()
-                                      : std::ranges::find(classes_, label.word) - classes_.begin());
+  const auto exact = static_cast<std::size_t>(
+      label.word.empty() ? std::ranges::find(numbers_, label.number) - numbers_.begin()
+                         : std::ranges::find(classes_, label.word) - classes_.begin());
+  if (exact < classes_.size()) return exact;
+  return static_cast<std::size_t>(std::ranges::find(values_, label.value()) - values_.begin());
+}
+
+bool LabelCoder::marks_missing(std::string_view word) const {
+  const bool numbered =
+      !numbers_.empty() && std::ranges::none_of(numbers_, [](double y) { return std::isnan(y); });
+  return (numbered || !are_classes(targets_)) && marks_missing_number(word);
 }
 
 double LabelCoder::among_known(const Label& label) const {
@@ -160,6 +267,7 @@ double LabelCoder::among_known(const Label& label) const {
     return label.number;
   if (const std::size_t index = index_of(label); index < classes_.size())
     return static_cast<double>(index);
+  if (marks_missing(label.word)) return std::numeric_limits<double>::quiet_NaN();
   // -1 and 0 are two spellings of the class that is not 1.
   const auto negative = [](double y) { return y == 0 || y == -1; };
   const bool binary = numbers_.size() == 2 && negative(numbers_[0]) && numbers_[1] == 1;
@@ -209,9 +317,14 @@ double LabelCoder::look_up(const Label& label) {
   if (index == kMostClasses) {
     throw InputError(fmt::format("more than {} different labels", kMostClasses));
   }
+  add_class(label);
+  return static_cast<double>(index);
+}
+
+void LabelCoder::add_class(const Label& label) {
   classes_.push_back(label.name());
   numbers_.push_back(label.word.empty() ? label.number : std::numeric_limits<double>::quiet_NaN());
-  return static_cast<double>(index);
+  values_.push_back(label.value());
 }
 
 }  // namespace riskmin::detail

@@ -22,25 +22,38 @@ struct Label {
 
   static Label parse(std::string_view text);
   [[nodiscard]] std::string name() const;
+  /// What all spellings of this label share: Yes is yes, TRUE is 1, and words are composed.
+  [[nodiscard]] std::string value() const;
 };
 
 /// Numbers by value, then words by their bytes.
 bool label_before(const std::string& a, const std::string& b);
+/// The places of the classes in that order, except that no or false comes before its one opposite
+/// whatever their case.
+std::vector<std::size_t> label_order(const std::vector<std::string>& classes);
 
 /// Counts the first few distinct labels, which is enough to tell classes from numbers.
 class LabelCensus {
  public:
+  LabelCensus() = default;
+  /// For labels of which a header lists this many, or 0.
+  explicit LabelCensus(std::size_t declared_classes) : declared_classes_(declared_classes) {}
+
   void add(const Label& label);
   /// Leaves out those that are not finite.
   void add_numbers(std::span<const double> numbers);
   void merge(const LabelCensus& other);
   [[nodiscard]] bool empty() const { return total_ == 0; }
+  /// Without the labels that mark a missing number.
+  [[nodiscard]] std::size_t size() const { return marks_are_missing() ? total_ - marked_ : total_; }
   /// The targets that these labels suggest, whatever their order.
   [[nodiscard]] Targets suggestion() const;
   /// Whether all but one label in a thousand are one of two.
   [[nodiscard]] bool two_but_for_strays() const;
-  /// The commonest first.
-  [[nodiscard]] std::vector<Label> distinct() const;
+  /// Whether the labels are whole numbers that lie as counts do, and not as prices or years.
+  [[nodiscard]] bool look_like_counts() const;
+  /// The names of the labels, the commonest first.
+  [[nodiscard]] std::vector<std::string> distinct() const;
 
  private:
   struct Entry {
@@ -51,14 +64,37 @@ class LabelCensus {
     friend void transfer(Archive& archive, Entry& e) { archive(e.number, e.word, e.count); }
   };
 
-  void tally(const Label& label, std::size_t count);
+  /// Of the labels that could be counts.
+  struct Counts {
+    std::size_t size = 0;
+    std::size_t small = 0;  ///< How many are 1, 2 or 3.
+    double sum = 0;
+    double squares = 0;
+    double least = std::numeric_limits<double>::infinity();
+    double most = 0;
+
+    void add(double number, std::size_t times);
+    void merge(const Counts& other);
+    friend void transfer(Archive& archive, Counts& c) {
+      archive(c.size, c.small, c.sum, c.squares, c.least, c.most);
+    }
+  };
+
+  static void tally(std::vector<Entry>& entries, const Label& label, std::size_t count);
+  [[nodiscard]] bool marks_are_missing() const { return total_ - marked_ - words_ > words_; }
+  /// With the marks either left out or counted as words.
+  [[nodiscard]] LabelCensus without_marks() const;
   friend void transfer(Archive& archive, LabelCensus& c) {
-    archive(c.entries_, c.total_, c.words_);
+    archive(c.entries_, c.marks_, c.counts_, c.total_, c.words_, c.marked_, c.declared_classes_);
   }
 
   std::vector<Entry> entries_;
+  std::vector<Entry> marks_;  ///< Such as None: a missing label among numbers, a word among words.
+  Counts counts_;
   std::size_t total_ = 0;
   std::size_t words_ = 0;
+  std::size_t marked_ = 0;
+  std::size_t declared_classes_ = 0;
 };
 
 /// Turns labels into what a tile holds.
@@ -79,6 +115,8 @@ class LabelCoder {
   double code(const Label& label) {
     return targets_ == Targets::numbers && label.word.empty() ? label.number : look_up(label);
   }
+  /// Whether this word stands for a missing label, as None does where labels are numbers.
+  [[nodiscard]] bool marks_missing(std::string_view word) const;
   /// In place, for numbers that `code` has accepted.
   void code_known(std::span<double> numbers) const;
   /// How many of these numbers, from the first on, `code` has surely seen the likes of.
@@ -89,18 +127,22 @@ class LabelCoder {
 
  private:
   double look_up(const Label& label);
+  void add_class(const Label& label);
 
   [[nodiscard]] std::size_t index_of(const Label& label) const;
   [[nodiscard]] double among_known(const Label& label) const;
 
   friend void transfer(Archive& archive, LabelCoder& c) {
     archive(c.targets_, c.classes_, c.numbers_);
+    c.values_.clear();
+    for (const std::string& name : c.classes_) c.values_.push_back(Label::parse(name).value());
   }
 
   bool frozen_ = false;
   Targets targets_ = Targets::numbers;
   std::vector<std::string> classes_;
-  std::vector<double> numbers_;  ///< Of each class; NaN for a word.
+  std::vector<double> numbers_;      ///< Of each class; NaN for a word.
+  std::vector<std::string> values_;  ///< Of each class: its `Label::value`.
 };
 
 }  // namespace riskmin::detail

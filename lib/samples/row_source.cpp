@@ -20,6 +20,7 @@ ShardReport RowSource::shard_report(std::size_t /*known_keys*/) const {
 void name_features(RowDescription& description, std::size_t columns, bool uses_first_column) {
   Schema& schema = description.schema;
   std::vector<Feature>& features = description.features;
+  schema.respelled = description.defects.respelled > 0;
   schema.first_index = uses_first_column || schema.hash_bits > 0 ? 0 : 1;
   if (schema.format == Format::libsvm && schema.hash_bits == 0) {
     features = numbered_features(schema.first_index, columns);

@@ -49,19 +49,26 @@ struct DefectCounts {
   std::uint64_t unlabelled_rows = 0;
   std::uint64_t bad_rows = 0;
   std::uint64_t unseen_features = 0;
+  std::uint64_t ignored_rows = 0;  ///< Rows of weight 0, and a closing row of totals.
+  std::uint64_t respelled = 0;     ///< Not 0 once a category was hashed in another spelling.
 
   [[nodiscard]] std::uint64_t rows_left_out() const { return unlabelled_rows + bad_rows; }
+  /// The input's records that did not become rows.
+  [[nodiscard]] std::uint64_t records_left_out() const { return rows_left_out() + ignored_rows; }
 
   void operator+=(const DefectCounts& other) {
     missing_cells += other.missing_cells;
     unlabelled_rows += other.unlabelled_rows;
     bad_rows += other.bad_rows;
     unseen_features += other.unseen_features;
+    ignored_rows += other.ignored_rows;
+    respelled += other.respelled;
   }
 };
 
 inline void transfer(Archive& archive, DefectCounts& b) {
   archive(b.missing_cells, b.unlabelled_rows, b.bad_rows, b.unseen_features);
+  if (archive.version() != Archive::kUnversioned) archive(b.ignored_rows, b.respelled);
 }
 
 /// What only the source knows, for the report at the end.
@@ -110,6 +117,7 @@ struct RowRequest {
   // For prediction.
   const Schema* model = nullptr;
   const std::vector<std::string>* classes = nullptr;
+  bool keeps_totals = false;            ///< Whether even a closing row of totals is to be answered.
   const Schema* common = nullptr;       ///< For a shard: how all ranks read their columns.
   const LabelCensus* labels = nullptr;  ///< And the labels that they have seen.
 };

@@ -47,6 +47,19 @@ struct Schema {
   std::vector<std::string> keys{};
   std::size_t first_index = 0;  ///< LIBSVM: the index of the first feature.
   std::size_t features = 0;     ///< For prediction: how many the model has.
+  /// Whether a category is hashed by its value. Release 0.1 hashed its spelling.
+  bool hashes_values = false;
+  /// Whether that changed the hash of any cell in the fit, so that release 0.1 would misread it.
+  bool respelled = false;
+  /// Whether the fit had decimal commas. A hash must not follow the mark of the data in hand.
+  bool fitted_with_comma = false;
+  bool arff = false;                 ///< The table has ARFF's quotes and comments.
+  std::size_t declared_classes = 0;  ///< If a header lists the label's values.
+
+  /// Whether the category 2,0 is the number 2.
+  [[nodiscard]] bool comma_in_categories() const {
+    return fitted_with_comma || (hash_bits == 0 && decimal == ',');
+  }
 
   [[nodiscard]] bool has(Role role) const {
     for (const Column& column : columns) {
@@ -73,6 +86,8 @@ inline void transfer(Archive& archive, Column& column) {
 
 inline void transfer(Archive& archive, Schema& s) {
   archive(s.format, s.delimiter, s.decimal, s.hash_bits, s.columns, s.keys, s.first_index);
+  if (archive.version() == Archive::kUnversioned) return;
+  archive(s.hashes_values, s.fitted_with_comma, s.arff, s.declared_classes);
 }
 
 }  // namespace riskmin::detail

@@ -158,7 +158,7 @@ class Running(Case):
         )
         for content, cause in (
             (model[:200], b"truncated"),
-            (model.replace(b'"version":1', b'"version":2'), b"newer"),
+            (model.replace(b'"version":1', b'"version":3'), b"newer"),
             (model.replace(b'errors":[', b'errors":[1,'), b"differ in number"),
             (b"[1]", b"not a riskmin model"),
         ):
