@@ -71,9 +71,7 @@ void lay_out(const std::vector<double>& x, const Layout& layout, RowDescription 
   complete_classes(classes, fit);
   std::vector<std::size_t> order(std::max(classes.size(), layout.outputs));
   std::iota(order.begin(), order.end(), 0);
-  if (classes.size() == order.size()) {
-    std::ranges::sort(order, label_before, [&](std::size_t k) { return classes[k]; });
-  }
+  if (classes.size() == order.size()) order = label_order(classes);
   for (std::size_t k = 0; k < classes.size(); ++k) fit.labels.push_back(classes[order[k]]);
   // A stream may show its second label late. The logistic loss is symmetric, so a sign mends it.
   const bool single = layout.outputs == 1;
