@@ -6,10 +6,16 @@
 #include <cmath>
 #include <utility>
 
+#include "streams/formats/column_evidence.hpp"
+
 namespace riskmin::detail {
 namespace {
 
 using Words = std::span<const Parsed::Word>;
+using GapKind = Parsed::Gap::Kind;
+
+/// Fewer skipped words in a column of numbers cannot make it one of codes.
+constexpr std::size_t kWordsToDoubtColumn = 3;
 
 /// Takes a row's words off the front.
 Words take_words(Words& words, std::size_t row) {
@@ -43,12 +49,15 @@ void count_labels(const Parsed& parsed, LabelCensus& census) {
 }
 
 Encoder::Encoder(EncoderOptions options, LabelCoder labels, const std::vector<std::string>& keys)
-    : options_(std::move(options)), labels_(std::move(labels)), features_(keys) {
+    : options_(std::move(options)),
+      labels_(std::move(labels)),
+      features_(keys, options_.decimal_comma) {
   for (const std::string& key : keys) ++levels_[std::string(column_of(key))];
 }
 
 void Encoder::resume(std::uint64_t rows, const DefectCounts& counted, bool replayed) {
-  (replayed ? replayed_ : rows_) = rows;
+  rows_ = rows;
+  records_to_skip_ = replayed ? rows + counted.records_left_out() : 0;
   settled_ = counted;
 }
 
@@ -58,6 +67,16 @@ DefectCounts Encoder::defects(std::uint64_t end) const {
   return counts;
 }
 
+std::vector<std::string> Encoder::warnings(std::uint64_t end) const {
+  std::vector<std::string> texts;
+  for (const Warning& warning : warnings_) {
+    if (warning.row < end) texts.push_back(warning.text);
+  }
+  twin_labels_.report(texts);
+  twin_categories_.report(texts);
+  return texts;
+}
+
 void Encoder::settle(std::uint64_t end) {
   for (; !events_.empty() && events_.front().row < end; events_.pop_front()) {
     settled_.*events_.front().counter += events_.front().count;
@@ -65,7 +84,6 @@ void Encoder::settle(std::uint64_t end) {
 }
 
 void Encoder::note(std::uint64_t DefectCounts::* counter) {
-  if (rows_ < replayed_) return;
   // A stream with no good row at all must not fill memory either.
   for (auto event = events_.rbegin(); event != events_.rend() && event->row == rows_; ++event) {
     if (event->counter != counter) continue;
@@ -73,6 +91,10 @@ void Encoder::note(std::uint64_t DefectCounts::* counter) {
     return;
   }
   events_.push_back({rows_, counter, 1});
+}
+
+void Encoder::note_respelling() {
+  if (!std::exchange(respelled_, true)) note(&DefectCounts::respelled);
 }
 
 std::string Encoder::located(std::uint32_t line, const std::string& cause) const {
@@ -84,23 +106,65 @@ void Encoder::fail(const std::string& cause) {
   if (error_.empty()) error_ = located(0, cause);
 }
 
-void Encoder::refuse(std::uint32_t line, const std::string& cause, Page& out) {
-  if (!options_.skip_bad_rows) {
-    error_ = located(line, cause);
-    return;
-  }
-  if (!std::exchange(skipped_any_, true))
-    warnings_.push_back("skipping bad rows; the first is " + located(line, cause));
-  note(&DefectCounts::bad_rows);
+/// Predictions keep a place for every record.
+void Encoder::keep_place(Page& out) {
   if (!options_.predicting) return;
-  // Predictions keep a place for every record.
   out.values.resize(out.values.size() + options_.dense_width);
   if (options_.weighted) out.weights.push_back(0);
   out.end_row(LabelCoder::kBadRow);
   ++rows_;
 }
 
-std::int32_t Encoder::feature_of(std::string_view key) {
+void Encoder::refuse(std::uint32_t line, const std::string& cause, Page& out) {
+  if (!options_.skip_bad_rows) {
+    error_ = located(line, cause);
+    return;
+  }
+  if (!std::exchange(skipped_any_, true))
+    warnings_.push_back({rows_, "skipping bad rows; the first is " + located(line, cause)});
+  note(&DefectCounts::bad_rows);
+  keep_place(out);
+}
+
+void Encoder::pass_gap(const Parsed::Gap& gap, Page& out) {
+  if (gap.kind == GapKind::totals) {
+    warnings_.push_back(
+        {rows_, located(gap.line, "the last row holds the table's totals and is left out")});
+  }
+  if (records_to_skip_ > 0) {
+    --records_to_skip_;
+  } else if (gap.kind == GapKind::bad) {
+    refuse(gap.line, gap.cause, out);
+    if (gap.wordy_column < 0 || wordy_column_) return;
+    const auto column = static_cast<std::size_t>(gap.wordy_column);
+    if (!error_.empty() || ++words_in_column_[column] == kWordsToDoubtColumn)
+      wordy_column_ = column;
+  } else if (gap.kind == GapKind::unlabelled) {
+    note(&DefectCounts::unlabelled_rows);
+  } else {
+    note(&DefectCounts::ignored_rows);
+    keep_place(out);
+  }
+}
+
+double Encoder::code_label(const Label& label, std::uint64_t row) {
+  const double code = labels_.code(label);
+  if (label.word.empty()) return code;
+  if (options_.predicting) {
+    if (code == LabelCoder::kUnknownLabel) twin_labels_.find_for(label.word, labels_.classes());
+    return code;
+  }
+  const std::string& name = labels_.classes()[static_cast<std::size_t>(code)];
+  if (!merged_labels_ && name != label.word && (truth_of(label.word) || assent_of(label.word))) {
+    merged_labels_ = true;
+    warnings_.push_back(
+        {row, fmt::format("labels such as '{}' and '{}' are one class in any case of their letters",
+                          name, label.word)});
+  }
+  return code;
+}
+
+std::int32_t Encoder::feature_of(std::string_view key, bool counts) {
   if (const std::int32_t known = features_.find(key); known >= 0) return known;
   if (!options_.predicting) {
     const std::string_view column = column_of(key);
@@ -113,24 +177,36 @@ std::int32_t Encoder::feature_of(std::string_view key) {
     if (count == 0) levels_.erase(std::string(column));
     if (!std::exchange(overflowed_, true)) {
       warnings_.push_back(
-          fmt::format("'{}' and later new values get no feature: the limits are {} values a column "
+          {rows_, fmt::format(
+                      "'{}' and later new values get no feature: the limits are {} values a column "
                       "and {} in all; hashing has none",
-                      excerpt(feature_name(std::string(key))), kMostLevels, kMostNamedColumns));
+                      excerpt(feature_name(std::string(key))), kMostLevels, kMostNamedColumns)});
     }
   }
+  if (!counts) return -1;
+  if (options_.predicting) twin_categories_.find_for(key, features_.keys());
   note(&DefectCounts::unseen_features);
   return -1;
 }
 
-void Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, Page& out) {
+void Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::size_t missing_cells,
+                      Page& out) {
   const Page& page = parsed.page;
-  const double label = labels_.code(label_of(parsed, row, words));
-  if (rows_ < replayed_) return;
+  const Label label = label_of(parsed, row, words);
+  if (!options_.predicting && !label.word.empty() && labels_.marks_missing(label.word)) {
+    note(&DefectCounts::unlabelled_rows);
+    return;
+  }
+  // Only a prediction is wanted of a row of weight 0.
+  const bool counts = !options_.weighted || page.weights[row] > 0;
+  const double code = counts ? code_label(label, rows_) : kUnknown;
   for (std::size_t k = page.starts[row]; k < page.starts[row + 1]; ++k) {
     if (options_.dense_width == 0) {
       std::int32_t feature = page.indices[k];
-      if (feature < 0)
-        feature = feature_of(parsed.text_of(std::exchange(words, words.subspan(1)).front()));
+      if (feature < 0) {
+        feature =
+            feature_of(parsed.text_of(std::exchange(words, words.subspan(1)).front()), counts);
+      }
       if (feature < 0) continue;
       out.indices.push_back(feature);
     }
@@ -138,7 +214,9 @@ void Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, Page& 
   }
   if (options_.dense_width == 0) tidy_open_row(out);
   if (options_.weighted) out.weights.push_back(page.weights[row]);
-  out.end_row(label);
+  out.end_row(code);
+  for (std::size_t k = 0; counts && k < missing_cells; ++k) note(&DefectCounts::missing_cells);
+  ++rows_;
 }
 
 Page Encoder::rebuild(const Parsed& parsed) {
@@ -146,21 +224,22 @@ Page Encoder::rebuild(const Parsed& parsed) {
   out.values.reserve(parsed.page.values.size());
   out.indices.reserve(parsed.page.indices.size());
   Words words = parsed.words;
-  auto bad = parsed.bad_rows.begin();
+  auto gap = parsed.gaps.begin();
   auto missing = parsed.missing_cells.begin();
-  auto unlabelled = parsed.unlabelled_rows.begin();
   for (std::size_t row = 0; error_.empty(); ++row) {
-    for (; unlabelled != parsed.unlabelled_rows.end() && *unlabelled == row; ++unlabelled)
-      note(&DefectCounts::unlabelled_rows);
-    for (; bad != parsed.bad_rows.end() && bad->before_row == row && error_.empty(); ++bad)
-      refuse(bad->line, bad->cause, out);
+    for (; gap != parsed.gaps.end() && gap->before_row == row && error_.empty(); ++gap)
+      pass_gap(*gap, out);
     if (row == parsed.page.rows() || !error_.empty()) break;
-    const auto first_missing = missing;
-    while (missing != parsed.missing_cells.end() && *missing == row) ++missing;
+    std::size_t missing_cells = 0;
+    for (; missing != parsed.missing_cells.end() && missing->row == row; ++missing) ++missing_cells;
+    const Words own = take_words(words, row);
+    if (parsed.respelled_row == row) note_respelling();
+    if (records_to_skip_ > 0) {
+      --records_to_skip_;
+      continue;
+    }
     try {
-      add_row(parsed, row, take_words(words, row), out);
-      for (auto cell = first_missing; cell != missing; ++cell) note(&DefectCounts::missing_cells);
-      ++rows_;
+      add_row(parsed, row, own, missing_cells, out);
     } catch (const InputError& error) {
       label_refused_ = true;
       refuse(parsed.lines[row], error.what(), out);
@@ -171,10 +250,11 @@ Page Encoder::rebuild(const Parsed& parsed) {
 
 /// The common case, in which only labels change. False if the stretch needs more.
 bool Encoder::code_in_place(Parsed& parsed) {
-  const bool new_features =
-      std::ranges::any_of(parsed.words, [](auto& word) { return word.entry != Parsed::kLabel; });
-  if (new_features || rows_ < replayed_ || !parsed.bad_rows.empty() ||
-      !parsed.missing_cells.empty() || !parsed.unlabelled_rows.empty()) {
+  const bool plain_words =
+      std::ranges::all_of(parsed.words, [](auto& word) { return word.entry == Parsed::kLabel; });
+  const bool weightless = options_.predicting && std::ranges::count(parsed.page.weights, 0.0) > 0;
+  if (!plain_words || weightless || records_to_skip_ > 0 || !parsed.gaps.empty() ||
+      !parsed.missing_cells.empty() || (parsed.respelled_row && !respelled_)) {
     return false;
   }
   if (parsed.words.empty() && labels_.familiar(parsed.page.labels) == parsed.page.rows()) {
@@ -184,8 +264,11 @@ bool Encoder::code_in_place(Parsed& parsed) {
   std::vector<double> codes(parsed.page.rows());
   Words words = parsed.words;
   try {
-    for (std::size_t i = 0; i < codes.size(); ++i)
-      codes[i] = labels_.code(label_of(parsed, i, take_words(words, i)));
+    for (std::size_t i = 0; i < codes.size(); ++i) {
+      const Label label = label_of(parsed, i, take_words(words, i));
+      if (!label.word.empty() && labels_.marks_missing(label.word)) return false;
+      codes[i] = code_label(label, rows_ + i);
+    }
   } catch (const InputError&) {
     return false;
   }

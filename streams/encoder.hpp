@@ -3,9 +3,11 @@
 #include <cstdint>
 #include <deque>
 #include <map>
+#include <optional>
 #include <string>
 
 #include "lib/samples/labels.hpp"
+#include "lib/samples/twins.hpp"
 #include "streams/formats/parser.hpp"
 #include "streams/formats/vocabulary.hpp"
 
@@ -21,25 +23,26 @@ struct EncoderOptions {
   bool predicting = false;
   std::size_t dense_width = 0;
   bool weighted = false;
+  bool decimal_comma = false;  ///< In categories.
 };
 
 /// The serial end of reading: numbers labels and new features in the order of the rows, and gives
 /// bad rows their line.
 class Encoder {
  public:
-  static constexpr std::size_t kMostLevels = 50'000;
-
   Encoder(EncoderOptions options, LabelCoder labels, const std::vector<std::string>& keys);
 
   /// The stretch's rows, up to the first bad one of the input unless those are skipped.
   Page encode(Parsed& parsed);
   /// For a failure of the input itself, after the last stretch.
   void fail(const std::string& cause);
-  /// Goes on from a checkpoint that has this many rows. If `replayed`, the input starts with them.
+  /// Goes on from a checkpoint that has this many rows. If `replayed`, the input starts with the
+  /// records that it covers.
   void resume(std::uint64_t rows, const DefectCounts& counted, bool replayed);
 
   /// Of the rows below `end`. Reading runs ahead by chance, and that must not show.
   [[nodiscard]] DefectCounts defects(std::uint64_t end) const;
+  [[nodiscard]] std::vector<std::string> warnings(std::uint64_t end) const;
   /// Promises that `defects` will not be asked about fewer rows.
   void settle(std::uint64_t end);
 
@@ -48,7 +51,8 @@ class Encoder {
   [[nodiscard]] bool label_refused() const { return label_refused_; }
   [[nodiscard]] const LabelCoder& labels() const { return labels_; }
   [[nodiscard]] const std::vector<std::string>& keys() const { return features_.keys(); }
-  [[nodiscard]] const std::vector<std::string>& warnings() const { return warnings_; }
+  /// The column of numbers whose words ended the input, or that had several in skipped rows.
+  [[nodiscard]] std::optional<std::size_t> wordy_column() const { return wordy_column_; }
 
  private:
   struct Event {
@@ -57,28 +61,44 @@ class Encoder {
     std::uint64_t count;
   };
 
+  struct Warning {
+    std::uint64_t row;
+    std::string text;
+  };
+
   [[nodiscard]] std::string located(std::uint32_t line, const std::string& cause) const;
   void note(std::uint64_t DefectCounts::* counter);
+  void note_respelling();
+  void keep_place(Page& out);
+  void pass_gap(const Parsed::Gap& gap, Page& out);
+  double code_label(const Label& label, std::uint64_t row);
   void refuse(std::uint32_t line, const std::string& cause, Page& out);
   bool code_in_place(Parsed& parsed);
   Page rebuild(const Parsed& parsed);
   void add_row(const Parsed& parsed, std::size_t row, std::span<const Parsed::Word> words,
-               Page& out);
-  std::int32_t feature_of(std::string_view key);
+               std::size_t missing_cells, Page& out);
+  std::int32_t feature_of(std::string_view key, bool counts);
 
   EncoderOptions options_;
   LabelCoder labels_;
-  Vocabulary features_;
+  Spellings features_;
   std::map<std::string, std::size_t, std::less<>> levels_;  ///< Of each column.
   std::uint64_t rows_ = 0;
-  std::uint64_t replayed_ = 0;
+  std::uint64_t records_to_skip_ = 0;  ///< A checkpoint covers them.
   std::deque<Event> events_;
   DefectCounts settled_;
   std::string error_;
   bool label_refused_ = false;
   bool skipped_any_ = false;
   bool overflowed_ = false;
-  std::vector<std::string> warnings_;
+  bool respelled_ = false;
+  bool merged_labels_ = false;
+  std::map<std::size_t, std::size_t> words_in_column_;
+  std::optional<std::size_t> wordy_column_;
+  std::vector<Warning> warnings_;
+  // For prediction.
+  Twins twin_labels_{Twins::Of::labels};
+  Twins twin_categories_{Twins::Of::categories};
 };
 
 }  // namespace riskmin::detail

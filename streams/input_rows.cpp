@@ -1,31 +1,23 @@
-// Rows from a file or a pipe, in any format.
+#include "streams/input_rows.hpp"
 
-#include <fcntl.h>
 #include <fmt/format.h>
-#include <sys/stat.h>
 
 #include <algorithm>
 #include <stdexcept>
 
-#include "lib/samples/descriptor.hpp"
-#include "riskmin/detail/in_memory.hpp"
+#include "lib/samples/twins.hpp"
+#include "streams/closing_rows.hpp"
 #include "streams/encoder.hpp"
 #include "streams/input.hpp"
 #include "streams/stored_rows.hpp"
+#include "streams/surveyor.hpp"
 
-namespace riskmin {
-namespace detail {
+namespace riskmin::detail {
 namespace {
 
 /// This much of an input's beginning tells a second reading of it from its continuation.
 constexpr std::size_t kFingerprint = 16384;
-
-struct Origin {
-  std::string name;
-  ReadOptions options;
-  bool finite;
-  std::function<std::unique_ptr<Bytes>()> bytes;
-};
+constexpr std::uint64_t kAllRows = std::numeric_limits<std::uint64_t>::max();
 
 /// A resumed run reads as the first one did, in whatever it is not told again. The encoding
 /// and the skipping of bad rows describe the new bytes, not the model, so they are not stored.
@@ -62,7 +54,7 @@ class InputRows final : public StoredRows {
     whole_head_.reset();
     try {
       if (request.resume != nullptr) transfer_options(*request.resume, origin_.options);
-      if (!input_) input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
+      if (!input_) input_ = new_input(request);
       if (request.resume == nullptr || !resume(request)) begin(request);
     } catch (const InputError& error) {
       // With no rows there is nothing to keep, but the run still ends like any other.
@@ -85,10 +77,11 @@ class InputRows final : public StoredRows {
   std::optional<Schema> preview(const RowRequest& request) override {
     if (!origin_.finite && input_) return std::nullopt;
     previewed_ = true;
-    input_ = std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
+    input_ = new_input(request);
     try {
-      survey_ = input_->survey(kHeadLines, request.keep);
-      count_head();
+      const Head head = survey_for_fit(request, kAllRows);
+      census_ = count_head_labels(head, *input_);
+      survey_ = preview_ = head.survey;
     } catch (const InputError&) {
       return std::nullopt;  // It may be a later part of a table. If not, `open` names the cause.
     } catch (const std::invalid_argument&) {
@@ -119,7 +112,8 @@ class InputRows final : public StoredRows {
     archive(surveyed, fingerprint_, preamble_);
     if (!surveyed) {
       archive(*whole_head_);
-      return first_rows_ + encoder_->defects(first_rows_).rows_left_out();
+      return store_.pushed() + encoder_->defects(store_.pushed() + 1).records_left_out() +
+             (closing_->holds_totals() ? 1 : 0);
     }
     // What was read ahead is gone from the pipe, and would be lost.
     while (with_queued && !over() && input_->reader().holds_bytes()) {
@@ -130,15 +124,26 @@ class InputRows final : public StoredRows {
     Schema schema = survey_.schema;
     schema.keys = encoder_->keys();
     LabelCoder coder = labels();
-    DefectCounts counts = encoder_->defects(end);
-    archive(schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
-    return end + counts.rows_left_out();
+    // The records that were left out after the last row are gone from the pipe too.
+    const bool all_read = end == store_.pushed() && (with_queued || over());
+    DefectCounts counts = encoder_->defects(all_read ? end + 1 : end);
+    ColumnTotals totals = all_read ? closing_->totals() : ColumnTotals(schema);
+    archive(schema, survey_.element, survey_.warnings, coder, first_classes_, counts, totals);
+    return end + counts.records_left_out();
   }
 
   [[nodiscard]] std::vector<std::string> warnings() const override {
     std::vector<std::string> all = survey_.warnings;
-    all.insert(all.end(), encoder_->warnings().begin(), encoder_->warnings().end());
+    for (std::string& warning : encoder_->warnings(admitted_end()))
+      all.push_back(std::move(warning));
     if (predicting_) return all;
+    // Shards are compared all together.
+    if (!shard_) {
+      twin_labels_.find_among(classes());
+      twin_labels_.report(all);
+      twin_categories_.find_among(admitted_keys());
+      twin_categories_.report(all);
+    }
     for (std::string& warning : StoredRows::warnings()) all.push_back(std::move(warning));
     return all;
   }
@@ -155,8 +160,7 @@ class InputRows final : public StoredRows {
   }
 
   [[nodiscard]] ShardReport shard_report(std::size_t known_keys) const override {
-    const auto keys =
-        std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
+    const auto keys = admitted_keys();
     const auto fresh = keys.subspan(std::min(known_keys, keys.size()));
     ShardReport report{
         {fresh.begin(), fresh.end()}, classes(), store_.tally().uses_first_column, defects()};
@@ -165,28 +169,41 @@ class InputRows final : public StoredRows {
   }
 
  private:
-  [[nodiscard]] DefectCounts defects() const {
+  /// What happened at the rows below this may show. After the last row, all may.
+  [[nodiscard]] std::uint64_t admitted_end() const {
     const std::uint64_t rows = store_.tally().rows;
-    return encoder_->defects(over() && rows == store_.pushed() ? rows + 1 : rows);
+    return over() && rows == store_.pushed() ? rows + 1 : rows;
+  }
+  [[nodiscard]] DefectCounts defects() const { return encoder_->defects(admitted_end()); }
+  [[nodiscard]] std::span<const std::string> admitted_keys() const {
+    return std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
   }
 
-  /// The labels of the surveyed rows. Returns how many rows those are.
-  std::size_t count_head() {
-    Parsed parsed;
-    make_parser(survey_, false)
-        ->parse(std::string_view(input_->surveyed()).substr(survey_.preamble), parsed);
-    census_ = {};
-    count_labels(parsed, census_);
-    return parsed.page.rows();
+  [[nodiscard]] std::unique_ptr<Input> new_input(const RowRequest& request) const {
+    return std::make_unique<Input>(origin_.bytes(), origin_.options, request.keep);
   }
 
-  Survey survey_for(const RowRequest& request) {
+  Head survey_for_fit(const RowRequest& request, std::uint64_t most_rows) {
+    const Surveyor::Reopen reopen = [&] { return new_input(request); };
+    return surveyor_.survey(input_, origin_.finite ? reopen : nullptr, most_rows, request.keep);
+  }
+
+  Head survey_for(const RowRequest& request) {
     if (request.model != nullptr)
-      return input_->match(*request.model, origin_.finite, request.keep);
-    if (request.common != nullptr) return input_->follow(*request.common, request.keep);
-    return input_->survey(
-        finite_ ? kHeadLines : std::min<std::uint64_t>(kHeadLines, request.most_rows),
-        request.keep);
+      return {input_->match(*request.model, origin_.finite, request.keep)};
+    if (request.common == nullptr)
+      return survey_for_fit(request, finite_ ? kAllRows : request.most_rows);
+    Head head{input_->follow(*request.common, request.keep)};
+    head.size = input_->surveyed().size();
+    // A shard's own survey tells what was decided only if the others came to the same.
+    const auto alike = [](const Column& a, const Column& b) {
+      return a.name == b.name && a.role == b.role;
+    };
+    std::vector<std::string>& warnings = head.survey.warnings;
+    if (warnings.empty() &&
+        std::ranges::equal(preview_.schema.columns, request.common->columns, alike))
+      warnings = preview_.warnings;
+    return head;
   }
 
   [[nodiscard]] const LabelCoder& labels() const override { return encoder_->labels(); }
@@ -208,15 +225,15 @@ class InputRows final : public StoredRows {
 
   void parse_on(const std::function<bool(Parsed&)>& take, bool may_read = true) {
     RecordReader& reader = input_->reader();
+    const ClosingRows::Take counted = [&](Parsed& parsed) {
+      records_ += parsed.line_count;
+      interrupt_->reached(store_.pushed() + parsed.page.rows());
+      return take(parsed) && encoder_->error().empty();
+    };
     reader.pump(
-        *parser_,
-        [&](Parsed& parsed) {
-          records_ += parsed.line_count;
-          interrupt_->reached(store_.pushed() + parsed.page.rows());
-          return take(parsed) && encoder_->error().empty();
-        },
-        may_read);
+        *parser_, [&](Parsed& parsed) { return closing_->pass(parsed, counted); }, may_read);
     if (!reader.done()) return;
+    closing_->finish(counted);
     if (!reader.error().empty()) encoder_->fail(reader.error());
     if (survey_.rows && records_ < *survey_.rows) {
       encoder_->fail(
@@ -237,18 +254,24 @@ class InputRows final : public StoredRows {
     predicting_ = request.model != nullptr;
     interrupt_ = &request.interrupt;
     parser_ = make_parser(survey_, predicting_);
+    closing_ = std::make_unique<ClosingRows>(*parser_, survey_.schema, request.keeps_totals);
+    shard_ = request.common != nullptr;
+    twin_labels_ = Twins(Twins::Of::labels);
+    twin_categories_ = Twins(Twins::Of::categories);
     const bool binary = parser_->dense_width() > 0;
     const auto lines = static_cast<std::uint64_t>(binary ? 0 : std::ranges::count(preamble_, '\n'));
     encoder_ = std::make_unique<Encoder>(
         EncoderOptions{origin_.name, binary ? "row" : "line", lines, origin_.options.skip_bad_rows,
-                       predicting_, parser_->dense_width(), survey_.schema.has(Role::weight)},
+                       predicting_, parser_->dense_width(), survey_.schema.has(Role::weight),
+                       survey_.schema.comma_in_categories()},
         std::move(labels), survey_.schema.keys);
     records_ = 0;
     refused_ = false;
   }
 
   void begin(const RowRequest& request) {
-    survey_ = survey_for(request);
+    const Head first = survey_for(request);
+    survey_ = first.survey;
     const std::string_view head = input_->surveyed();
     preamble_ = head.substr(0, survey_.preamble);
     fingerprint_ = head.substr(0, preamble_.size() + kFingerprint);
@@ -259,7 +282,7 @@ class InputRows final : public StoredRows {
                             ((whole_head_->size() - preamble_.size()) % survey_.row_bytes()));
       if (!input_->binary() && !head.empty() && !head.ends_with('\n')) *whole_head_ += '\n';
     }
-    const std::size_t surveyed_rows = request.model == nullptr ? count_head() : 0;
+    census_ = request.model == nullptr ? count_head_labels(first, *input_) : LabelCensus();
     start(request.model != nullptr
               ? LabelCoder::frozen(request.targets, *request.classes)
               : LabelCoder(request.targets, request.labels != nullptr ? *request.labels : census_),
@@ -271,7 +294,7 @@ class InputRows final : public StoredRows {
     if (finite_) return;
     // What was read for the survey has arrived, and must count even if the run stops now.
     queue_what_was_read();
-    first_rows_ = std::min<std::uint64_t>(surveyed_rows, store_.pushed());
+    first_rows_ = std::min<std::uint64_t>(census_.size(), store_.pushed());
   }
 
   /// False if the earlier run had not got past the survey, which then starts over.
@@ -294,6 +317,9 @@ class InputRows final : public StoredRows {
     survey_ = {};
     archive(survey_.schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
     start(std::move(coder), request);
+    ColumnTotals totals(survey_.schema);
+    if (archive.version() != Archive::kUnversioned) archive(totals);
+    if (!replayed) closing_->totals() = totals;
     encoder_->resume(store_.pushed(), counts, replayed);
     if (replayed)
       survey_.warnings.push_back(
@@ -302,10 +328,20 @@ class InputRows final : public StoredRows {
     return true;
   }
 
+  /// Whether a file's column of numbers has turned out to hold codes. Shards keep to the first's.
+  bool has_late_codes(const RowRequest& request) {
+    const auto column = encoder_->wordy_column();
+    if (!column || request.common != nullptr || !over() || encoder_->label_refused()) return false;
+    // Both inputs read one descriptor, which the first no longer needs.
+    input_->reader().rest();
+    return surveyor_.finds_codes(survey_, survey_.schema.columns[*column].name, *new_input(request),
+                                 [&] { return !request.interrupt.raised(); });
+  }
+
   void load_all(const RowRequest& request) {
     const bool choosing = request.targets == Targets::automatic;
     const Interrupt& interrupt = request.interrupt;
-    LabelCensus census;
+    LabelCensus census(survey_.schema.declared_classes);
     const auto take = [&](Parsed& parsed) {
       if (choosing) count_labels(parsed, census);
       store_.keep(encoder_->encode(parsed), request.memory);
@@ -316,10 +352,15 @@ class InputRows final : public StoredRows {
     do {
       parse_on(take);
     } while (!over() && !interrupt.raised());
+    if (has_late_codes(request)) {
+      open(request);
+      return;
+    }
     // The first lines may have suggested the wrong loss. All labels decide, in any order.
     while (choosing && encoder_->label_refused() && !input_->reader().done() &&
            !interrupt.raised()) {
-      input_->reader().pump(*parser_, take, true);
+      input_->reader().pump(
+          *parser_, [&](Parsed& parsed) { return closing_->pass(parsed, take); }, true);
     }
     if (choosing) census_ = census;
     const bool stray = origin_.options.skip_bad_rows && census.two_but_for_strays();
@@ -341,52 +382,29 @@ class InputRows final : public StoredRows {
   bool predicting_ = false;
   bool refused_ = false;
   bool previewed_ = false;
+  bool shard_ = false;
   bool unfollowed_ = false;  ///< A shard whose own order of columns is not known.
   LabelCensus census_;
   std::unique_ptr<Input> input_;
+  Surveyor surveyor_;
+  Survey preview_;
   Survey survey_;
   std::string preamble_;
   std::string fingerprint_;
   std::optional<std::string> whole_head_;  ///< If the input stopped before the survey had enough.
   std::unique_ptr<Parser> parser_;
+  std::unique_ptr<ClosingRows> closing_;
   std::unique_ptr<Encoder> encoder_;
+  mutable Twins twin_labels_{Twins::Of::labels};
+  mutable Twins twin_categories_{Twins::Of::categories};
   std::uint64_t records_ = 0;
   std::optional<Halt> cut_short_;
 };
 
 }  // namespace
 
-Rows read_text(std::string_view text, const std::string& name, const ReadOptions& options) {
-  options.validate();
-  return Rows(std::make_shared<InputRows>(
-      Origin{name, options, true, [text] { return memory_bytes(text); }}));
+std::shared_ptr<RowSource> input_rows(Origin origin) {
+  return std::make_shared<InputRows>(std::move(origin));
 }
 
-}  // namespace detail
-
-Rows read(const std::filesystem::path& path, const ReadOptions& options) {
-  options.validate();
-  // Opening a named pipe would otherwise block, deaf to any stop, until it has a writer.
-  const auto file =
-      std::make_shared<detail::Descriptor>(::open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
-  struct stat status{};
-  if (!file->valid() || ::fstat(file->get(), &status) != 0) {
-    const std::string cause = detail::last_system_error();
-    throw InputError(fmt::format("cannot open {}: {}", path.string(), cause));
-  }
-  if (S_ISDIR(status.st_mode)) throw InputError(path.string() + " is a directory");
-  const bool finite = S_ISREG(status.st_mode);
-  return Rows(std::make_shared<detail::InputRows>(
-      detail::Origin{path.string(), options, finite, [file, finite] {
-                       if (finite) ::lseek(file->get(), 0, SEEK_SET);
-                       return detail::descriptor_bytes(file->get());
-                     }}));
-}
-
-Rows read(int descriptor, const std::string& name, const ReadOptions& options) {
-  options.validate();
-  return Rows(std::make_shared<detail::InputRows>(detail::Origin{
-      name, options, false, [descriptor] { return detail::descriptor_bytes(descriptor); }}));
-}
-
-}  // namespace riskmin
+}  // namespace riskmin::detail

@@ -4,6 +4,7 @@
 #include <array>
 
 #include "lib/samples/labels.hpp"
+#include "lib/samples/spelling.hpp"
 #include "streams/bytes/decode.hpp"
 
 namespace riskmin::detail {
@@ -82,6 +83,12 @@ bool is_missing(std::string_view cell) {
          });
 }
 
+bool is_missing_number(std::string_view cell) {
+  return is_missing(cell) || marks_missing_number(cell);
+}
+
+bool is_zero(std::string_view cell) { return number_in(cell, 0) == 0.0; }
+
 std::optional<double> number_in(std::string_view cell, char decimal) {
   if (decimal != ',' || cell.find('.') == std::string_view::npos) {
     if (const auto number = parse_number(cell)) return number;
@@ -145,7 +152,7 @@ bool is_plain(std::string_view cell) {
 
 std::string folded(std::string_view name) {
   std::string letters;
-  for (const char c : name) {
+  for (const char c : composed(name)) {
     if (c != ' ' && c != '_' && c != '-') letters += lower(c);
   }
   return letters;

@@ -14,9 +14,8 @@ namespace {
 
 class Csv final : public Parser {
  public:
-  Csv(const Schema& schema, bool predicting)
-      : index_(schema), predicting_(predicting), unlabelled_(!schema.has(Role::label)) {
-    numeric_ = !unlabelled_ && schema.decimal != ',' &&
+  Csv(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {
+    numeric_ = schema.has(Role::label) && schema.decimal != ',' &&
                std::string_view(",;\t| ").find(schema.delimiter) != std::string_view::npos;
     std::int32_t last = -1;
     for (std::size_t j = 0; j < schema.columns.size(); ++j) {
@@ -29,7 +28,7 @@ class Csv final : public Parser {
 
   [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
     const std::size_t lines = Parser::whole_records(text, fresh);
-    if (lines == 0 || text.find('"') == std::string_view::npos) return lines;
+    if (lines == 0 || index_.schema.arff || text.find('"') == std::string_view::npos) return lines;
     CsvRecords records(text.substr(0, lines), index_.schema.delimiter);
     std::size_t whole = 0;
     while (records.next() && !records.open()) whole = records.end();
@@ -37,30 +36,51 @@ class Csv final : public Parser {
   }
 
   void parse(std::string_view text, Parsed& out) const override {
-    CsvRecords records(text, index_.schema.delimiter);
+    CsvRecords records(text, index_.schema.delimiter, index_.schema.arff);
     RowBuilder row(index_, predicting_, out);
+    std::size_t last_end = 0;
+    const auto note_record = [&](std::size_t begin, std::uint32_t line) {
+      out.last.offset = begin;
+      out.last.line = line;
+      last_end = records.end();
+    };
     while (true) {
-      while (const std::size_t size =
-                 parse_usual(text.substr(records.end()), records.next_line(), out))
+      const std::size_t begin = records.end();
+      const std::uint32_t line = records.next_line();
+      if (const std::size_t size =
+              out.closing_empty_rows == 0 ? parse_usual(text.substr(begin), line, out) : 0) {
         records.skip_line(size);
+        note_record(begin, line);
+        continue;
+      }
       out.page.drop_open_row();
       if (!records.next()) break;
-      // Where there are no labels to score, a row of empty cells still expects its line.
-      const bool expected = unlabelled_ &&
-                            records.fields().size() == index_.schema.columns.size() &&
-                            records.fields().size() > 1;
-      if ((records.blank() && !expected) || repeats_header(records.fields())) continue;
-      try {
-        parse_record(records, row);
-      } catch (const InputError& error) {
-        const bool comment = !records.fields().empty() &&
-                             records.fields().front().starts_with('#') &&
-                             records.fields().size() != index_.schema.columns.size();
-        if (comment) continue;
-        out.reject_row(records.line(), error.what());
+      if (records.blank()) {
+        if (predicting_ && records.has_cells()) ++out.closing_empty_rows;
+      } else if (!repeats_header(records.fields()) && !is_comment(records)) {
+        if (out.closing_empty_rows > 0)
+          add_empty_rows(std::exchange(out.closing_empty_rows, 0), out);
+        add_record(records, row, out);
+        note_record(begin, line);
       }
     }
+    out.last.text = text.substr(out.last.offset, last_end - out.last.offset);
     out.line_count = records.next_line();
+  }
+
+  [[nodiscard]] std::vector<std::string> cells_of(std::string_view record) const override {
+    CsvRecords records(record, index_.schema.delimiter, index_.schema.arff);
+    records.next();
+    return {records.fields().begin(), records.fields().end()};
+  }
+
+  void add_empty_rows(std::size_t count, Parsed& out) const override {
+    RowBuilder row(index_, predicting_, out);
+    for (std::size_t i = 0; i < count; ++i) {
+      row.begin();
+      for (std::size_t j = 0; j < index_.schema.columns.size(); ++j) row.add_cell(j, {});
+      row.end(0);
+    }
   }
 
  private:
@@ -102,24 +122,54 @@ class Csv final : public Parser {
     return named;
   }
 
-  void parse_record(const CsvRecords& records, RowBuilder& row) const {
-    if (!records.fault().empty()) throw InputError(records.fault());
-    const std::vector<Column>& columns = index_.schema.columns;
+  /// Without the empty fields that trailing delimiters add.
+  [[nodiscard]] std::span<const std::string_view> cells_in(const CsvRecords& records) const {
     std::span<const std::string_view> fields = records.fields();
-    while (fields.size() > columns.size() && fields.back().empty())
+    while (fields.size() > index_.schema.columns.size() && fields.back().empty())
       fields = fields.first(fields.size() - 1);
-    if (fields.size() != columns.size()) {
-      throw InputError(
-          fmt::format("{} fields where the table has {}", fields.size(), columns.size()));
+    return fields;
+  }
+
+  /// A line that begins with # and is no row of the table.
+  [[nodiscard]] bool is_comment(const CsvRecords& records) const {
+    const std::size_t width = index_.schema.columns.size();
+    if (records.fields().size() == width || records.fields().empty() ||
+        !records.fields().front().starts_with('#'))
+      return false;
+    if (!records.fault().empty() || cells_in(records).size() != width) return true;
+    Parsed trial;
+    RowBuilder row(index_, predicting_, trial);
+    add_record(records, row, trial);
+    return !trial.gaps.empty() && trial.gaps.back().kind == Parsed::Gap::Kind::bad;
+  }
+
+  void add_record(const CsvRecords& records, RowBuilder& row, Parsed& out) const {
+    const std::span<const std::string_view> cells = cells_in(records);
+    const std::size_t width = index_.schema.columns.size();
+    const bool whole = records.fault().empty() && cells.size() == width;
+    // This comes first, since an error for each such row would be slow.
+    if (index_.weighted && !predicting_ && whole && is_zero(cells[index_.weight_column])) {
+      out.leave_out_row(records.line(), Parsed::Gap::Kind::weightless);
+      return;
     }
-    row.begin();
-    for (std::size_t j = 0; j < fields.size(); ++j) row.add_cell(j, fields[j]);
-    row.end(records.line());
+    try {
+      if (!records.fault().empty()) throw InputError(records.fault());
+      if (!whole)
+        throw InputError(fmt::format("{} fields where the table has {}", cells.size(), width));
+      row.begin();
+      for (std::size_t j = 0; j < width; ++j) row.add_cell(j, cells[j]);
+      row.end(records.line());
+    } catch (const InputError& error) {
+      if (index_.weighted && whole && is_zero(cells[index_.weight_column])) {
+        out.leave_out_row(records.line(), Parsed::Gap::Kind::weightless);
+      } else {
+        out.reject_row(records.line(), error.what());
+      }
+    }
   }
 
   FieldIndex index_;
   bool predicting_;
-  bool unlabelled_;
   bool numeric_;
 };
 

@@ -10,12 +10,12 @@
 namespace riskmin::detail {
 
 // A good delimiter gives most records the same number of fields, and fields that are numbers.
-Split split(std::string_view head, char delimiter) {
+Split split(std::string_view head, char delimiter, bool arff) {
   Split result{delimiter};
   std::map<std::size_t, std::size_t> widths;
   double numbers = 0;
   double cells = 1;
-  CsvRecords records(head, delimiter);
+  CsvRecords records(head, delimiter, arff);
   for (std::size_t begin = 0; records.next(); begin = records.end()) {
     if (records.blank()) continue;
     if (records.fields().size() > kMostNamedColumns && delimiter != ' ')

@@ -38,7 +38,7 @@ struct Split {
   double score = 0;
 };
 
-Split split(std::string_view head, char delimiter);
+Split split(std::string_view head, char delimiter, bool arff = false);
 /// The decimal mark, or 0 if either will do. Throws `InputError` if the rows leave it in doubt.
 char decimal_of(std::span<const Record> rows, char delimiter);
 std::vector<std::string> names_in(const Record& header);

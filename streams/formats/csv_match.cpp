@@ -5,6 +5,7 @@
 
 #include <map>
 
+#include "streams/formats/arff.hpp"
 #include "streams/formats/csv_head.hpp"
 #include "streams/formats/formats.hpp"
 #include "streams/formats/vocabulary.hpp"
@@ -57,7 +58,8 @@ std::optional<std::vector<Column>> by_position(const Record& record, const Schem
   std::size_t numbers = 0;
   for (std::size_t j = 0; j < width; ++j) {
     if (columns[j].role != Role::number) continue;
-    if (!is_missing(record.fields[j])) ++(numeric(record.fields[j]) ? numbers : misfits);
+    const std::string& cell = record.fields[j];
+    if (!is_missing_number(cell)) ++(numeric(cell) || truth_of(cell) ? numbers : misfits);
   }
   return misfits == 0 || misfits < numbers ? std::optional(columns) : std::nullopt;
 }
@@ -75,6 +77,7 @@ std::optional<Survey> match_record(const Record& record, char delimiter, const S
   Survey survey{.schema = model, .preamble = header ? record.end : record.begin};
   survey.schema.format = Format::csv;
   survey.schema.columns = *columns;
+  survey.schema.arff = model.arff && !header;
   if (delimiter != model.delimiter) survey.schema.decimal = delimiter == ',' ? '.' : 0;
   survey.schema.delimiter = delimiter;
   const auto report = [&](const std::vector<Column>& these, const std::vector<Column>& those,
@@ -97,16 +100,55 @@ std::optional<Survey> match_record(const Record& record, char delimiter, const S
   return survey;
 }
 
+/// Nothing if the model has none of the attributes' names.
+std::optional<Survey> match_arff(std::string_view head, const Schema& model) {
+  const ArffHeader header = read_arff_header(head);
+  Record names{{}, 0, header.size, 0};
+  for (const ColumnSample& column : header.columns) names.fields.push_back(column.name);
+  if (!by_name(names, model, false)) return std::nullopt;
+  auto survey = match_record(names, header.delimiter, model, {});
+  if (!survey) return std::nullopt;
+  survey->schema.arff = true;
+  survey->schema.decimal = '.';
+  return survey;
+}
+
+/// Release 0.1 numbered the columns of ARFF, and took single quotes for part of a value. A model
+/// that may have learned such values goes on reading the rows as plain CSV.
+std::optional<Survey> match_arff_by_position(std::string_view head, const Schema& model) {
+  const ArffHeader header = read_arff_header(head);
+  const Record blank{std::vector<std::string>(header.columns.size(), "?"), header.size, header.size,
+                     0};
+  auto survey = match_record(blank, header.delimiter, model, {.header = false});
+  if (!survey) {
+    throw InputError(fmt::format(
+        "the ARFF header has {} attributes, none with the name of one of the model's {} columns",
+        header.columns.size(), model.columns.size()));
+  }
+  const auto quoted = [](const std::string& key) {
+    return key.find(std::string{'\0', '\''}) != std::string::npos;
+  };
+  survey->schema.arff =
+      model.hash_bits > 0 ? model.hashes_values : std::ranges::none_of(model.keys, quoted);
+  survey->warnings.emplace_back(
+      "the ARFF header names none of the model's columns; columns are matched by position");
+  return survey;
+}
+
 }  // namespace
 
 std::optional<Survey> match_csv(std::string_view head, const Schema& model,
                                 const ReadOptions& options, bool whole_head) {
+  if (is_arff(head)) {
+    auto survey = match_arff(head, model);
+    return survey ? survey : match_arff_by_position(head, model);
+  }
   const std::string delimiters = options.delimiter ? std::string(1, *options.delimiter)
                                                    : model.delimiter + std::string(kDelimiters);
   std::optional<Survey> best;
   std::size_t best_begin = head.size();
   for (const char delimiter : delimiters) {
-    const Split table = split(head, delimiter);
+    const Split table = split(head, delimiter, model.arff && delimiter == model.delimiter);
     for (std::size_t i = 0; i < table.records.size() && table.records[i].begin < best_begin; ++i) {
       auto survey = match_record(table.records[i], delimiter, model, options);
       // Rows of numbers that fit nothing are not a title to be skipped.
@@ -121,6 +163,8 @@ std::optional<Survey> match_csv(std::string_view head, const Schema& model,
                         "skipped; columns are matched by position",
                         record.line + 1));
       }
+      // Empty rows before the first record await their predictions too.
+      if (i == 0 && survey->preamble == record.begin) survey->preamble = 0;
       const auto rows = std::span(table.records).subspan(i);
       const auto proves = [](const Record& r) {
         return std::ranges::any_of(r.fields, [](auto& c) {

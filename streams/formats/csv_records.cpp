@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "streams/formats/arff.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/parser.hpp"
 
@@ -47,17 +48,11 @@ bool CsvRecords::read_quoted() {
   }
   fields_.push_back(trimmed(field));
   at_ += close + 2;
+  quoted_ = true;
   return true;
 }
 
-bool CsvRecords::next() {
-  if (at_ >= text_.size()) return false;
-  const std::size_t start = at_;
-  line_ = next_line_++;
-  fields_.clear();
-  unescaped_.clear();
-  fault_.clear();
-  open_ = false;
+void CsvRecords::read_fields() {
   const auto at_end = [&] { return at_ == text_.size() || text_[at_] == '\n'; };
   for (; fault_.empty(); ++at_) {
     skip_padding();
@@ -76,7 +71,21 @@ bool CsvRecords::next() {
       fault_ = fmt::format("more than the limit of {} columns", kMostNamedColumns);
     if (at_end()) break;
   }
+}
+
+bool CsvRecords::next() {
+  if (at_ >= text_.size()) return false;
+  const std::size_t start = at_;
+  line_ = next_line_++;
+  fields_.clear();
+  unescaped_.clear();
+  fault_.clear();
+  open_ = false;
+  quoted_ = false;
+  if (!arff_) read_fields();
   skip_to_line_end();
+  if (arff_)
+    fault_ = split_arff_row(text_.substr(start, at_ - start), delimiter_, fields_, unescaped_);
   if (at_ - start > kLongestRecord) fault_ = record_too_long();
   open_ = open_ || at_ == text_.size();
   at_ = std::min(at_ + 1, text_.size());

@@ -9,10 +9,11 @@
 namespace riskmin::detail {
 
 /// Splits CSV text into records. A space as the delimiter stands for any run of blanks. A quote
-/// counts only at the start of a field.
+/// counts only at the start of a field. ARFF has its own quotes, and a record on each line.
 class CsvRecords {
  public:
-  CsvRecords(std::string_view text, char delimiter) : text_(text), delimiter_(delimiter) {}
+  CsvRecords(std::string_view text, char delimiter, bool arff = false)
+      : text_(text), delimiter_(delimiter), arff_(arff) {}
 
   /// False at the end of the text.
   bool next();
@@ -29,6 +30,8 @@ class CsvRecords {
   /// Whether more text could still belong to this record.
   [[nodiscard]] bool open() const { return open_; }
   [[nodiscard]] bool blank() const;
+  /// Whether a blank record has delimiters or quotes, and so is a row and no blank line.
+  [[nodiscard]] bool has_cells() const { return fields_.size() > 1 || quoted_; }
   [[nodiscard]] std::uint32_t line() const { return line_; }
   [[nodiscard]] std::uint32_t next_line() const { return next_line_; }
   [[nodiscard]] std::size_t end() const { return at_; }
@@ -41,9 +44,11 @@ class CsvRecords {
   void skip_to_line_end();
   /// False if the quote is not closed.
   bool read_quoted();
+  void read_fields();
 
   std::string_view text_;
   char delimiter_;
+  bool arff_;
   std::size_t at_ = 0;
   std::uint32_t line_ = 0;
   std::uint32_t next_line_ = 0;
@@ -51,6 +56,7 @@ class CsvRecords {
   std::deque<std::string> unescaped_;
   std::string fault_;
   bool open_ = false;
+  bool quoted_ = false;
 };
 
 }  // namespace riskmin::detail

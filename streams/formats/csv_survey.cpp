@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "streams/bytes/decode.hpp"
+#include "streams/formats/arff.hpp"
 #include "streams/formats/csv_head.hpp"
 #include "streams/formats/roles.hpp"
 
@@ -80,9 +80,9 @@ bool numbered_header(const Split& table) {
 bool has_header(const Split& table, const ReadOptions& options) {
   if (options.header) return *options.header;
   const std::vector<std::string>& first = table.records.front().fields;
-  if (!options.label.empty() && !numeric(options.label) &&
-      std::ranges::count(first, options.label) > 0)
-    return true;
+  for (const std::string& name : {options.label, options.weight}) {
+    if (!name.empty() && !numeric(name) && std::ranges::count(first, name) > 0) return true;
+  }
   if (table.records.size() == 1) return table.records.front().numbers() == 0;
   if (first.size() + 1 == table.width) return table.records.front().numbers() == 0;
   std::size_t named = 0;
@@ -95,13 +95,14 @@ bool has_header(const Split& table, const ReadOptions& options) {
     std::size_t words = 0;
     bool recurs = false;
     for (const Record& record : std::span(table.records).subspan(1)) {
-      if (j >= record.fields.size() || is_missing(record.fields[j]) || record.fields == first)
+      if (j >= record.fields.size() || is_missing_number(record.fields[j]) ||
+          record.fields == first)
         continue;
       ++(numeric(record.fields[j]) ? numbers : words);
       recurs = recurs || record.fields[j] == first[j];
     }
     counts_up = counts_up && first[j] == std::to_string(j);
-    if (is_missing(first[j])) continue;
+    if (is_missing_number(first[j])) continue;
     if (numbers > words) {
       ++(numeric(first[j]) ? unnamed : named);
     } else {
@@ -127,9 +128,49 @@ std::size_t used_width(const Split& table) {
   return width;
 }
 
+void drop_weightless(std::vector<Record>& rows, const std::vector<ColumnSample>& samples,
+                     const ReadOptions& options) {
+  if (options.weight.empty()) return;
+  const std::size_t column = find_column(columns_named(samples), options.weight);
+  std::erase_if(rows, [&](const Record& record) {
+    return column < record.fields.size() && is_zero(record.fields[column]);
+  });
+}
+
+void add_cells(const std::vector<Record>& rows, std::vector<ColumnSample>& samples) {
+  for (const Record& record : rows) {
+    if (record.fields.size() < samples.size() || record.filled() > samples.size()) continue;
+    for (std::size_t j = 0; j < samples.size(); ++j) samples[j].cells.push_back(record.fields[j]);
+  }
+}
+
+void require_two_columns(std::size_t width) {
+  if (width >= 2) return;
+  throw InputError(
+      "only one column was found; a table needs a label and features, and a delimiter between "
+      "them");
+}
+
+Survey survey_arff(std::string_view head, const ReadOptions& options) {
+  ArffHeader header = read_arff_header(head);
+  require_two_columns(header.columns.size());
+  Survey survey{.schema = {.format = Format::csv,
+                           .delimiter = header.delimiter,
+                           .hash_bits = options.hash_bits,
+                           .arff = true},
+                .preamble = header.size};
+  warn_of_encoding(head, survey);
+  std::vector<Record> rows = split(head.substr(header.size), header.delimiter, true).records;
+  drop_weightless(rows, header.columns, options);
+  add_cells(rows, header.columns);
+  assign_roles(header.columns, options, survey);
+  return survey;
+}
+
 }  // namespace
 
 Survey survey_csv(std::string_view head, const ReadOptions& options) {
+  if (is_arff(head)) return survey_arff(head, options);
   Split table = best_split(head, options);
   Survey survey{.schema = {.format = Format::csv,
                            .delimiter = table.delimiter,
@@ -139,12 +180,7 @@ Survey survey_csv(std::string_view head, const ReadOptions& options) {
   const Record& first = table.records.front();
   const bool header = has_header(table, options);
   survey.preamble = header ? first.end : first.begin;
-  const auto rows = std::span(table.records).subspan(header ? 1 : 0);
-  survey.schema.decimal = options.decimal ? *options.decimal : decimal_of(rows, table.delimiter);
-  if (!is_utf8(head))
-    survey.warnings.emplace_back(
-        "the text is not UTF-8 and is read as Windows-1252; if names come out wrong, give the "
-        "encoding");
+  warn_of_encoding(head, survey);
 
   std::size_t width = used_width(table);
   std::vector<std::string> names = header ? names_in(first) : std::vector<std::string>();
@@ -152,21 +188,21 @@ Survey survey_csv(std::string_view head, const ReadOptions& options) {
   if (header && first.fields.size() + 1 == width)
     names.insert(names.begin(), "");  // R's row names.
   width = std::max(width, names.size());
-  if (width < 2)
-    throw InputError(
-        "only one column was found; a table needs a label and features, and a delimiter between "
-        "them");
+  require_two_columns(width);
   std::vector<ColumnSample> samples;
   for (std::size_t j = 0; j < width; ++j) {
     const bool named = j < names.size() && !names[j].empty();
-    ColumnSample& sample = samples.emplace_back(ColumnSample{
-        .name = named ? names[j] : std::to_string(j + 1), .unnamed = header && !named});
-    for (const Record& record : rows) {
-      if (record.fields.size() >= width && record.filled() <= width &&
-          !(header && record.fields == first.fields))
-        sample.cells.push_back(record.fields[j]);
-    }
+    samples.push_back(
+        {.name = named ? names[j] : std::to_string(j + 1), .unnamed = header && !named});
   }
+  std::vector<Record>& rows = table.records;
+  if (header) {
+    std::erase_if(
+        rows, [heading = first.fields](const Record& record) { return record.fields == heading; });
+  }
+  drop_weightless(rows, samples, options);
+  survey.schema.decimal = options.decimal ? *options.decimal : decimal_of(rows, table.delimiter);
+  add_cells(rows, samples);
   assign_roles(samples, options, survey);
   return survey;
 }

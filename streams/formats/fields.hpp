@@ -16,9 +16,10 @@ struct FieldIndex {
   explicit FieldIndex(const Schema& given);
 
   Schema schema;
-  Vocabulary features;
+  Spellings features;
   bool weighted;
-  Vocabulary columns;
+  std::size_t weight_column;  ///< If `weighted`.
+  Spellings columns;
   std::vector<std::int32_t> feature_of_column;  ///< -1 for none.
 };
 
@@ -39,13 +40,19 @@ class RowBuilder {
   void add_feature(std::string_view key, double value);
   void add_number(std::size_t column, double value);
   void add_level(std::string_view name, std::string_view cell);
+  void add_word(std::size_t column, std::string_view cell);
+  void add_weight(std::string_view cell);
+  [[nodiscard]] bool is_missing_in_either(std::string_view name, std::string_view cell);
+  void note_respelling();
 
   const FieldIndex& index_;
   bool predicting_;
   Parsed& out_;
   std::string key_;
+  std::string respelled_;
   std::string label_;
   double weight_ = 1;
+  bool lacks_weight_ = false;
 };
 
 }  // namespace riskmin::detail

@@ -102,14 +102,15 @@ class Flattener {
   std::size_t leaves_ = 0;
 };
 
-/// Python writes NaN, which JSON does not have, for a missing number.
-std::string without_nan(std::string_view line) {
+/// Puts null for a word that Python writes and JSON does not have.
+std::string with_null_for(std::string_view word, std::string_view line) {
   std::string text;
   bool quoted = false;
   for (std::size_t k = 0; k < line.size(); ++k) {
-    if (!quoted && line.substr(k).starts_with("NaN")) {
+    if (!quoted && line.substr(k).starts_with(word)) {
+      if (text.ends_with('-')) text.pop_back();
       text += "null";
-      k += 2;
+      k += word.size() - 1;
       continue;
     }
     text += line[k];
@@ -125,29 +126,64 @@ std::string without_nan(std::string_view line) {
 void flatten(std::string_view line, const Visit& visit) {
   std::string mended;
   if (!is_utf8(line)) line = mended = from_legacy(line);
-  if (line.find("NaN") != std::string_view::npos) line = mended = without_nan(line);
+  if (line.find("NaN") != std::string_view::npos) line = mended = with_null_for("NaN", line);
   Flattener flattener(visit);
   nlohmann::json::sax_parse(line, &flattener);
+}
+
+/// Visits what can be read of a record that may be bad.
+void flatten_leniently(std::string_view line, const Visit& visit) {
+  try {
+    flatten(with_null_for("Infinity", trimmed(line)), visit);
+  } catch (const InputError&) {
+    return;  // The cells before the fault have been visited, and the parser reports it.
+  }
+}
+
+bool weighs_nothing(std::string_view line, std::string_view weight) {
+  bool zero = false;
+  flatten_leniently(line, [&](std::string_view name, std::string_view cell, bool) {
+    if (composed(name) == composed(weight)) zero = is_zero(cell);
+  });
+  return zero;
 }
 
 class JsonLines final : public LineParser {
  public:
   JsonLines(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {}
 
+  [[nodiscard]] std::vector<std::string> cells_of(std::string_view record) const override {
+    std::vector<std::string> cells(index_.schema.columns.size());
+    flatten_leniently(record, [&](std::string_view name, std::string_view cell, bool) {
+      if (const std::int32_t column = index_.columns.find(name); column >= 0) {
+        cells[static_cast<std::size_t>(column)] = cell;
+      } else {
+        cells.emplace_back(cell);
+      }
+    });
+    return cells;
+  }
+
  private:
   void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
     line = trimmed(line);
     if (line.empty()) return;
     RowBuilder row(index_, predicting_, out);
-    if (line.starts_with('[')) {
-      add_array(line, row);
+    try {
+      if (line.starts_with('[')) {
+        add_array(line, row);
+      } else {
+        flatten(line, [&](std::string_view name, std::string_view cell, bool is_number) {
+          row.add_cell(name, cell, is_number);
+        });
+      }
       row.end(number);
-      return;
+    } catch (const InputError&) {
+      if (!index_.weighted ||
+          !weighs_nothing(line, index_.schema.columns[index_.weight_column].name))
+        throw;
+      out.leave_out_row(number, Parsed::Gap::Kind::weightless);
     }
-    flatten(line, [&](std::string_view name, std::string_view cell, bool is_number) {
-      row.add_cell(name, cell, is_number);
-    });
-    row.end(number);
   }
 
   /// An array is a table's row, and for prediction may lack the label.
@@ -169,28 +205,53 @@ class JsonLines final : public LineParser {
   bool predicting_;
 };
 
+struct JsonHead {
+  Spellings names;
+  std::vector<ColumnSample> samples;
+  std::string last_of_first;
+  std::string first_fault;
+
+  /// Leaves out the records in which the key `weight`, if one is named, is 0.
+  JsonHead(std::string_view head, std::string_view weight) {
+    const Visit note = [&](std::string_view name, std::string_view cell, bool) {
+      const std::int32_t known = names.find(name);
+      const auto j = static_cast<std::size_t>(known >= 0 ? known : names.add(name));
+      if (j == samples.size()) samples.push_back({std::string(name)});
+      samples[j].cells.emplace_back(cell);
+    };
+    for (std::size_t number = 1; !head.empty(); ++number) {
+      const std::string_view line = head.substr(0, head.find('\n'));
+      head.remove_prefix(std::min(head.size(), line.size() + 1));
+      if (!weight.empty() && weighs_nothing(line, weight)) continue;
+      try {
+        if (!trimmed(line).empty()) flatten(trimmed(line), note);
+        if (last_of_first.empty() && !samples.empty()) last_of_first = samples.back().name;
+      } catch (const InputError& error) {
+        if (first_fault.empty()) first_fault = fmt::format("line {}: {}", number, error.what());
+      }
+    }
+  }
+};
+
+JsonHead json_head_with_weight(std::string_view head, const ReadOptions& options) {
+  JsonHead all(head, {});
+  if (options.weight.empty() || all.samples.empty()) return all;
+  const std::string& weight =
+      all.samples[find_column(columns_named(all.samples), options.weight)].name;
+  JsonHead weighty(head, weight);
+  if (weighty.samples.empty()) {
+    for (ColumnSample& sample : all.samples) sample.cells.clear();
+    return all;
+  }
+  // A record without the key weighs 1, so perhaps only those that were left out have it.
+  if (weighty.names.find(weight) < 0) weighty.samples.push_back({weight});
+  return weighty;
+}
+
 }  // namespace
 
 Survey survey_jsonl(std::string_view head, const ReadOptions& given) {
-  Vocabulary names;
-  std::vector<ColumnSample> samples;
-  std::string last_of_first;
-  const Visit note = [&](std::string_view name, std::string_view cell, bool) {
-    const auto j = static_cast<std::size_t>(names.add(name));
-    if (j == samples.size()) samples.push_back({std::string(name)});
-    samples[j].cells.emplace_back(cell);
-  };
-  std::string first_fault;
-  for (std::size_t number = 1; !head.empty(); ++number) {
-    const std::string_view line = head.substr(0, head.find('\n'));
-    head.remove_prefix(std::min(head.size(), line.size() + 1));
-    try {
-      if (!trimmed(line).empty()) flatten(trimmed(line), note);
-      if (last_of_first.empty() && !samples.empty()) last_of_first = samples.back().name;
-    } catch (const InputError& error) {
-      if (first_fault.empty()) first_fault = fmt::format("line {}: {}", number, error.what());
-    }
-  }
+  const auto [names, samples, last_of_first, first_fault] = json_head_with_weight(head, given);
   if (last_of_first.empty() && !first_fault.empty()) {
     throw InputError(first_fault + "; JSON Lines has one whole record on each line");
   }
@@ -201,6 +262,7 @@ Survey survey_jsonl(std::string_view head, const ReadOptions& given) {
     if (options.label.empty() && names.find(name) >= 0) options.label = name;
   }
   Survey survey{.schema = {.format = Format::jsonl, .hash_bits = options.hash_bits}};
+  warn_of_encoding(head, survey);
   assign_roles(samples, options, survey);
   return survey;
 }

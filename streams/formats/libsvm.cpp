@@ -86,8 +86,7 @@ class Libsvm final : public LineParser {
     const std::string cleaned = is_plain(label) ? std::string() : name_in(label);
     if (!is_plain(label)) label = cleaned;
     if (is_missing(label) && !predicting_) {
-      out.drop_row();
-      out.unlabelled_rows.push_back(out.next_row());
+      out.leave_out_row(number, Parsed::Gap::Kind::unlabelled);
       return;
     }
     out.end_row(is_missing(label) ? "" : label, number);

@@ -16,9 +16,11 @@ void Parsed::clear() {
   line_count = 0;
   words.clear();
   letters.clear();
-  bad_rows.clear();
+  gaps.clear();
   missing_cells.clear();
-  unlabelled_rows.clear();
+  respelled_row.reset();
+  last = {};
+  closing_empty_rows = 0;
 }
 
 void Parsed::add_word(std::uint32_t entry, std::string_view text) {
@@ -36,12 +38,33 @@ void Parsed::end_row(std::string_view label, std::uint32_t line) {
 void Parsed::drop_row() {
   page.drop_open_row();
   while (!words.empty() && words.back().row == next_row()) words.pop_back();
-  while (!missing_cells.empty() && missing_cells.back() == next_row()) missing_cells.pop_back();
+  while (!missing_cells.empty() && missing_cells.back().row == next_row()) missing_cells.pop_back();
+  if (respelled_row == next_row()) respelled_row.reset();
+}
+
+void Parsed::leave_out_row(std::uint32_t line, Gap::Kind kind) {
+  drop_row();
+  wordy_column = -1;
+  gaps.push_back({next_row(), line, kind});
 }
 
 void Parsed::reject_row(std::uint32_t line, std::string cause) {
   drop_row();
-  bad_rows.push_back({next_row(), line, std::move(cause)});
+  gaps.push_back(
+      {next_row(), line, Gap::Kind::bad, std::move(cause), std::exchange(wordy_column, -1)});
+}
+
+void Parsed::drop_last_record() {
+  line_count = last.line;
+  if (!ends_with_row()) {
+    gaps.pop_back();
+    return;
+  }
+  page.starts.pop_back();
+  page.labels.pop_back();
+  if (!page.weights.empty()) page.weights.pop_back();
+  lines.pop_back();
+  drop_row();
 }
 
 std::size_t Parser::whole_records(std::string_view text, std::size_t fresh) const {
@@ -51,21 +74,29 @@ std::size_t Parser::whole_records(std::string_view text, std::size_t fresh) cons
 }
 
 void LineParser::parse(std::string_view text, Parsed& out) const {
-  for (; !text.empty(); ++out.line_count) {
-    if (const std::size_t size = parse_usual(text, out); size > 0) {
-      text.remove_prefix(size);
-      continue;
+  std::string_view last;
+  for (std::string_view rest = text; !rest.empty(); ++out.line_count) {
+    const std::size_t records = out.records();
+    std::string_view line = rest.substr(0, parse_usual(rest, out));
+    if (line.empty()) {
+      out.page.drop_open_row();
+      line = rest.substr(0, rest.find('\n'));
+      try {
+        if (line.size() > kLongestRecord) throw InputError(record_too_long());
+        parse_line(line, out.line_count, out);
+      } catch (const InputError& error) {
+        out.reject_row(out.line_count, error.what());
+      }
+      line = rest.substr(0, line.size() + 1);
     }
-    out.page.drop_open_row();
-    const std::string_view line = text.substr(0, text.find('\n'));
-    text.remove_prefix(std::min(text.size(), line.size() + 1));
-    try {
-      if (line.size() > kLongestRecord) throw InputError(record_too_long());
-      parse_line(line, out.line_count, out);
-    } catch (const InputError& error) {
-      out.reject_row(out.line_count, error.what());
+    if (out.records() > records) {
+      last = line;
+      out.last.offset = text.size() - rest.size();
+      out.last.line = out.line_count;
     }
+    rest.remove_prefix(line.size());
   }
+  out.last.text = last;
 }
 
 std::string record_too_long() {

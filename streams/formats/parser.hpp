@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -29,10 +30,26 @@ struct Parsed {
     std::uint32_t size;
   };
 
-  struct BadRow {
+  /// A record that did not become a row.
+  struct Gap {
+    enum class Kind : std::uint8_t { bad, unlabelled, weightless, totals };
+
     std::uint32_t before_row;
     std::uint32_t line;
-    std::string cause;
+    Kind kind;
+    std::string cause{};             ///< Of a bad row.
+    std::int32_t wordy_column = -1;  ///< If the cause is a word in this column of numbers.
+  };
+
+  struct MissingCell {
+    std::uint32_t row;
+    std::int32_t feature;  ///< Of the number that stands in for it, or -1.
+  };
+
+  struct LastRecord {
+    std::string text;
+    std::size_t offset = 0;
+    std::uint32_t line = 0;
   };
 
   Page page;
@@ -40,12 +57,22 @@ struct Parsed {
   std::uint32_t line_count = 0;
   std::vector<Word> words;
   std::string letters;
-  std::vector<BadRow> bad_rows;
-  std::vector<std::uint32_t> missing_cells;    ///< The row of each.
-  std::vector<std::uint32_t> unlabelled_rows;  ///< Left out, each before this row.
+  std::vector<Gap> gaps;
+  std::vector<MissingCell> missing_cells;
+  std::int32_t wordy_column = -1;  ///< For the open row's gap.
+  /// The first row with a category that was hashed in another spelling.
+  std::optional<std::uint32_t> respelled_row;
+  /// Of text. It may be a table's totals.
+  LastRecord last;
+  /// Rows of empty cells after it, which get a prediction only if another record follows.
+  std::uint32_t closing_empty_rows = 0;
 
   void clear();
   [[nodiscard]] std::uint32_t next_row() const { return static_cast<std::uint32_t>(page.rows()); }
+  [[nodiscard]] std::size_t records() const { return page.rows() + gaps.size(); }
+  [[nodiscard]] bool ends_with_row() const {
+    return page.rows() > 0 && (gaps.empty() || gaps.back().before_row < next_row());
+  }
   [[nodiscard]] std::string_view text_of(const Word& word) const {
     return std::string_view(letters).substr(word.offset, word.size);
   }
@@ -58,8 +85,12 @@ struct Parsed {
     lines.push_back(line);
   }
   void drop_row();
+  /// Drops the open row, and notes why.
+  void leave_out_row(std::uint32_t line, Gap::Kind kind);
   /// Drops the open row as bad.
   void reject_row(std::uint32_t line, std::string cause);
+  /// Ends the stretch before `last`.
+  void drop_last_record();
 };
 
 class Parser {
@@ -76,6 +107,12 @@ class Parser {
   virtual void parse(std::string_view text, Parsed& out) const = 0;
   /// 0 if rows are sparse.
   [[nodiscard]] virtual std::size_t dense_width() const { return 0; }
+  /// Of one record of a table, in the order of the schema's columns.
+  [[nodiscard]] virtual std::vector<std::string> cells_of(std::string_view /*record*/) const {
+    return {};
+  }
+  /// Adds rows whose cells are all missing, for a format that has `closing_empty_rows`.
+  virtual void add_empty_rows(std::size_t /*count*/, Parsed& /*out*/) const {}
 };
 
 /// A format with one record on each line.

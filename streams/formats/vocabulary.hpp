@@ -7,6 +7,8 @@
 #include <unordered_map>
 #include <vector>
 
+#include "lib/samples/spelling.hpp"
+
 namespace riskmin::detail {
 
 /// Numbers keys in the order they are added.
@@ -38,6 +40,51 @@ class Vocabulary {
 
   std::unordered_map<std::string, std::int32_t, Hash, std::equal_to<>> numbers_;
   std::vector<std::string> keys_;
+};
+
+/// A vocabulary of names or features' keys that also finds them in another spelling.
+class Spellings {
+ public:
+  Spellings() = default;
+  /// Each of these keys has its own number, even if another means the same.
+  Spellings(const std::vector<std::string>& keys, bool decimal_comma)
+      : decimal_comma_(decimal_comma) {
+    for (const std::string& key : keys) add(key);
+  }
+
+  /// -1 if absent. The very spelling comes first.
+  [[nodiscard]] std::int32_t find(std::string_view key) const {
+    const std::int32_t exact = spelled_.find(key);
+    return exact >= 0 ? exact : find_by_value(key);
+  }
+
+  std::int32_t add(std::string_view key) {
+    const std::int32_t number = spelled_.add(key);
+    std::string storage;
+    const std::string_view value = key_by_value(key, decimal_comma_, storage);
+    if (value != key && values_.find(value) < 0) {
+      values_.add(value);
+      number_of_value_.push_back(number);
+    }
+    return number;
+  }
+
+  [[nodiscard]] const std::vector<std::string>& keys() const { return spelled_.keys(); }
+
+ private:
+  [[nodiscard]] std::int32_t find_by_value(std::string_view key) const {
+    std::string storage;
+    const std::string_view value = key_by_value(key, decimal_comma_, storage);
+    if (const std::int32_t plain = value == key ? -1 : spelled_.find(value); plain >= 0)
+      return plain;
+    const std::int32_t other = number_of_value_.empty() ? -1 : values_.find(value);
+    return other < 0 ? -1 : number_of_value_[static_cast<std::size_t>(other)];
+  }
+
+  bool decimal_comma_ = false;
+  Vocabulary spelled_;
+  Vocabulary values_;  ///< Only of the keys that are not spelled as their value is.
+  std::vector<std::int32_t> number_of_value_;
 };
 
 /// The top bits of 64-bit FNV-1a times 2^64 over the golden ratio. Stored models depend on it.

@@ -61,7 +61,7 @@ ORDINARY = {
     "title": "Sales, second quarter\n\nSource: us,,,\n" + CLEAN,
     "title with a year": "Sales, of, 2020\n" + CLEAN,
     "declared delimiter": "sep=|\n" + table(delimiter="|"),
-    "blank rows": CLEAN.replace("no\n", "no\n\n,,,\n"),
+    "blank rows": CLEAN.replace("no\n", "no\n\n") + ",,,\n\n,,,\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "mixed line ends": CLEAN.replace("no\n", "no\r").replace("yes\n", "yes\r\n").rstrip(),
     "joined files": CLEAN[: CLEAN.index("\n", 900) + 1]
@@ -105,7 +105,8 @@ class Formats(Case):
                 self.assertEqual(
                     output("predict", model, self.folder / "data", "--probabilities"), expected
                 )
-        self.assertEqual(self.fit(BODY)["weights"], clean["weights"])
+        for content in BODY, CLEAN.replace("no\n", "no\n,,,\n"):
+            self.assertEqual(self.fit(content)["weights"], clean["weights"])
 
     def test_binary_rows_match_text(self):
         expected = self.fit(table(NUMBERS, None), "--model", self.folder / "model")["objective"]

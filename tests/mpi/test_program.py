@@ -66,6 +66,20 @@ class Shards(Case):
         self.assert_same_model(found, whole, 6)
         self.assertEqual(json.loads((self.folder / "model").read_text()), found)
 
+    def test_shards_agree_on_values_that_they_spell_differently(self):
+        def part(store, town, yes, no):
+            rows = [f"{store},{town},{yes}\n", f"a,{town},{no}\n", f"{store},b,{no}\n"] * 20
+            return "store,town,y\n" + "".join(rows)
+
+        parts = [part("2", "Oslo", "Yes", "no"), part("2.0", "oslo", "yes", "NO")]
+        for source in self.files, self.pipes:
+            found = fit_on(2, source(parts), "--categorical", "store")
+            self.assertEqual(found["labels"], ["no", "Yes"])
+            self.assertEqual(
+                found["features"], ["store=2", "store=a", "town=Oslo", "town=b", "town=oslo"]
+            )
+            self.assertIn("'Oslo' and 'oslo'", " ".join(found["warnings"]))
+
     def test_tables_agree_on_columns_and_values_as_files_and_as_pipes(self):
         rng = random.Random(2)
 
