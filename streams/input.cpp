@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "streams/arff_lines.hpp"
 #include "streams/bytes/decode.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/foreign.hpp"
@@ -99,6 +100,7 @@ std::string Input::head() const {
 
 void Input::read_lines(std::size_t lines, const KeepReading& keep) {
   RecordReader& source = reader();
+  lines += await_arff_header(source, kHeadBytes, keep);
   std::size_t end = 0;
   std::size_t scanned = 0;
   complete_ = true;
@@ -230,7 +232,7 @@ std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting) {
     case Format::jsonl:
       return jsonl_parser(survey.schema, predicting);
     default:
-      return binary_parser(survey);
+      return binary_parser(survey, predicting);
   }
 }
 

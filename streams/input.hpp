@@ -32,6 +32,9 @@ class Input {
   /// For a shard, which is to be read as the first one is. It need not repeat the header.
   Survey follow(const Schema& first, const KeepReading& keep);
 
+  /// Makes `surveyed` this many lines, beyond an ARFF header. It may be called again.
+  void read_lines(std::size_t lines, const KeepReading& keep);
+
   /// The whole records that have been read for the survey, with the preamble.
   [[nodiscard]] std::string head() const;
   /// The bytes that the survey was based on.
@@ -43,7 +46,6 @@ class Input {
   RecordReader& reader();
 
  private:
-  void read_lines(std::size_t lines, const KeepReading& keep);
   Survey survey_rows(std::size_t rows, const KeepReading& keep);
   [[nodiscard]] Format text_format() const;
   [[nodiscard]] std::optional<Survey> match_text(const Schema& model, bool patient) const;

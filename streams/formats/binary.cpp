@@ -40,8 +40,9 @@ Widen widener_of(std::string_view element) {
 
 class Binary final : public Parser {
  public:
-  explicit Binary(const Survey& survey)
-      : columns_(survey.schema.columns),
+  Binary(const Survey& survey, bool predicting)
+      : predicting_(predicting),
+        columns_(survey.schema.columns),
         widen_(widener_of(survey.element)),
         row_bytes_(survey.row_bytes()),
         width_(
@@ -91,6 +92,10 @@ class Binary final : public Parser {
                            static_cast<const double*>(row.data() + row.size()));
     const auto bad =
         std::ranges::find_if_not(row, [](double value) { return std::isfinite(value); });
+    if (weight == 0 && (!predicting_ || bad != row.end())) {
+      out.leave_out_row(out.line_count, Parsed::Gap::Kind::weightless);
+      return;
+    }
     if (bad != row.end())
       throw InputError(fmt::format("column {} is {}", bad - row.begin() + 1, *bad));
     if (weight.value_or(0) < 0) throw InputError("the weight is negative");
@@ -99,6 +104,7 @@ class Binary final : public Parser {
     out.lines.push_back(out.line_count);
   }
 
+  bool predicting_;
   std::vector<Column> columns_;
   Widen widen_;
   std::size_t row_bytes_;
@@ -140,8 +146,8 @@ Survey survey_binary(std::string_view start, const ReadOptions& options) {
   return survey;
 }
 
-std::unique_ptr<Parser> binary_parser(const Survey& survey) {
-  return std::make_unique<Binary>(survey);
+std::unique_ptr<Parser> binary_parser(const Survey& survey, bool predicting) {
+  return std::make_unique<Binary>(survey, predicting);
 }
 
 }  // namespace riskmin::detail

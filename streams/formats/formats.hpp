@@ -20,6 +20,7 @@ struct Survey {
   std::string element{};                ///< Binary formats: NumPy's name for the type, such as <f8.
   std::optional<std::uint64_t> rows{};  ///< If the input says.
   std::vector<std::string> warnings{};
+  std::vector<std::string> identifiers{};  ///< Columns left out because no value came again.
 
   /// Of a binary format.
   [[nodiscard]] std::size_t row_bytes() const {
@@ -42,6 +43,6 @@ bool looks_like_libsvm(std::string_view head, bool any_index);
 std::unique_ptr<Parser> libsvm_parser(const Schema& schema, bool predicting);
 std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting);
 std::unique_ptr<Parser> jsonl_parser(const Schema& schema, bool predicting);
-std::unique_ptr<Parser> binary_parser(const Survey& survey);
+std::unique_ptr<Parser> binary_parser(const Survey& survey, bool predicting);
 
 }  // namespace riskmin::detail
