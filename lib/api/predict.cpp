@@ -56,14 +56,16 @@ class Predictor {
 class RowsToPredict {
  public:
   RowsToPredict(const Rows& rows, detail::Schema schema, std::size_t features,
-                detail::Targets targets, const std::vector<std::string>& labels)
+                detail::Targets targets, const std::vector<std::string>& labels, bool keeps_totals)
       : source_(rows.source()), schema_(std::move(schema)) {
     schema_.features = features;
+    schema_.arff = false;  // The new rows say that for themselves.
     source_.open({.targets = targets,
                   .memory = kMemory,
                   .interrupt = never_,
                   .model = &schema_,
-                  .classes = &labels});
+                  .classes = &labels,
+                  .keeps_totals = keeps_totals});
     if (!source_.one_shot() && !source_.population())
       throw std::invalid_argument("predict needs rows that end, and a generator's do not");
   }
@@ -103,6 +105,36 @@ class RowsToPredict {
   detail::Interrupt never_;
 };
 
+/// Tells whether LIBSVM text counts its indices from another number than the model does.
+class IndexRange {
+ public:
+  /// Its indices ascend.
+  void add(const Row& row) {
+    if (row.indices.empty()) return;
+    ++rows_;
+    if (row.indices.front() == 0) ++rows_with_zero_;
+    least_ = std::min(least_, static_cast<std::size_t>(row.indices.front()));
+    most_ = std::max(most_, static_cast<std::size_t>(row.indices.back()));
+  }
+
+  /// Data that starts at 1 ends at the index `features`, and data that starts at 0 before it.
+  [[nodiscard]] bool shifted(std::size_t first, std::size_t features) const {
+    if (first == 0) return least_ > 0 && most_ == features && (least_ == 1 || rows_ >= kManyRows);
+    // The fit may just have lacked a rare feature 0.
+    const bool rare = kRowsPerRareZero * rows_with_zero_ < rows_;
+    return least_ == 0 && !(rare && most_ == features);
+  }
+
+ private:
+  static constexpr std::uint64_t kManyRows = 20;
+  static constexpr std::uint64_t kRowsPerRareZero = 20;
+
+  std::uint64_t rows_ = 0;
+  std::uint64_t rows_with_zero_ = 0;
+  std::size_t least_ = detail::kMostColumns;
+  std::size_t most_ = 0;
+};
+
 struct Scorer {
   Score score;
   double weight = 0;
@@ -112,6 +144,7 @@ struct Scorer {
   void add(const Row& row, Predictor& predictor, Prediction& prediction) {
     ++score.rows;
     if (row.label == LabelCoder::kBadRow) prediction = {};
+    if (row.weight == 0) return;
     if (row.label == LabelCoder::kUnknownLabel) ++score.unknown_labels;
     if (!std::isfinite(row.label)) return;
     ++score.labelled_rows;
@@ -147,12 +180,13 @@ Score predict(const Fit& fit, const Rows& rows,
               const std::function<void(std::span<const Prediction>)>& take) {
   Predictor predictor(fit);
   RowsToPredict opened(rows, fit.schema ? *fit.schema : detail::Schema(), fit.features.size(),
-                       detail::targets_of(fit.model.loss), fit.labels);
+                       detail::targets_of(fit.model.loss), fit.labels, false);
   const detail::RowSource& source = rows.source();
   const detail::Schema input = source.describe().schema;
   const std::size_t first = input.format == Format::libsvm ? input.first_index : 0;
 
   Scorer scorer;
+  IndexRange indices;
   // Predictions are used again from block to block, which saves allocating their probabilities.
   std::vector<Prediction> predictions;
   std::size_t waiting = 0;
@@ -162,6 +196,7 @@ Score predict(const Fit& fit, const Rows& rows,
         Prediction& prediction = predictions[waiting++];
         predictor.predict(row, first, prediction);
         scorer.add(row, predictor, prediction);
+        indices.add(row);
       },
       [&] { take(std::span(predictions).first(std::exchange(waiting, 0))); });
   const detail::RowDescription description = source.describe();
@@ -170,16 +205,24 @@ Score predict(const Fit& fit, const Rows& rows,
   scorer.score.missing_cells = description.defects.missing_cells;
   scorer.score.skipped_rows = description.defects.bad_rows;
   scorer.score.warnings = source.warnings();
+  const bool indexed = source.is_input() && input.format == Format::libsvm && input.hash_bits == 0;
+  if (indexed && indices.shifted(first, fit.features.size())) {
+    scorer.score.warnings.push_back(fmt::format(
+        "the data's indices seem to start at {}, and the model's start at {}; if so, each value "
+        "meets its neighbour's weight, and the data must be renumbered",
+        1 - first, first));
+  }
   return scorer.finish(fit);
 }
 
 std::vector<double> detail::answer_table(const ModelView& view, const Schema& schema,
-                                         const Rows& table, Answer answer) {
+                                         const Rows& table, Answer answer,
+                                         std::vector<std::string>* warnings) {
   RowMargins row_margins(view);
   InverseLink link(view.model, view.intercept.size());
   const std::size_t size = answer_size(view, answer);
   const std::vector<std::string> no_labels;
-  RowsToPredict opened(table, schema, row_margins.features(), Targets::numbers, no_labels);
+  RowsToPredict opened(table, schema, row_margins.features(), Targets::numbers, no_labels, true);
   std::vector<double> answers;
   opened.for_each(
       [&](const Row& row) {
@@ -187,6 +230,7 @@ std::vector<double> detail::answer_table(const ModelView& view, const Schema& sc
         link.write(answer, row_margins.of_row(row, 0), std::span(answers).last(size));
       },
       [] {});
+  if (warnings != nullptr) *warnings = table.source().warnings();
   return answers;
 }
 

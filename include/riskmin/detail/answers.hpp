@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <span>
+#include <string>
 #include <vector>
 
 #include "riskmin/detail/matrix_view.hpp"
@@ -37,6 +38,6 @@ bool answer_matrix(const ModelView& view, const MatrixView& matrix, Answer answe
 
 /// The answers, row after row, for a table that is matched to `schema` as `predict` matches it.
 std::vector<double> answer_table(const ModelView& view, const Schema& schema, const Rows& table,
-                                 Answer answer);
+                                 Answer answer, std::vector<std::string>* warnings = nullptr);
 
 }  // namespace riskmin::detail
