@@ -49,18 +49,20 @@ struct TableReader {
   std::shared_ptr<const detail::Schema> schema;
 };
 
-/// The answers, with a row for each row, for CSV text with a header.
-nb::object predict_table(Loss loss, const Array<double>& weights, const Array<double>& intercept,
-                         Answer answer, const TableReader& reader, const nb::bytes& csv,
-                         int threads) {
+/// The answers, with a row for each row, and the reader's warnings, for CSV text with a header.
+std::pair<nb::object, std::vector<std::string>> predict_table(
+    Loss loss, const Array<double>& weights, const Array<double>& intercept, Answer answer,
+    const TableReader& reader, const nb::bytes& csv, int threads) {
   const LinearModel model{.loss = loss};
   const Rows rows =
       detail::read_text({csv.c_str(), csv.size()}, "the table",
                         {.format = Format::csv, .header = true, .delimiter = ',', .decimal = '.'});
   const detail::ModelView view{model, span_of(weights), span_of(intercept)};
+  std::vector<std::string> warnings;
   const std::vector<double> numbers = run_unlocked(
-      threads, [&] { return detail::answer_table(view, *reader.schema, rows, answer); });
-  return copy_of<double>(numbers).attr("reshape")(-1, detail::answer_size(view, answer));
+      threads, [&] { return detail::answer_table(view, *reader.schema, rows, answer, &warnings); });
+  return {copy_of<double>(numbers).attr("reshape")(-1, detail::answer_size(view, answer)),
+          warnings};
 }
 
 }  // namespace

@@ -121,7 +121,7 @@ def predict_table(
     csv: bytes,
     threads: int,
     /,
-) -> NDArray[np.float64]: ...
+) -> tuple[NDArray[np.float64], list[str]]: ...
 def fit_matrix(
     model: LinearModel,
     options: Options,

@@ -181,7 +181,7 @@ class Linear(BaseEstimator):
         if self._needs_reader(X):
             return _predict.table_predictor(self, model).predict(model, answer, X, threads)
         if hasattr(self, "_loaded") and hasattr(X, "columns"):
-            numbered = all(name.isdigit() for name in model["features"])
+            numbered = _models.goes_by_position(X, model["features"])
             X = (X if numbered else _models.with_columns(X, model["features"])).to_numpy()
         X = validate_data(self, X, reset=False, ensure_all_finite=False, **FEATURES)
         answers, finite = _predict.for_matrix(model, answer, X, threads)

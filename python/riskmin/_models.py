@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -48,8 +49,24 @@ def is_plain(model: Model) -> bool:
     return described["hash_bits"] == 0 and all(len(key) == 1 for key in described.get("keys", []))
 
 
+def composed(name: Any) -> str:
+    return unicodedata.normalize("NFC", str(name))
+
+
+def goes_by_position(table: Any, names: list[str]) -> bool:
+    """Whether a model's names are mere numbers, and the frame does not have those same names."""
+    given = [str(column) for column in table.columns]
+    # pandas numbers a frame without names from 0, and the command numbers a file from 1.
+    unnamed = given == [str(j) for j in range(len(given))] and "0" not in names
+    return all(name.isdigit() for name in names) and (unnamed or not set(names) <= set(given))
+
+
 def with_columns(table: Any, names: list[str]) -> Any:
+    """Names match whatever their Unicode normalization, though the very spelling comes first."""
     table = table.rename(columns=str)
+    if lacking := {composed(name): name for name in names if name not in table}:
+        others = set(table.columns) - set(names)
+        table = table.rename(columns={name: lacking.get(composed(name), name) for name in others})
     if absent := [name for name in names if name not in table]:
         raise ValueError(f"the table lacks the model's columns {absent[:10]}")
     return table[names]

@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 import weakref
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from . import _core
-from ._models import Model, label_name, with_columns
+from ._models import Model, goes_by_position, label_name, with_columns
 from ._samples import Floats
 
 
@@ -45,13 +46,24 @@ class TablePredictor:
         self.reader = _core.TableReader(json.dumps(self.described), model["weights"].shape[-1])
         self.keys = set(map(tuple, self.described["keys"]))
 
+    def with_names(self, table: Any, used: list[str]) -> Any:
+        """Gives the model's names to a frame that has its columns in order, label or not."""
+        columns = self.described["columns"]
+        unlabelled = [column["name"] for column in columns if column["role"] != "label"]
+        for names in used, unlabelled, [column["name"] for column in columns]:
+            if len(names) == len(table.columns) and goes_by_position(table, used):
+                return table.set_axis(names, axis="columns")
+        return table
+
     def csv(self, table: Any) -> bytes:
         used = [c for c in self.described["columns"] if c["role"] in ("number", "text", "either")]
-        table = with_columns(table, [column["name"] for column in used]).copy()
+        names = [column["name"] for column in used]
+        table = with_columns(self.with_names(table, names), names).copy()
         for name in (column["name"] for column in used if column["role"] == "text"):
-            # With a missing cell, pandas makes the category 1 into 1.0.
+            # With a missing cell, pandas makes the category 1 into 1.0. The reader sees through
+            # that, except for a model of release 0.1 that hashes.
             spelled = {
-                value: value if (name, str(value)) in self.keys else label_name(value)
+                value: str(value) if (name, str(value)) in self.keys else label_name(value)
                 for value in table[name].dropna().unique()
             }
             table[name] = table[name].map(spelled)
@@ -62,9 +74,13 @@ class TablePredictor:
     def predict(self, model: Model, answer: _core.Answer, table: Any, threads: int) -> Floats:
         """A row of numbers for each row."""
         text = self.csv(table)
-        numbers = _core.predict_table(*coefficients(model), answer, self.reader, text, threads)
+        numbers, notes = _core.predict_table(
+            *coefficients(model), answer, self.reader, text, threads
+        )
         if len(table) == 0 or len(numbers) != len(table):
             raise ValueError(f"the table has {len(table)} rows, and {len(numbers)} could be read")
+        for note in notes:
+            warnings.warn(note, stacklevel=4)
         return numbers
 
 

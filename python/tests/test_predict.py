@@ -219,3 +219,40 @@ def test_bad_rows_are_refused(method, tmp_path):
         getattr(model, method)(table[:2].assign(a=[1, "many"]))
     with pytest.raises(ValueError, match="has 0 rows"):
         getattr(model, method)(table[:0])
+
+
+def loaded_from(folder, text, *options):
+    (folder / "rows").write_text(text)
+    exact = "--loss", "squared", "--l2", "1e-9"
+    command("fit", folder / "rows", "--model", folder / "model", *exact, *options)
+    return riskmin.load(folder / "model")
+
+
+@pytest.mark.parametrize("options", [(), ("--hash-bits", "10")])
+def test_a_frames_values_match_whatever_their_type(options, tmp_path):
+    text = "caf\u00e9,open,y\n1,TRUE,11\n1,FALSE,10\n2,TRUE,21\n2,FALSE,20\n"
+    model = loaded_from(tmp_path, text, "--categorical", "1", *options)
+    for kind in int, float, "Int64", "category", str:
+        frame = pd.DataFrame({"open": [True, False], "cafe\u0301": pd.Series([2, 1], dtype=kind)})
+        assert model.predict(frame) == pytest.approx([21, 10], abs=0.05)
+
+
+def test_a_frame_keeps_its_last_row_and_hears_of_twins(tmp_path):
+    model = loaded_from(tmp_path, "town,x,y\nOslo,1,1\nOslo,2,2\nRome,1,1\n")
+    frame = pd.DataFrame({"town": ["oslo", "Rome", "Rome", "Total"], "x": [1, 2, 3, 6]})
+    with pytest.warns(UserWarning, match="'oslo' and 'Oslo'"):
+        assert model.predict(frame) == pytest.approx([1, 2, 3, 6], abs=0.05)
+
+
+def test_names_that_are_digits_match_by_name_if_the_frame_has_them(tmp_path):
+    model = loaded_from(tmp_path, "2019,2020,y\n1,0,1\n0,1,10\n0,0,0\n", "--header")
+    for names, expected in ([2020, 2019], 12), (["2020", "2019"], 12), ("ab", 21), (range(2), 21):
+        frame = pd.DataFrame([[1, 2]], columns=list(names))
+        assert model.predict(frame) == pytest.approx([expected], abs=0.05)
+    model = loaded_from(tmp_path, "1,u,1\n0,u,0\n0,v,10\n", "--no-header")
+    for frame in (
+        pd.DataFrame({"2": ["v"], "1": [2]}),
+        pd.DataFrame([[2, "v"]]),
+        pd.DataFrame([[2, "v", 0]]),
+    ):
+        assert model.predict(frame) == pytest.approx([12], abs=0.05)
