@@ -31,6 +31,15 @@ std::optional<Fit> fit_provisionally(const RunSettings& settings, const RowSourc
   }
 }
 
+/// About the automatic choice of the loss. The summary has it too, for those who see no log.
+std::optional<std::string> advice_on_loss(const RunSettings& settings, const RowSource& source) {
+  if (settings.asked_loss != Loss::automatic || settings.model->loss != Loss::squared ||
+      !source.census().look_like_counts())
+    return std::nullopt;
+  return "the labels look like counts and are fitted by least squares; if they are counts, "
+         "--loss poisson may suit them better";
+}
+
 void log_choices(const RunSettings& settings, const RowSource& source, Observers& observers) {
   if (!settings.options.log || source.shape().columns + source.shape().classes == 0) return;
   for (const std::string& warning : source.warnings()) observers.log("warning: " + warning);
@@ -42,10 +51,12 @@ void log_choices(const RunSettings& settings, const RowSource& source, Observers
   const Loss loss = settings.model->loss;
   if (settings.asked_loss == Loss::automatic)
     observers.log(fmt::format("chose the {} loss from the labels", to_string(loss)));
+  if (const auto advice = advice_on_loss(settings, source)) observers.log("warning: " + *advice);
   if (loss != Loss::logistic || source.shape().classes != 2) return;
-  std::vector<std::string> labels = description.classes;
-  std::ranges::sort(labels, label_before);
-  observers.log(fmt::format("label {} is negative, {} is positive", labels[0], labels[1]));
+  const std::vector<std::string>& labels = description.classes;
+  const std::vector<std::size_t> order = label_order(labels);
+  observers.log(
+      fmt::format("label {} is negative, {} is positive", labels[order[0]], labels[order[1]]));
 }
 
 void validate_for_fit(const LinearModel& model, const Options& options) {
@@ -100,6 +111,8 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& source) {
               settings,
               resume,
               [&](Outcome outcome) {
+                if (const auto advice = advice_on_loss(settings, source))
+                  outcome.summary.warnings.push_back(*advice);
                 return present(std::move(outcome), settings, linear.layout(), source);
               }},
              observers);
