@@ -98,7 +98,11 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& source) {
     throw std::runtime_error("the run was stopped before every rank had read the data");
   settings.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
-  const Checkpoint* resume = checkpoint && checkpoint->resume(source) ? checkpoint.get() : nullptr;
+  // A file's optimum does not depend on the start, so nothing but time is lost by starting over.
+  const bool outdated =
+      checkpoint && checkpoint->sums_ignored_rows() && source.describe().defects.ignored_rows > 0;
+  const Checkpoint* resume =
+      checkpoint && !outdated && checkpoint->resume(source) ? checkpoint.get() : nullptr;
   log_choices(settings, source, observers);
   if (resume == nullptr) choose_from_first_rows(settings, source, observers);
 

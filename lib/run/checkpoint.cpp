@@ -94,6 +94,7 @@ void Checkpoint::read(RunSettings& settings, bool is_shard) {
   run.require_all_used();
   boundary_.solver = std::move(contents.solver);
   rows_ = std::move(contents.rows);
+  from_first_release_ = contents.from_first_release;
 }
 
 bool Checkpoint::resume(Samples& samples) const {

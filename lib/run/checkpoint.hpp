@@ -42,6 +42,8 @@ class Checkpoint {
   [[nodiscard]] const Boundary& boundary() const { return boundary_; }
   /// Those of release 0.1 do not say whether a user's objective had a constraint.
   [[nodiscard]] bool may_have_lost_constraint() const { return may_have_lost_constraint_; }
+  /// Release 0.1 took rows of weight 0 and of totals for part of a file's sum.
+  [[nodiscard]] bool sums_ignored_rows() const { return from_first_release_ && population_; }
   /// Gives the solver its sections, all of which it must use.
   void restore_solver(const std::function<void(Sections&)>& restore) const;
 
@@ -52,6 +54,7 @@ class Checkpoint {
   std::string bytes_;
   std::optional<Archive> rows_;
   bool may_have_lost_constraint_ = false;
+  bool from_first_release_ = false;
   bool begun_ = false;
   bool one_shot_ = false;
   std::optional<std::uint64_t> population_;

@@ -17,6 +17,7 @@ struct CheckpointContents {
   std::vector<Section> solver{};  ///< Empty if the run has to start over.
   /// When read: what a stream of rows saved, as a view of the file's bytes.
   std::optional<Archive> rows{};
+  bool from_first_release = false;
 };
 
 /// `save_rows` may be empty. Rows are most of a checkpoint, so they go straight to the sink.

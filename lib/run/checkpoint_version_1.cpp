@@ -222,7 +222,7 @@ void cut_solver(Cutter in, const RunKind& kind, bool sharded, std::vector<Sectio
 
 CheckpointContents migrate_version_1(std::string_view body, bool sharded) {
   Cutter in(body);
-  CheckpointContents contents;
+  CheckpointContents contents{.from_first_release = true};
   const bool begun = in.peek<bool>();
   in.flag();
   RunKind kind = cut_settings(in, contents.run);
