@@ -8,6 +8,7 @@
 #include "lib/samples/twins.hpp"
 #include "streams/closing_rows.hpp"
 #include "streams/encoder.hpp"
+#include "streams/formats/npy.hpp"
 #include "streams/input.hpp"
 #include "streams/stored_rows.hpp"
 #include "streams/surveyor.hpp"
@@ -53,9 +54,15 @@ class InputRows final : public StoredRows {
     if (!previewed) input_.reset();
     whole_head_.reset();
     try {
-      if (request.resume != nullptr) transfer_options(*request.resume, origin_.options);
+      bool surveyed = false;
+      if (request.resume != nullptr) {
+        transfer_options(*request.resume, origin_.options);
+        (*request.resume)(surveyed, fingerprint_, preamble_);
+        // The rest of an array may come without a header, and must not be decoded as text.
+        if (preamble_.starts_with(kNpyMagic)) origin_.options.format = Format::npy;
+      }
       if (!input_) input_ = new_input(request);
-      if (request.resume == nullptr || !resume(request)) begin(request);
+      if (request.resume == nullptr || !resume(request, surveyed)) begin(request);
     } catch (const InputError& error) {
       // With no rows there is nothing to keep, but the run still ends like any other.
       survey_ = {};
@@ -298,10 +305,8 @@ class InputRows final : public StoredRows {
   }
 
   /// False if the earlier run had not got past the survey, which then starts over.
-  bool resume(const RowRequest& request) {
+  bool resume(const RowRequest& request, bool surveyed) {
     Archive& archive = *request.resume;
-    bool surveyed = false;
-    archive(surveyed, fingerprint_, preamble_);
     const bool replayed = !fingerprint_.empty() && input_->starts_with(fingerprint_, request.keep);
     if (!replayed && !fingerprint_.empty()) input_->skip_preamble(preamble_, request.keep);
     if (!surveyed) {

@@ -64,7 +64,8 @@ struct Fit : Summary {
   [[nodiscard]] std::string json() const;
 };
 
-/// Replaces the file atomically. Throws `std::system_error`, and then leaves it as it was.
+/// Replaces the file atomically where its folder allows, and keeps links and rights. A pipe or a
+/// device is written to. Throws `std::system_error`.
 void save(const Fit& fit, const std::filesystem::path& path);
 /// Throws `InputError` for a file that is not a whole model, or is from a newer release.
 Fit load(const std::filesystem::path& path);

@@ -197,6 +197,14 @@ class Bytes(Case):
             self.assertIn("another array", result.stderr.decode())
             self.assert_line(json.loads(result.stdout), len(first) + 1600)
 
+    def test_the_rest_of_an_array_needs_no_header(self):
+        checkpoint = self.folder / "checkpoint"
+        fit("-", *EXACT, "--checkpoint", checkpoint, stdin=npy(LINE * 30))
+        # One byte of this number would be a carriage return in text.
+        rest = npy([(3.625, 8.25)] * 100)[128:]
+        self.assertIn(b"\r", rest)
+        self.assert_line(fit("-", "--resume", checkpoint, stdin=rest), 1300)
+
     def test_foreign_files_are_named_with_what_to_do(self):
         model = self.folder / "model"
         output("fit", "-", "--model", model, stdin=TABLE)
