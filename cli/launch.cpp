@@ -17,37 +17,29 @@ constexpr std::string_view kRank = "{rank}";
 
 bool names_rank(const std::string& data) { return data.find(kRank) != std::string::npos; }
 
-/// For processes that would each take themselves for the only one.
-std::invalid_argument cannot_join(const Launcher& launcher, bool by_rank, std::string_view cause,
+/// For processes that would each take themselves for rank 0.
+std::invalid_argument cannot_join(const Launcher& launcher, std::string_view cause,
                                   std::string_view remedy) {
   return std::invalid_argument(fmt::format(
-      "this is one of several processes ({}), but {}. Each would fit {} and write the same files. "
-      "{}{}",
-      launcher.evidence, cause, by_rank ? "shard 0" : "all the data", remedy,
-      by_rank ? "" : fmt::format(", or set {}=1 if each has a fit of its own", kIndependent)));
-}
-
-/// Whether this process is meant to share a run with others. Throws if that is unclear.
-bool must_join(const std::optional<Launcher>& launcher, bool by_rank) {
-  if (declared_independent()) {
-    if (!by_rank) return false;
-    throw std::invalid_argument(
-        fmt::format("{} asks for one fit of all shards, but {} is set", kRank, kIndependent));
-  }
-  if (by_rank || !launcher) return by_rank;
-  if (launcher->kind == Launcher::Kind::srun) {
-    throw cannot_join(*launcher, by_rank, "srun's tasks share a fit only if the path has {rank}",
-                      "Give each a shard, or start one task");
-  }
-  return launcher->kind == Launcher::Kind::mpi;
+      "this is one of several processes ({}), but {}. Each would fit the same rows and write the "
+      "same files. {}",
+      launcher.evidence, cause, remedy));
 }
 
 }  // namespace
 
 Launch::Launch(const std::string& data) : data_(data), shards_(data == "-" || names_rank(data)) {
   const std::optional<Launcher> launcher = find_launcher();
-  joined_ = must_join(launcher, names_rank(data));
-  if (joined_) join(launcher);
+  // Other launchers also start tasks that have nothing to do with each other.
+  joined_ = names_rank(data) || (launcher && launcher->is_open_mpi);
+  if (joined_) {
+    join(launcher);
+  } else if (launcher) {
+    warning_ = fmt::format(
+        "this is one of several processes ({}), and each fits on its own. They share a fit only "
+        "under Open MPI's mpirun, or if the path has {}",
+        launcher->evidence, kRank);
+  }
 }
 
 #ifdef RISKMIN_HAS_MPI
@@ -80,8 +72,7 @@ void Launch::join(const std::optional<Launcher>& launcher) {
   // Under a launcher that it does not know, MPI makes each process a world of its own.
   if (launcher && size == 1) {
     MPI_Finalize();
-    throw cannot_join(*launcher, names_rank(data_),
-                      fmt::format("riskmin's MPI, {}, finds no others", mpi_name()),
+    throw cannot_join(*launcher, fmt::format("riskmin's MPI, {}, finds no others", mpi_name()),
                       "Use that MPI's own mpirun, or srun with an --mpi that it supports");
   }
   // Even with --threads 1, other threads show progress and save the model.
@@ -107,13 +98,10 @@ void Launch::together(const std::function<void()>& work) const {
   joined_ ? mpi::Ranks(MPI_COMM_WORLD).together(work) : work();
 }
 
-Fit Launch::fit(const LinearModel& model, const Rows& rows, const Options& options) const {
+Fit Launch::fit_unwarned(const LinearModel& model, const Rows& rows, const Options& options) const {
   if (!joined_) return riskmin::fit(model, rows, options);
-  if (!warning_.empty() && options.log) options.log("warning: " + warning_);
-  Fit result = mpi::fit({MPI_COMM_WORLD, shards_ ? mpi::Split::shards : mpi::Split::by_index},
-                        model, rows, options);
-  if (!warning_.empty()) result.warnings.push_back(warning_);
-  return result;
+  return mpi::fit({MPI_COMM_WORLD, shards_ ? mpi::Split::shards : mpi::Split::by_index}, model,
+                  rows, options);
 }
 
 #else
@@ -121,17 +109,24 @@ Fit Launch::fit(const LinearModel& model, const Rows& rows, const Options& optio
 void Launch::join(const std::optional<Launcher>& launcher) {
   constexpr std::string_view kCause = "this riskmin was built without MPI";
   if (!launcher) throw std::invalid_argument(fmt::format("{}: it takes no {}", kCause, kRank));
-  throw cannot_join(*launcher, names_rank(data_), kCause, "Build it with -DRISKMIN_BUILD_MPI=ON");
+  throw cannot_join(*launcher, kCause, "Build it with -DRISKMIN_BUILD_MPI=ON");
 }
 
 Launch::~Launch() = default;
 
 void Launch::together(const std::function<void()>& work) const { work(); }
 
-Fit Launch::fit(const LinearModel& model, const Rows& rows, const Options& options) const {
+Fit Launch::fit_unwarned(const LinearModel& model, const Rows& rows, const Options& options) const {
   return riskmin::fit(model, rows, options);
 }
 
 #endif
+
+Fit Launch::fit(const LinearModel& model, const Rows& rows, const Options& options) const {
+  if (!warning_.empty() && options.log) options.log("warning: " + warning_);
+  Fit result = fit_unwarned(model, rows, options);
+  if (!warning_.empty()) result.warnings.push_back(warning_);
+  return result;
+}
 
 }  // namespace riskmin::cli

@@ -12,7 +12,7 @@ namespace riskmin::cli {
 /// One process, or one rank of those that mpirun started or that `{rank}` in a path asks for.
 class Launch {
  public:
-  /// Throws if a launcher started other processes that this one cannot join.
+  /// Throws if it is to share a fit with other processes and cannot join them.
   explicit Launch(const std::string& data);
   Launch(const Launch&) = delete;
   Launch& operator=(const Launch&) = delete;
@@ -27,6 +27,8 @@ class Launch {
 
  private:
   void join(const std::optional<Launcher>& launcher);
+  [[nodiscard]] Fit fit_unwarned(const LinearModel& model, const Rows& rows,
+                                 const Options& options) const;
 
   std::string data_;
   std::string warning_;

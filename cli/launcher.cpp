@@ -1,7 +1,6 @@
 #include "cli/launcher.hpp"
 
 #include <fmt/format.h>
-#include <unistd.h>
 
 #include <charconv>
 #include <cstdlib>
@@ -19,39 +18,30 @@ std::optional<long> number_in_environment(const char* name) {
   return number;
 }
 
-/// A launcher of that kind if the variable is above the value that it has for a lone process.
-std::optional<Launcher> launcher_if_above(long alone, const char* name, Launcher::Kind kind) {
+/// A launcher if the variable is above the value that it has for a lone process.
+std::optional<Launcher> launcher_if_above(long alone, const char* name, bool is_open_mpi = false) {
   const long value = number_in_environment(name).value_or(alone);
   if (value <= alone) return std::nullopt;
-  return Launcher{kind, fmt::format("{}={}", name, value)};
+  return Launcher{fmt::format("{}={}", name, value), is_open_mpi};
 }
 
 }  // namespace
 
 std::optional<Launcher> find_launcher() {
-  using enum Launcher::Kind;
-  // An mpirun within a Slurm job inherits Slurm's variables, so its own come first.
-  for (const char* size : {"OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE"}) {
-    if (number_in_environment(size)) return launcher_if_above(1, size, mpi);
+  // An mpirun within a Slurm job inherits Slurm's variables, so its own come first. SLURM_NTASKS
+  // would not do, as a batch script has it as well.
+  constexpr const char* kOpenMpi = "OMPI_COMM_WORLD_SIZE";
+  if (number_in_environment(kOpenMpi)) return launcher_if_above(1, kOpenMpi, true);
+  for (const char* size : {"MV2_COMM_WORLD_SIZE", "PMI_SIZE"}) {
+    if (number_in_environment(size)) return launcher_if_above(1, size);
   }
-  // Hydra, of MPICH and Intel MPI, counts the ranks on this node. srun sets PMI_SIZE too, but not
-  // that. SLURM_NTASKS would not do, as a batch script has it as well.
-  constexpr const char* kLocalRanks = "MPI_LOCALNRANKS";
-  constexpr const char* kTasks = "SLURM_STEP_NUM_TASKS";
-  if (number_in_environment(kTasks) && !number_in_environment(kLocalRanks)) {
-    const long own = ::getpid();
-    const bool is_the_task = number_in_environment("SLURM_TASK_PID").value_or(own) == own;
-    if (auto found = launcher_if_above(1, kTasks, is_the_task ? srun : indistinct)) return found;
-  }
-  for (const char* size : {"PMI_SIZE", kLocalRanks}) {
-    if (auto found = launcher_if_above(1, size, mpi)) return found;
+  for (const char* size : {"MPI_LOCALNRANKS", "SLURM_STEP_NUM_TASKS"}) {
+    if (auto found = launcher_if_above(1, size)) return found;
   }
   for (const char* rank : {"PMIX_RANK", "PMI_RANK", "PMI_ID"}) {
-    if (auto found = launcher_if_above(0, rank, indistinct)) return found;
+    if (auto found = launcher_if_above(0, rank)) return found;
   }
   return std::nullopt;
 }
-
-bool declared_independent() { return number_in_environment(kIndependent).value_or(0) != 0; }
 
 }  // namespace riskmin::cli

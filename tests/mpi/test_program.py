@@ -197,7 +197,6 @@ class OtherLaunchers(Case):
 
     HYDRA = {"PMI_SIZE": "2", "PMI_RANK": "0", "MPI_LOCALNRANKS": "1"}
     SRUN = {"SLURM_STEP_NUM_TASKS": "2", "SLURM_NTASKS": "2", "SLURM_PROCID": "0"}
-    SCRIPT_UNDER_SRUN = SRUN | {"SLURM_TASK_PID": str(os.getpid())}
     # A lone process of Open MPI then starts no daemon, and looks for no network.
     ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
@@ -217,31 +216,27 @@ class OtherLaunchers(Case):
 
     def test_processes_that_would_each_be_rank_0_are_refused(self) -> None:
         for name, variables, cause in (
-            ("part-{rank}", self.HYDRA, r"PMI_SIZE=2.*finds no others.*shard 0"),
-            ("part-0", self.HYDRA | self.SRUN, r"PMI_SIZE=2.*finds no others.*INDEPENDENT"),
-            ("part-{rank}", self.SCRIPT_UNDER_SRUN, r"NUM_TASKS=2.*finds no others"),
+            ("part-{rank}", self.HYDRA, r"PMI_SIZE=2.*finds no others"),
+            ("part-{rank}", self.SRUN, r"NUM_TASKS=2.*finds no others"),
             ("part-{rank}", {"PMI_ID": "1"}, r"PMI_ID=1.*finds no others"),
-            ("part-0", self.SRUN, r"NUM_TASKS=2.*only if the path has \{rank\}"),
-            ("part-0", self.SRUN | {"PMI_SIZE": "2"}, r"only if the path has \{rank\}"),
-            ("part-{rank}", {"RISKMIN_INDEPENDENT": "1"}, r"RISKMIN_INDEPENDENT is set"),
         ):
             with self.subTest(name=name, variables=variables):
                 code, message = self.start(name, variables)
                 self.assertEqual(code, 2)
                 self.assertRegex(message, cause)
 
-    def test_processes_that_are_alone_or_independent_fit(self) -> None:
-        for name, variables in (
-            ("part-{rank}", self.HYDRA | {"PMI_SIZE": "1"}),
-            ("part-0", {"SLURM_NTASKS": "2", "SLURM_PROCID": "0"}),  # A batch script.
-            ("part-0", self.SRUN | {"SLURM_STEP_NUM_TASKS": "1"}),
-            ("part-0", self.SRUN | {"OMPI_COMM_WORLD_SIZE": "1"}),
-            ("part-0", self.SCRIPT_UNDER_SRUN),
-            ("part-0", self.SRUN | {"RISKMIN_INDEPENDENT": "1"}),
-            ("part-0", self.HYDRA | {"RISKMIN_INDEPENDENT": "1"}),
+    def test_other_processes_fit_alone_and_say_so_if_there_are_several(self) -> None:
+        for name, variables, several in (
+            ("part-{rank}", self.HYDRA | {"PMI_SIZE": "1"}, False),
+            ("part-0", {"SLURM_NTASKS": "2", "SLURM_PROCID": "0"}, False),  # A batch script.
+            ("part-0", self.SRUN | {"SLURM_STEP_NUM_TASKS": "1"}, False),
+            ("part-0", self.SRUN | {"OMPI_COMM_WORLD_SIZE": "1"}, False),
+            ("part-0", self.SRUN, True),
+            ("part-0", self.HYDRA, True),
         ):
             with self.subTest(name=name, variables=variables):
-                self.assertEqual(self.start(name, variables)[0], 0)
+                code, message = self.start(name, variables)
+                self.assertEqual((code, "each fits on its own" in message), (0, several))
 
     def test_an_mpi_without_threads_is_refused(self) -> None:
         source = self.write(
