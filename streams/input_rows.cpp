@@ -50,6 +50,7 @@ class InputRows final : public StoredRows {
     if (!origin_.finite && input_ && !previewed)
       throw std::logic_error(origin_.name + " is a stream and was read before");
     finite_ = origin_.finite && request.model == nullptr && request.resume == nullptr;
+    expects_drift_ = request.expects_drift;
     cut_short_.reset();
     if (!previewed) input_.reset();
     whole_head_.reset();

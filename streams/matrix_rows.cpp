@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
@@ -13,12 +14,12 @@
 namespace riskmin::detail {
 namespace {
 
-/// The user's own arrays.
+/// The user's own arrays. A fit passes over rows of weight 0, whatever they hold.
 class MatrixRows final : public RowSource {
  public:
   MatrixRows(const MatrixView& matrix, std::span<const double> labels,
              std::span<const double> weights)
-      : matrix_(matrix), labels_(labels), weights_(weights) {}
+      : matrix_(matrix), given_labels_(labels), given_weights_(weights) {}
 
   [[nodiscard]] std::optional<std::uint64_t> population() const override { return usable_; }
 
@@ -28,31 +29,30 @@ class MatrixRows final : public RowSource {
   }
 
   Targets open(const RowRequest& request) override {
+    predicting_ = request.model != nullptr;
+    choose_rows();
     census_ = {};
     if (request.targets == Targets::automatic || are_classes(request.targets))
       census_.add_numbers(labels_);
-    predicting_ = request.model != nullptr;
     coder_ = predicting_ ? LabelCoder::frozen(request.targets, *request.classes)
                          : LabelCoder(request.targets, census_);
     bad_row_.reset();
     try {
-      for (usable_ = 0; usable_ < matrix_.rows; ++usable_) {
+      for (usable_ = 0; usable_ < labels_.size(); ++usable_) {
         if (weights_.empty())
-          usable_ += coder_.familiar(labels_.subspan(usable_).first(matrix_.rows - usable_ - 1));
+          usable_ += coder_.familiar(labels_.subspan(usable_).first(labels_.size() - usable_ - 1));
         check_row(usable_);
       }
     } catch (const InputError& error) {
-      bad_row_ = Halt(Status::bad_input, fmt::format("row {}: {}", usable_, error.what()));
+      bad_row_ =
+          Halt(Status::bad_input, fmt::format("row {}: {}", row_number(usable_), error.what()));
     }
     return coder_.targets();
   }
 
   [[nodiscard]] RowShape shape() const override {
     std::size_t row_size = matrix_.columns;
-    if (sparse() && matrix_.rows > 0) {
-      row_size =
-          static_cast<std::size_t>(matrix_.starts[matrix_.rows] - matrix_.starts[0]) / matrix_.rows;
-    }
+    if (sparse() && !labels_.empty()) row_size = entries_ / labels_.size();
     return {matrix_.columns, row_size, coder_.classes().size(), !weights_.empty(),
             !sparse() && matrix_.column_stride == 1};
   }
@@ -66,6 +66,11 @@ class MatrixRows final : public RowSource {
     for (std::size_t i = 0; tile.weighted && i < ids.size(); ++i)
       tile.weights[i] = weights_[ids[i]];
     coder_.code_known(std::span(tile.labels).first(ids.size()));
+    std::array<std::uint64_t, kTileRows> places;
+    if (!kept_.empty()) {
+      for (std::size_t i = 0; i < ids.size(); ++i) places[i] = kept_[ids[i]];
+      ids = std::span(places).first(ids.size());
+    }
     if (sparse()) {
       load_sparse(ids, tile);
     } else if (matrix_.floats != nullptr) {
@@ -77,11 +82,39 @@ class MatrixRows final : public RowSource {
 
   [[nodiscard]] LabelCensus census() const override { return census_; }
   [[nodiscard]] RowDescription describe() const override {
-    return {numbered_features(0, matrix_.columns), coder_.classes(), bad_row_};
+    return {numbered_features(0, matrix_.columns),
+            coder_.classes(),
+            bad_row_,
+            {.ignored_rows = matrix_.rows - labels_.size()}};
+  }
+  [[nodiscard]] std::uint64_t row_number(std::uint64_t id) const override {
+    return kept_.empty() ? id : kept_[id];
   }
 
  private:
   [[nodiscard]] bool sparse() const { return matrix_.starts != nullptr; }
+
+  void choose_rows() {
+    labels_ = given_labels_;
+    weights_ = given_weights_;
+    kept_.clear();
+    if (sparse())
+      entries_ = static_cast<std::size_t>(matrix_.starts[matrix_.rows] - matrix_.starts[0]);
+    if (predicting_ || std::ranges::find(weights_, 0.0) == weights_.end()) return;
+    kept_labels_.clear();
+    kept_weights_.clear();
+    for (std::size_t i = 0; i < matrix_.rows; ++i) {
+      if (weights_[i] != 0) {
+        kept_.push_back(i);
+        kept_labels_.push_back(labels_[i]);
+        kept_weights_.push_back(weights_[i]);
+      } else if (sparse()) {
+        entries_ -= static_cast<std::size_t>(matrix_.starts[i + 1] - matrix_.starts[i]);
+      }
+    }
+    labels_ = kept_labels_;
+    weights_ = kept_weights_;
+  }
 
   void check_row(std::size_t i) {
     if (!std::isfinite(labels_[i]) && !predicting_) throw InputError("the label is not finite");
@@ -132,8 +165,16 @@ class MatrixRows final : public RowSource {
   }
 
   MatrixView matrix_;
-  std::span<const double> labels_;
-  std::span<const double> weights_;
+  std::span<const double> given_labels_;
+  std::span<const double> given_weights_;
+  // If some rows are passed over: the places of the others, and copies of what they have.
+  std::vector<std::uint64_t> kept_;
+  std::vector<double> kept_labels_;
+  std::vector<double> kept_weights_;
+  // Of the rows that count.
+  std::span<const double> labels_ = given_labels_;
+  std::span<const double> weights_ = given_weights_;
+  std::size_t entries_ = 0;
   LabelCensus census_;
   LabelCoder coder_;
   bool predicting_ = false;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
 #include <stdexcept>
 #include <utility>
 
@@ -37,6 +38,8 @@ class QueueRows final : public StoredRows {
 
   Targets open(const RowRequest& request) override {
     if (std::exchange(opened_, true)) throw std::logic_error("a queue serves one run only");
+    predicting_ = request.model != nullptr;
+    expects_drift_ = request.expects_drift;
     if (request.resume != nullptr && resume(*request.resume)) return coder_.targets();
     const std::size_t wanted =
         request.model != nullptr ? 0 : std::min<std::uint64_t>(kFirstRows, request.most_rows);
@@ -75,10 +78,17 @@ class QueueRows final : public StoredRows {
 
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
     archive(settled_, first_);
-    if (!settled_) return first_.rows();
-    const std::uint64_t end = store_.save(archive, begin, with_queued);
-    archive(coder_, first_classes_);
-    return end;
+    const std::uint64_t end = settled_ ? store_.save(archive, begin, with_queued) : first_.rows();
+    if (settled_) archive(coder_, first_classes_);
+    // Those after the last row count only once no more can come.
+    std::uint64_t passed_over = passed_over_before(ended_ && end == taken_ ? end + 1 : end);
+    archive(passed_over);
+    return end + passed_over;
+  }
+
+  void mark() override {
+    StoredRows::mark();
+    while (gaps_.size() > 1 && gaps_[1].row < store_.tally().rows) gaps_.pop_front();
   }
 
   [[nodiscard]] RowDescription describe() const override {
@@ -96,7 +106,7 @@ class QueueRows final : public StoredRows {
                                          : "an index for each value"));
     }
     const auto finite = [](double value) { return std::isfinite(value); };
-    if (!std::ranges::all_of(row.values, finite) || !finite(row.label))
+    if (row.weight != 0 && (!std::ranges::all_of(row.values, finite) || !finite(row.label)))
       throw InputError("a row has a value or label that is not finite");
     if (!finite(row.weight) || row.weight < 0)
       throw InputError("a row's weight is negative or not finite");
@@ -111,9 +121,13 @@ class QueueRows final : public StoredRows {
 
   bool resume(Archive& archive) {
     archive(settled_, first_);
+    if (settled_) {
+      store_.restore(archive);
+      archive(coder_, first_classes_);
+    }
+    if (archive.version() != Archive::kUnversioned) archive(gaps_.front().passed_over);
+    taken_ = settled_ ? store_.pushed() : first_.rows();
     if (!settled_) return false;
-    store_.restore(archive);
-    archive(coder_, first_classes_);
     if (store_.dense_width() != shape_.dense_features ||
         store_.shape(0).weighted != shape_.weighted) {
       throw InputError("the checkpoint is from a queue of another shape");
@@ -121,10 +135,30 @@ class QueueRows final : public StoredRows {
     return true;
   }
 
+  /// A fit passes over rows of weight 0, whatever they hold.
   Page take() {
     Page page;
     ended_ = !channel_.take(page);
+    if (!predicting_ && std::ranges::count(page.weights, 0.0) > 0) {
+      const Page all = std::exchange(page, {});
+      for (std::size_t i = 0; i < all.rows(); ++i) {
+        if (all.weights[i] != 0) {
+          page.append(all, i, i + 1);
+          continue;
+        }
+        const std::uint64_t row = taken_ + page.rows();
+        if (gaps_.back().row != row) gaps_.push_back({row, gaps_.back().passed_over});
+        ++gaps_.back().passed_over;
+      }
+    }
+    taken_ += page.rows();
     return page;
+  }
+
+  /// The rows of weight 0 that came before one of the rows below `end`.
+  [[nodiscard]] std::uint64_t passed_over_before(std::uint64_t end) const {
+    const auto after = std::ranges::lower_bound(gaps_, end, {}, &Gap::row);
+    return (after == gaps_.begin() ? after : after - 1)->passed_over;
   }
 
   /// Up to the first label that the loss does not take. The copy has no spare capacity.
@@ -134,7 +168,8 @@ class QueueRows final : public StoredRows {
     try {
       for (; row < page.rows(); ++row) out.labels[row] = coder_.code({.number = page.labels[row]});
     } catch (const InputError& error) {
-      error_ = fmt::format("row {}: {}", store_.pushed() + row, error.what());
+      const std::uint64_t id = store_.pushed() + row;
+      error_ = fmt::format("row {}: {}", id + passed_over_before(id + 1), error.what());
       Page before;
       before.append(out, 0, row);
       return before;
@@ -147,9 +182,17 @@ class QueueRows final : public StoredRows {
   [[nodiscard]] std::string error() const override { return error_; }
   [[nodiscard]] const LabelCoder& labels() const override { return coder_; }
 
+  struct Gap {
+    std::uint64_t row;
+    std::uint64_t passed_over;  ///< All rows of weight 0 before that one.
+  };
+
   RowQueue::Shape shape_;
   Channel<Page> channel_;
   Page first_;  ///< Until there are enough rows to begin.
+  std::uint64_t taken_ = 0;
+  std::deque<Gap> gaps_{{0, 0}};
+  bool predicting_ = false;
   bool opened_ = false;
   bool settled_ = false;
   bool ended_ = false;

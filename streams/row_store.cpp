@@ -14,8 +14,8 @@ constexpr std::size_t kSmallPage = 16384;
 }  // namespace
 
 void transfer(Archive& archive, RowStore::Tally& t) {
-  archive(t.rows, t.entries, t.columns, t.uses_first_column, t.largest_label, t.weight,
-          t.first_label, t.last_label, t.sum, t.squares, t.successive_squares);
+  archive(t.rows, t.entries, t.columns, t.uses_first_column, t.largest_label, t.weight);
+  t.order.transfer(archive, t.rows);
 }
 
 std::size_t RowStore::bytes(const Page& page, std::size_t first, std::size_t end) const {
@@ -44,8 +44,8 @@ void RowStore::push(Page page) {
 }
 
 void RowStore::count(const Page& page, std::size_t first, std::size_t end) {
-  Tally tally = tally_;
-  if (tally.rows == 0) tally.first_label = tally.last_label = page.labels[first];
+  Tally tally = std::move(tally_);  // A local one can stay in registers.
+  tally.order.add(std::span(page.labels).subspan(first, end - first));
   tally.rows += end - first;
   tally.entries += page.starts[end] - page.starts[first];
   for (std::size_t i = first; i < end; ++i) {
@@ -55,14 +55,9 @@ void RowStore::count(const Page& page, std::size_t first, std::size_t end) {
       tally.uses_first_column |= page.indices[page.starts[i]] == 0;
     }
     tally.largest_label = std::max(tally.largest_label, page.labels[i]);
-    const double centred = page.labels[i] - tally.first_label;
-    const double change = page.labels[i] - std::exchange(tally.last_label, page.labels[i]);
-    tally.sum += centred;
-    tally.squares += centred * centred;
-    tally.successive_squares += change * change;
     tally.weight += weighted_ ? page.weights[i] : 1;
   }
-  tally_ = tally;
+  tally_ = std::move(tally);
 }
 
 Supply RowStore::admit(std::uint64_t end, std::size_t budget) {

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "lib/samples/row_source.hpp"
+#include "streams/label_order.hpp"
 #include "streams/page.hpp"
 #include "streams/spill_file.hpp"
 
@@ -23,18 +24,7 @@ class RowStore {
     bool uses_first_column = false;
     double largest_label = 0;
     double weight = 0;
-    // Of the labels' differences from the first, and from their predecessors.
-    double first_label = 0;
-    double last_label = 0;
-    double sum = 0;
-    double squares = 0;
-    double successive_squares = 0;
-
-    /// By von Neumann's ratio, which is near 1 for any labels in random order.
-    [[nodiscard]] bool sorted() const {
-      const double scatter = squares - (sum * sum / static_cast<double>(rows));
-      return rows >= 200 && successive_squares < 0.2 * 2 * scatter;
-    }
+    LabelOrder order{};
   };
 
   RowStore() = default;

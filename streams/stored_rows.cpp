@@ -33,10 +33,14 @@ std::vector<std::string> StoredRows::classes() const {
 }
 
 std::vector<std::string> StoredRows::warnings() const {
-  if (!one_shot() || !store_.tally().sorted()) return {};
-  return {
-      "the stream is sorted by label, or its labels change slowly. Error estimates do not hold, "
-      "and beyond the memory budget the model suffers: shuffle the rows, or give them as a file"};
+  const LabelOrder& order = store_.tally().order;
+  if (!one_shot() || !(order.sorted() || (!expects_drift_ && order.shifted()))) return {};
+  const std::string finding =
+      order.sorted() ? "the stream is sorted by label, or its labels change slowly"
+                     : "the mean label changes along the stream: it is sorted or has shifted";
+  return {finding +
+          ". Error estimates do not hold, and beyond the memory budget the model suffers: shuffle "
+          "the rows, or give them as a file"};
 }
 
 }  // namespace riskmin::detail

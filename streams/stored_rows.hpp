@@ -39,6 +39,7 @@ class StoredRows : public RowSource {
   RowStore store_;
   std::uint64_t first_rows_ = 0;
   std::size_t first_classes_ = 0;
+  bool expects_drift_ = false;
 };
 
 }  // namespace riskmin::detail

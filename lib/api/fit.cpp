@@ -92,17 +92,13 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& source) {
   const Targets targets =
       source.open({targets_of(model.loss), options.memory, observers.interrupt(), keep,
                    options.max_samples.value_or(~std::uint64_t{0}),
-                   checkpoint ? checkpoint->stream() : nullptr});
+                   checkpoint ? checkpoint->stream() : nullptr, options.half_life.has_value()});
   if (settings.communicator->several() && !settings.sharded &&
       settings.communicator->any(observers.interrupt().raised()))
     throw std::runtime_error("the run was stopped before every rank had read the data");
   settings.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
-  // A file's optimum does not depend on the start, so nothing but time is lost by starting over.
-  const bool outdated =
-      checkpoint && checkpoint->sums_ignored_rows() && source.describe().defects.ignored_rows > 0;
-  const Checkpoint* resume =
-      checkpoint && !outdated && checkpoint->resume(source) ? checkpoint.get() : nullptr;
+  const Checkpoint* resume = checkpoint && checkpoint->resume(source) ? checkpoint.get() : nullptr;
   log_choices(settings, source, observers);
   if (resume == nullptr) choose_from_first_rows(settings, source, observers);
 

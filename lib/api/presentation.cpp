@@ -44,8 +44,8 @@ void name_non_finite_input(const RowSource& source, Fit& fit) {
     for (std::size_t k = 0; k < tile.size(0); ++k) {
       if (std::isfinite(tile.values[0][k])) continue;
       fit.status = Status::bad_input;
-      fit.message =
-          fmt::format("row {}: feature {} is {}", id, tile.column(0, k), tile.values[0][k]);
+      fit.message = fmt::format("row {}: feature {} is {}", source.row_number(id),
+                                tile.column(0, k), tile.values[0][k]);
       return;
     }
   }

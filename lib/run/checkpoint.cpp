@@ -99,6 +99,12 @@ void Checkpoint::read(RunSettings& settings, bool is_shard) {
 
 bool Checkpoint::resume(Samples& samples) const {
   if (!begun_) return false;
+  // Release 0.1 took rows of weight 0 and of totals for part of a finite sum. Its optimum does not
+  // depend on the start, so nothing but time is lost by starting over.
+  const auto* rows = dynamic_cast<const RowSource*>(&samples);
+  if (from_first_release_ && population_ && rows != nullptr &&
+      rows->describe().defects.ignored_rows > 0)
+    return false;
   if (samples.one_shot() != one_shot_ || samples.population() != population_) {
     throw std::invalid_argument(
         fmt::format("{} is from {}, and this is {}", name_, describe_source(one_shot_, population_),

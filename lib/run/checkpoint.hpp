@@ -42,8 +42,6 @@ class Checkpoint {
   [[nodiscard]] const Boundary& boundary() const { return boundary_; }
   /// Those of release 0.1 do not say whether a user's objective had a constraint.
   [[nodiscard]] bool may_have_lost_constraint() const { return may_have_lost_constraint_; }
-  /// Release 0.1 took rows of weight 0 and of totals for part of a file's sum.
-  [[nodiscard]] bool sums_ignored_rows() const { return from_first_release_ && population_; }
   /// Gives the solver its sections, all of which it must use.
   void restore_solver(const std::function<void(Sections&)>& restore) const;
 

@@ -114,6 +114,7 @@ struct RowRequest {
   KeepReading keep = [] { return true; };
   std::uint64_t most_rows = std::numeric_limits<std::uint64_t>::max();
   Archive* resume = nullptr;  ///< What a stream's `save` wrote.
+  bool expects_drift = false;
   // For prediction.
   const Schema* model = nullptr;
   const std::vector<std::string>* classes = nullptr;
@@ -139,6 +140,8 @@ class RowSource : public Samples {
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
   [[nodiscard]] virtual RowDescription describe() const = 0;
+  /// For messages: the place of a finite sum's row among all that the user gave.
+  [[nodiscard]] virtual std::uint64_t row_number(std::uint64_t id) const { return id; }
 
   // For shards.
 

@@ -38,6 +38,17 @@ def weights_of(sample_weight: ArrayLike | None, rows: int) -> Floats:
     return weights
 
 
+def counted_labels(y: Any, sample_weight: ArrayLike | None) -> Any:
+    """A row of weight 0 gets another row's label, so that its own is no class and no error."""
+    if sample_weight is None or y is None:
+        return y
+    counted = np.asarray(sample_weight) != 0
+    labels = np.asarray(y)
+    if counted.ndim != 1 or counted.shape != labels.shape[:1] or counted.all() or not counted.any():
+        return y
+    return labels[np.where(counted, np.arange(len(labels)), counted.argmax())]
+
+
 class Linear(BaseEstimator):
     l2: float | Literal["auto"] | None
     l1: float
@@ -86,7 +97,9 @@ class Linear(BaseEstimator):
             for name in FITTED:
                 self.__dict__.pop(name, None)
             self._label = str(getattr(y, "name", None) or "label")
-        X, y = validate_data(self, X, y, reset=first, ensure_all_finite=False, **FEATURES)
+        X, y = validate_data(
+            self, X, counted_labels(y, weights), reset=first, ensure_all_finite=False, **FEATURES
+        )
         return X, self._labels(y, classes, first), weights_of(weights, len(y))
 
     @contextlib.contextmanager
@@ -136,6 +149,8 @@ class Linear(BaseEstimator):
             classes = getattr(self, "classes_", None) if classes is None else classes
         with self._unchanged_on_error():
             rows = self._rows(X, y, weights, classes, first)
+            if 0 < np.count_nonzero(rows[2]) < len(rows[2]):
+                rows = tuple(part[rows[2] != 0] for part in rows)
             assert_all_finite(rows[0], input_name="X")
             _, options, _ = self._settings(stream=True)
             now = {name: value for name, value in self.get_params().items() if name != "threads"}
