@@ -107,6 +107,7 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
   app.add_flag("--standard-errors", fit.options.standard_errors,
                "Estimate the weights' standard errors");
+  app.add_flag("--compact", fit.options.compact, "List only the features that occurred");
   app.add_flag("--json", fit.json, "Print the summary as one JSON object");
   app.add_flag("--quiet,-q", fit.quiet, "Print only errors, and JSON if asked for");
   app.footer(

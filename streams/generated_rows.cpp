@@ -48,7 +48,7 @@ void GeneratedRows::load(SampleIds ids, std::uint64_t seed, Tile& tile) const {
 }
 
 RowDescription GeneratedRows::describe() const {
-  RowDescription description{.features = numbered_features(0, features_)};
+  RowDescription description{.columns = features_};
   if (are_classes(targets_)) description.classes = classes_;
   if (targets_ == Targets::two_classes) description.classes.resize(2);
   return description;

@@ -157,13 +157,14 @@ class InputRows final : public StoredRows {
   }
 
   [[nodiscard]] RowDescription describe() const override {
-    RowDescription description{.classes = classes(),
+    RowDescription description{.columns = shape().columns,
+                               .classes = classes(),
                                .cut_short = cut_short_,
                                .defects = defects(),
                                .schema = survey_.schema};
     if (predicting_) return description;
     description.schema.keys = encoder_->keys();
-    name_features(description, shape().columns, store_.tally().uses_first_column);
+    description.complete_schema(store_.tally().uses_first_column);
     return description;
   }
 

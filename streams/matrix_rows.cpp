@@ -82,7 +82,7 @@ class MatrixRows final : public RowSource {
 
   [[nodiscard]] LabelCensus census() const override { return census_; }
   [[nodiscard]] RowDescription describe() const override {
-    return {numbered_features(0, matrix_.columns),
+    return {matrix_.columns,
             coder_.classes(),
             bad_row_,
             {.ignored_rows = matrix_.rows - labels_.size()}};

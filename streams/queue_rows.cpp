@@ -91,9 +91,7 @@ class QueueRows final : public StoredRows {
     while (gaps_.size() > 1 && gaps_[1].row < store_.tally().rows) gaps_.pop_front();
   }
 
-  [[nodiscard]] RowDescription describe() const override {
-    return {numbered_features(0, shape().columns), classes()};
-  }
+  [[nodiscard]] RowDescription describe() const override { return {shape().columns, classes()}; }
 
  private:
   void check(const Row& row) const {

@@ -43,7 +43,7 @@ class OneShot final : public detail::RowSource {
   }
 
   [[nodiscard]] detail::RowDescription describe() const override {
-    detail::RowDescription description{detail::numbered_features(0, shape().columns)};
+    detail::RowDescription description{shape().columns};
     for (std::size_t k = 0; k < classes_; ++k) description.classes.push_back(std::to_string(k));
     return description;
   }

@@ -77,6 +77,9 @@ struct Options {
   /// A checkpoint to go on from. Budgets count from the start of the first run.
   std::string resume{};
   const detail::Transport* team = nullptr;  ///< Not public API: `riskmin::mpi` sets it.
+  /// For `fit` on sparse or hashed rows: the result lists only the features that occurred. It takes
+  /// the same rows for prediction as the whole model would.
+  bool compact = false;
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

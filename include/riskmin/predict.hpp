@@ -30,7 +30,7 @@ struct Score {
   std::vector<std::string> warnings{};
 };
 
-/// For one row, whose column j is `fit.features[j]`.
+/// For one row, whose column j is `fit.features[j]`, or would be if the fit were not compact.
 Prediction predict(const Fit& fit, const Row& row);
 
 /// Passes predictions to `take` in order, as soon as their rows have arrived. Tables are matched

@@ -17,7 +17,9 @@ std::string names_of_inputs(std::span<const std::size_t> inputs, const Layout& l
   std::string text;
   std::size_t count = 0;
   for (const Feature& feature : features) {
-    if (!std::ranges::binary_search(inputs, feature.column + (layout.intercept ? 1 : 0))) continue;
+    if (!feature.place ||
+        !std::ranges::binary_search(inputs, *feature.place + (layout.intercept ? 1 : 0)))
+      continue;
     if (++count <= kShown) text += fmt::format("{}'{:.60}'", count > 1 ? ", " : "", feature.name);
   }
   std::ranges::replace_if(text, [](unsigned char c) { return c < ' '; }, '?');

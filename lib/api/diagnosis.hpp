@@ -3,8 +3,8 @@
 #include <string>
 #include <vector>
 
+#include "lib/api/features.hpp"
 #include "lib/models/layout.hpp"
-#include "lib/samples/row_source.hpp"
 #include "lib/solver/diagnosis.hpp"
 
 namespace riskmin::detail {

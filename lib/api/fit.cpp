@@ -21,7 +21,8 @@ std::optional<Fit> fit_provisionally(const RunSettings& settings, const RowSourc
   const auto rows = source.provisional();
   if (!rows) return std::nullopt;
   try {
-    Fit early = fit(*settings.model, Rows(rows), {.max_seconds = 1});
+    Fit early =
+        fit(*settings.model, Rows(rows), {.max_seconds = 1, .compact = settings.options.compact});
     if (!early.usable()) return std::nullopt;
     early.status = Status::running;
     early.message = "a snapshot of a run that goes on";
@@ -74,8 +75,11 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
   }
 }
 
-Fit fit_on_this_rank(RunSettings settings, RowSource& source) {
+Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
+  // A start has a weight for every column, also for one that is yet to occur.
+  settings.skips_unused = settings.model->start.empty();
   const auto checkpoint = Checkpoint::open(settings);
+  UsedColumns source(rows, settings);
   const Options& options = settings.options;
   LinearModel& model = *settings.model;
   validate_for_fit(model, options);

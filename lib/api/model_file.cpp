@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <nlohmann/json.hpp>
 
 #include "lib/models/losses/loss.hpp"
@@ -58,6 +59,10 @@ std::vector<double> flattened(const Json& json) {
 
 Json schema_json(const Schema& schema) {
   Json json{{"format", detail::name_of(schema.format)}, {"hash_bits", schema.hash_bits}};
+  if (schema.width > 0) {
+    json["width"] = schema.width;
+    json["indices"] = schema.indices;
+  }
   if (schema.format == Format::libsvm) {
     json["first_index"] = schema.first_index;
     return json;
@@ -83,12 +88,27 @@ Json schema_json(const Schema& schema) {
   return json;
 }
 
+void read_compact_listing(const Json& json, std::size_t features, Schema& schema) {
+  constexpr double kWidest = std::numeric_limits<std::int32_t>::max();
+  const auto width = json.at("width").get<double>();
+  require(schema.goes_by_index() && width >= 1 && width <= kWidest, "width is out of range");
+  schema.width = static_cast<std::size_t>(width);
+  double least = 0;
+  for (const double index : flattened(json.at("indices"))) {
+    require(index >= least && index < width, "the indices do not ascend below the width");
+    schema.indices.push_back(static_cast<std::int32_t>(index));
+    least = index + 1;
+  }
+  require(schema.indices.size() == features, "features and indices differ in number");
+}
+
 Schema schema_from(const Json& json, std::size_t features) {
   Schema schema;
   schema.format = enumerator<Format>(json.at("format"));
   const auto bits = json.at("hash_bits").get<double>();
   require(bits >= 0 && bits <= 24, "hash_bits is out of range");
   schema.hash_bits = static_cast<int>(bits);
+  if (json.contains("width")) read_compact_listing(json, features, schema);
   if (schema.format == Format::libsvm) {
     require(json.at("first_index") == 0 || json.at("first_index") == 1,
             "first_index is not 0 or 1");
@@ -115,7 +135,7 @@ Schema schema_from(const Json& json, std::size_t features) {
 }
 
 int version_needed(const Fit& fit) {
-  return fit.schema && fit.schema->respelled ? kVersion : kFirstVersion;
+  return fit.schema && (fit.schema->respelled || fit.schema->width > 0) ? kVersion : kFirstVersion;
 }
 
 /// Calls `visit(name, field)` for the plain fields.

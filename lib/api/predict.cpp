@@ -21,11 +21,22 @@ namespace {
 
 using detail::LabelCoder;
 
+/// How many features the fit would have if it were not compact.
+std::size_t whole_width(const Fit& fit) {
+  return fit.schema && fit.schema->width > 0 ? fit.schema->width : fit.features.size();
+}
+
+detail::ModelView view_of_fit(const Fit& fit) {
+  if (!fit.schema || fit.schema->width == 0) return {fit.model, fit.weights, fit.intercept};
+  if (fit.schema->indices.size() != fit.features.size())
+    throw std::invalid_argument("the fit holds no whole model");
+  return {fit.model, fit.weights, fit.intercept, fit.schema->indices};
+}
+
 class Predictor {
  public:
   explicit Predictor(const Fit& fit)
-      : row_margins_({fit.model, fit.weights, fit.intercept}),
-        link_(fit.model, fit.intercept.size()) {
+      : row_margins_(view_of_fit(fit)), link_(fit.model, fit.intercept.size()) {
     const bool classifier = link_.classes() > 0;
     if (row_margins_.features() != fit.features.size() ||
         (classifier && fit.labels.size() != std::max<std::size_t>(2, fit.intercept.size()))) {
@@ -179,7 +190,7 @@ Prediction predict(const Fit& fit, const Row& row) {
 Score predict(const Fit& fit, const Rows& rows,
               const std::function<void(std::span<const Prediction>)>& take) {
   Predictor predictor(fit);
-  RowsToPredict opened(rows, fit.schema ? *fit.schema : detail::Schema(), fit.features.size(),
+  RowsToPredict opened(rows, fit.schema ? *fit.schema : detail::Schema(), whole_width(fit),
                        detail::targets_of(fit.model.loss), fit.labels, false);
   const detail::RowSource& source = rows.source();
   const detail::Schema input = source.describe().schema;
@@ -206,7 +217,7 @@ Score predict(const Fit& fit, const Rows& rows,
   scorer.score.skipped_rows = description.defects.bad_rows;
   scorer.score.warnings = source.warnings();
   const bool indexed = source.is_input() && input.format == Format::libsvm && input.hash_bits == 0;
-  if (indexed && indices.shifted(first, fit.features.size())) {
+  if (indexed && indices.shifted(first, whole_width(fit))) {
     scorer.score.warnings.push_back(fmt::format(
         "the data's indices seem to start at {}, and the model's start at {}; if so, each value "
         "meets its neighbour's weight, and the data must be renumbered",

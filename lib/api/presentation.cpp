@@ -65,9 +65,8 @@ void complete_classes(std::vector<std::string>& classes, Fit& fit) {
 }
 
 /// From the solver's layout to the user's: sorted classes, the features that exist.
-void lay_out(const std::vector<double>& x, const Layout& layout, RowDescription description,
-             Fit& fit) {
-  std::vector<std::string>& classes = description.classes;
+void lay_out(const std::vector<double>& x, const Layout& layout, std::vector<Feature> features,
+             std::vector<std::string> classes, Fit& fit) {
   complete_classes(classes, fit);
   std::vector<std::size_t> order(std::max(classes.size(), layout.outputs));
   std::iota(order.begin(), order.end(), 0);
@@ -81,31 +80,57 @@ void lay_out(const std::vector<double>& x, const Layout& layout, RowDescription 
   for (std::size_t k = 0; k < layout.outputs; ++k) {
     const std::size_t output = single ? 0 : order[k];
     fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
-    for (const Feature& feature : description.features) {
-      const std::size_t at = layout.offset() + (feature.column * layout.outputs) + output;
-      if (!errors.empty()) fit.standard_errors.push_back(errors[at]);
-      fit.weights.push_back((sign * x[at]) + 0.0);  // Adding zero turns -0 into 0.
+    for (const Feature& feature : features) {
+      const std::size_t at =
+          layout.offset() + (feature.place.value_or(0) * layout.outputs) + output;
+      if (!errors.empty()) fit.standard_errors.push_back(feature.place ? errors[at] : 0);
+      fit.weights.push_back(feature.place ? (sign * x[at]) + 0.0
+                                          : 0.0);  // Adding zero turns -0 into 0.
     }
   }
-  for (Feature& feature : description.features) {
-    fit.features.push_back(std::move(feature.name));
+  fit.features.reserve(features.size());
+  for (Feature& feature : features) fit.features.push_back(std::move(feature.name));
+}
+
+/// Chooses between all features and those that occurred, and says if the first is wasteful.
+std::vector<Feature> listed_features(const std::vector<double>& x, const Layout& layout,
+                                     RowDescription& description, const UsedColumns& source,
+                                     bool compact, Fit& fit) {
+  constexpr std::size_t kLargeModel = 50'000;
+  const bool large = description.columns * layout.outputs >= kLargeModel;
+  if (!description.schema.goes_by_index() || !(compact || large))
+    return all_features(description, source);
+  // A stream notes what occurs only while `compact` is set, but without l1 the weights tell too.
+  std::vector<std::size_t> columns = source.placed_columns();
+  std::erase_if(columns, [&](std::size_t column) {
+    if ((compact || fit.model.l1 > 0) && source.occurred(column)) return false;
+    const auto weights = std::span(x).subspan(
+        layout.offset() + (source.place_of(column).value() * layout.outputs), layout.outputs);
+    return std::ranges::all_of(weights, [](double weight) { return weight == 0; });
+  });
+  if (compact) return compact_features(description, source, columns);
+  if (2 * columns.size() < description.columns) {
+    fit.warnings.emplace_back(
+        "most of the model's features never occur; with --compact it lists only those that do");
   }
+  return all_features(description, source);
 }
 
 }  // namespace
 
 std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
-                             const RowSource& source) {
+                             const UsedColumns& source) {
   const LinearModel& model = *settings.model;
   std::vector<double> x(layout.size());
   if (model.start.empty()) return x;
-  const std::vector<Feature> features = source.describe().features;
+  RowDescription description = source.describe();
+  const std::vector<Feature> features = all_features(description, source);
   if (model.start.size() != features.size() * layout.outputs) {
     throw std::invalid_argument(fmt::format("start has {} weights, but the model has {}",
                                             model.start.size(), features.size() * layout.outputs));
   }
   for (std::size_t i = 0; i < model.start.size(); ++i) {
-    const std::size_t column = features[i % features.size()].column;
+    const std::size_t column = features[i % features.size()].place.value();
     x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
   }
   shift_intercept(x, layout, settings.offsets, 1);
@@ -113,11 +138,11 @@ std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
 }
 
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
-            const RowSource& source) {
+            const UsedColumns& source) {
   Fit fit{std::move(outcome.summary)};
   fit.model = *settings.model;
   fit.model.l2 = outcome.l2;
-  if (fit.status == Status::non_finite) name_non_finite_input(source, fit);
+  if (fit.status == Status::non_finite) name_non_finite_input(source.original(), fit);
   RowDescription description = source.describe();
   description.amend(fit);
   fit.missing_cells = description.defects.missing_cells;
@@ -126,12 +151,14 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
     fit.message += fmt::format(": {} rows were bad and {} had no label",
                                description.defects.bad_rows, description.defects.unlabelled_rows);
   }
-  for (std::string& warning : warnings_of(outcome.diagnosis, layout, description.features))
+  std::vector<Feature> features =
+      listed_features(outcome.x, layout, description, source, settings.options.compact, fit);
+  for (std::string& warning : warnings_of(outcome.diagnosis, layout, features))
     fit.warnings.push_back(std::move(warning));
   fit.schema = std::make_shared<Schema>(std::move(description.schema));
   centre_classes(outcome.x, layout, fit.model.l1);
   shift_intercept(outcome.x, layout, settings.offsets, -1);
-  lay_out(outcome.x, layout, std::move(description), fit);
+  lay_out(outcome.x, layout, std::move(features), std::move(description.classes), fit);
   return fit;
 }
 

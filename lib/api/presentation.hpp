@@ -4,6 +4,7 @@
 
 #include <vector>
 
+#include "lib/api/used_columns.hpp"
 #include "lib/run/run.hpp"
 #include "lib/samples/row_source.hpp"
 
@@ -11,8 +12,8 @@ namespace riskmin::detail {
 
 /// The model and the offsets in `settings` are final.
 std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
-                             const RowSource& source);
+                             const UsedColumns& source);
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
-            const RowSource& source);
+            const UsedColumns& source);
 
 }  // namespace riskmin::detail

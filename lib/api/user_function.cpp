@@ -67,7 +67,8 @@ RowSource* open_rows(SampleFunction& function, const Options& options, Observers
   communicator.while_waiting(keep, [&](const KeepReading& go_on) {
     if (rows == nullptr) return;
     rows->open({Targets::numbers, options.memory, observers.interrupt(), go_on,
-                options.max_samples.value_or(~std::uint64_t{0}), resume});
+                options.max_samples.value_or(~std::uint64_t{0}), resume,
+                options.half_life.has_value()});
   });
   return rows;
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <functional>
 #include <stdexcept>
+#include <utility>
 
 #include "lib/kernels/ordered_sums.hpp"
 
@@ -23,6 +24,7 @@ std::ptrdiff_t strided(std::size_t place, std::ptrdiff_t stride) {
 RowMargins::RowMargins(const ModelView& view)
     : weights_(view.weights),
       intercept_(view.intercept),
+      listed_(view.columns),
       features_(intercept_.empty() ? 0 : weights_.size() / intercept_.size()) {
   if (intercept_.empty() || weights_.size() != intercept_.size() * features_)
     throw std::invalid_argument("the fit holds no whole model");
@@ -110,7 +112,12 @@ std::span<const double> RowMargins::of_row(const Row& row, std::size_t first) {
   margins_.resize(intercept_.size());
   // A column below the first wraps around, and so counts as unseen too.
   const auto column_of = [&](std::size_t e) {
-    return (row.indices.empty() ? e : static_cast<std::size_t>(row.indices[e])) - first;
+    const std::size_t column =
+        (row.indices.empty() ? e : static_cast<std::size_t>(row.indices[e])) - first;
+    if (listed_.empty()) return column;
+    const auto found = std::ranges::lower_bound(listed_, static_cast<std::int32_t>(column));
+    const bool listed = found != listed_.end() && std::cmp_equal(*found, column);
+    return listed ? static_cast<std::size_t>(found - listed_.begin()) : features_;
   };
   sum_row(row.values.data(), row.values.size(), column_of, margins_.data());
   return margins_;

@@ -36,6 +36,7 @@ class RowMargins {
   void sum_rows(const Scalar* values, const MatrixView& matrix, std::size_t begin, std::size_t end);
 
   std::span<const double> weights_, intercept_;
+  std::span<const std::int32_t> listed_;
   std::size_t features_;
   std::vector<double> margins_, values_, panel_, panel_sums_;
   std::vector<std::size_t> columns_;

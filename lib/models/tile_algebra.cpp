@@ -25,7 +25,7 @@ struct Block {
 std::optional<Block> block_of(const Tile& tile) {
   if (!tile.sparse) return Block{{tile.values.data(), tile.count, tile.width}};
   const std::uint32_t size = tile.sizes[0];
-  if (size == 0) return std::nullopt;
+  if (size == 0 || tile.ascending_below != Tile::kAllColumns) return std::nullopt;
   const std::int32_t first = tile.indices[0][0];
   for (std::size_t i = 0; i < tile.count; ++i) {
     const std::int32_t* at = tile.indices[i];

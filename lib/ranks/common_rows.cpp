@@ -11,7 +11,6 @@
 #include "lib/samples/labels.hpp"
 #include "lib/samples/spelling.hpp"
 #include "lib/samples/twins.hpp"
-#include "riskmin/detail/pool.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -172,19 +171,20 @@ class CommonRows final : public RowSource {
     }
     for (std::size_t i = 0; classes_.moved && i < tile.count; ++i)
       tile.labels[i] = classes_.places[static_cast<std::size_t>(tile.labels[i])];
-    if (features_.moved && tile.sparse) renumber(tile);
+    if (!features_.moved || !tile.sparse) return;
+    tile.renumber(
+        [&](std::int32_t own) { return features_.places[static_cast<std::size_t>(own)]; });
+    tile.sort_rows();
   }
 
   [[nodiscard]] RowDescription describe() const override {
-    RowDescription description{.classes = classes_.all, .defects = total_.defects};
+    RowDescription description{
+        .columns = shape_.columns, .classes = classes_.all, .defects = total_.defects};
     if (total_.ending) description.cut_short = Halt(*total_.ending, total_.cause);
-    if (!schema_) {
-      description.features = numbered_features(0, shape_.columns);
-      return description;
-    }
+    if (!schema_) return description;
     description.schema = *schema_;
     description.schema.keys = features_.all;
-    name_features(description, shape_.columns, total_.uses_first_column);
+    description.complete_schema(total_.uses_first_column);
     return description;
   }
 
@@ -231,23 +231,6 @@ class CommonRows final : public RowSource {
     }
   }
 
-  void renumber(Tile& tile) const {
-    const auto entries = entries_.borrow();
-    entries->clear();
-    for (std::size_t i = 0; i < tile.count; ++i) {
-      for (std::size_t k = 0; k < tile.sizes[i]; ++k)
-        entries->emplace_back(features_.places[tile.column(i, k)], tile.values[i][k]);
-      std::sort(entries->end() - tile.sizes[i], entries->end());
-    }
-    tile.index_storage.clear();
-    tile.value_storage.clear();
-    for (const auto& [column, value] : *entries) {
-      tile.index_storage.push_back(column);
-      tile.value_storage.push_back(value);
-    }
-    tile.own_sparse(tile.count);
-  }
-
   Communicator& communicator_;
   RowSource& own_;
   Targets targets_ = Targets::automatic;
@@ -263,7 +246,6 @@ class CommonRows final : public RowSource {
   RowShape shape_;
   ShardReport total_;
   std::vector<std::string> warnings_;
-  mutable Pool<std::vector<std::pair<std::int32_t, double>>> entries_;
 };
 
 }  // namespace

@@ -58,6 +58,7 @@ void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunc
   if (linear) {
     if (!settings.model) settings.model.emplace();
     for_model_settings(setting, *settings.model);
+    setting("skips_unused", settings.skips_unused);
   } else {
     Constraint& c = settings.options.constraint;
     setting("constraint", c.lower, c.upper, c.budget, c.costs, c.spend_all, functions.prox,
@@ -100,6 +101,7 @@ void restore_settings(Sections& sections, const std::string& path, RunSettings& 
     throw std::invalid_argument(path + " is a checkpoint of another problem");
   settings.l2_strength = stored.l2_strength;
   settings.offsets = stored.offsets;
+  settings.skips_unused = stored.skips_unused;
 
   const auto take = [](std::string_view name, auto& given, const auto& kept, const auto& usual) {
     if (given != kept && given != usual) {
@@ -130,7 +132,7 @@ std::string shared_settings(RunSettings settings) {
   std::vector<Section> stored = sections.take();
   Options& o = settings.options;
   return bytes_of(stored, o.tolerance, o.max_samples, o.max_calls, o.max_iterations, o.max_epochs,
-                  o.checkpoint, o.resume, settings.sharded);
+                  o.checkpoint, o.resume, o.compact, settings.sharded);
 }
 
 }  // namespace riskmin::detail

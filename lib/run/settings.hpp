@@ -18,6 +18,8 @@ struct RunSettings {
   std::size_t dimension = 0;           ///< Of a user's objective.
   std::vector<Offset> offsets{};
   double l2_strength = 1;
+  /// Whether the solver may leave out columns that never occur. Release 0.1 did not.
+  bool skips_unused = false;
   Loss asked_loss = Loss::automatic;  ///< Before the labels chose one.
   Communicator* communicator = nullptr;
   bool sharded = false;

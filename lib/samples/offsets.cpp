@@ -23,6 +23,7 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
   Tile tile;
   for (std::uint64_t id = 0; id < count; ++id) {
     rows.load({&id, 1}, seed, tile);
+    if (tile.ascending_below != Tile::kAllColumns) tile.sort_rows();
     for (std::size_t k = 0; id == 0 && k < tile.size(0); ++k) {
       const double value = tile.values[0][k];
       // Ones are indicators. They are harmless, and taking them off would fill in sparse rows.
@@ -43,6 +44,7 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
 }
 
 void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spare) {
+  if (offsets.back().column >= tile.ascending_below) tile.sort_rows();
   std::vector<double>& values = spare.value_storage;
   std::vector<std::int32_t>& indices = spare.index_storage;
   values.clear();

@@ -21,6 +21,7 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
                                  double spreads);
 
 /// Rewrites a tile with the offsets taken off. The intercept absorbs them, so the objective stays.
+/// There is at least one, and their columns ascend.
 void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spare);
 
 }  // namespace riskmin::detail

@@ -38,11 +38,6 @@ struct RowShape {
   bool plain_array = false;  ///< Dense rows in memory, in one piece.
 };
 
-struct Feature {
-  std::size_t column;
-  std::string name;
-};
-
 /// What was wrong with the rows and did not stop the run.
 struct DefectCounts {
   std::uint64_t missing_cells = 0;
@@ -73,11 +68,14 @@ inline void transfer(Archive& archive, DefectCounts& b) {
 
 /// What only the source knows, for the report at the end.
 struct RowDescription {
-  std::vector<Feature> features{};
+  std::size_t columns = 0;
   std::vector<std::string> classes{};  ///< By their number in a tile.
   std::optional<Halt> cut_short{};     ///< Why a file's rows end before the file does.
   DefectCounts defects{};
   Schema schema{};
+
+  /// For an input: adds what only its rows could tell.
+  void complete_schema(bool uses_first_column);
 
   void amend(Summary& summary) const {
     if (!cut_short) return;
@@ -85,10 +83,6 @@ struct RowDescription {
     summary.message = cut_short->what();
   }
 };
-
-/// Fills in the features from the schema's keys: numbers in the order of their columns, then
-/// indicators sorted, whatever the order of the rows.
-void name_features(RowDescription& description, std::size_t columns, bool uses_first_column);
 
 /// What the other ranks need to know of a shard.
 struct ShardReport {
@@ -153,12 +147,5 @@ class RowSource : public Samples {
   [[nodiscard]] virtual LabelCensus census() const;
   [[nodiscard]] virtual ShardReport shard_report(std::size_t known_keys) const;
 };
-
-/// Features named by their position, from 0.
-inline std::vector<Feature> numbered_features(std::size_t first, std::size_t end) {
-  std::vector<Feature> features;
-  for (std::size_t j = first; j < end; ++j) features.push_back({j, std::to_string(j)});
-  return features;
-}
 
 }  // namespace riskmin::detail

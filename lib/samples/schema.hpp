@@ -56,6 +56,14 @@ struct Schema {
   bool arff = false;                 ///< The table has ARFF's quotes and comments.
   std::size_t declared_classes = 0;  ///< If a header lists the label's values.
 
+  /// Of a compact model: each feature's place among the `width` that the whole model would have.
+  /// They ascend. A model that lists all its features has a width of 0.
+  std::vector<std::int32_t> indices{};
+  std::size_t width = 0;
+
+  /// Whether a feature's column comes from an index or a hash, so that many may never occur.
+  [[nodiscard]] bool goes_by_index() const { return format == Format::libsvm || hash_bits > 0; }
+
   /// Whether the category 2,0 is the number 2.
   [[nodiscard]] bool comma_in_categories() const {
     return fitted_with_comma || (hash_bits == 0 && decimal == ',');

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <limits>
+#include <utility>
 #include <vector>
 
 #include "riskmin/rows.hpp"
@@ -20,12 +23,16 @@ inline std::size_t tile_rows_for(std::size_t width) {
 
 /// A few rows by pointer, so that a shuffled batch is never copied.
 struct Tile {
+  static constexpr std::int32_t kAllColumns = std::numeric_limits<std::int32_t>::max();
+
   std::size_t count = 0;
   bool sparse = false;
   std::size_t width = 0;  ///< Length of a dense row.
   std::array<const double*, kTileRows> values{};
-  std::array<const std::int32_t*, kTileRows> indices{};  ///< Sparse rows: ascending, no repeats.
+  std::array<const std::int32_t*, kTileRows> indices{};  ///< Sparse rows: no repeats.
   std::array<std::uint32_t, kTileRows> sizes{};          ///< Sparse rows.
+  /// A row's columns below this come first and ascend. The others may be in any order.
+  std::int32_t ascending_below = kAllColumns;
   std::array<double, kTileRows> labels{};
   bool weighted = false;
   std::array<double, kTileRows> weights{};  ///< Valid if `weighted`.
@@ -33,6 +40,7 @@ struct Tile {
   // For rows that have no lasting home.
   std::vector<double> value_storage;
   std::vector<std::int32_t> index_storage;
+  std::vector<std::int32_t> renumbered;
 
   /// Makes `rows` dense rows of `columns` in the tile's own storage.
   double* own_dense(std::size_t rows, std::size_t columns) {
@@ -54,6 +62,22 @@ struct Tile {
       indices[i] = index_storage.data() + start;
     }
   }
+
+  /// Sparse rows: replaces each column by `number(column)`, and leaves the entries in their order.
+  template <class Number>
+  void renumber(const Number& number) {
+    std::size_t entries = 0;
+    for (std::size_t i = 0; i < count; ++i) entries += sizes[i];
+    renumbered.resize(entries);
+    std::int32_t* out = renumbered.data();
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::int32_t* in = std::exchange(indices[i], out);
+      out = std::transform(in, in + sizes[i], out, number);
+    }
+  }
+
+  /// Sparse rows: copies them to the own storage, with all columns ascending.
+  void sort_rows();
 
   [[nodiscard]] const double* weights_or_null() const {
     return weighted ? weights.data() : nullptr;

@@ -30,6 +30,7 @@ void bind_options(nb::module_& module) {
       .def_rw("memory", &Options::memory)
       .def_rw("half_life", &Options::half_life)
       .def_rw("standard_errors", &Options::standard_errors)
+      .def_rw("compact", &Options::compact)
       .def_rw("constraint", &Options::constraint)
       .def_rw("maximize", &Options::maximize)
       .def_rw("cvar", &Options::cvar)

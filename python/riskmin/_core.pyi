@@ -41,6 +41,7 @@ class Options:
     memory: int
     half_life: float | None
     standard_errors: bool
+    compact: bool
     constraint: Constraint
     maximize: bool
     cvar: float | None

@@ -29,7 +29,8 @@ class Classifier(ClassifierMixin, Linear):
     It minimizes mean loss + l2 / 2 |w|^2 + l1 |w|_1. The default l2 is 1 / rows, which is C = 1 in
     scikit-learn's LogisticRegression; "auto" chooses it on held-out rows. `tolerance` and
     `max_seconds` are for `fit`, and `half_life` and `memory` (bytes of rows kept) for
-    `partial_fit`. The number of `threads` never changes the result.
+    `partial_fit`. The number of `threads` never changes the result. With `compact`, `save` lists
+    only the columns that occurred in sparse rows.
     """
 
     classes_: Any
@@ -47,6 +48,7 @@ class Classifier(ClassifierMixin, Linear):
         standard_errors: bool = False,
         seed: int = 0,
         threads: int | None = None,
+        compact: bool = False,
     ) -> None:
         self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
@@ -135,6 +137,7 @@ class Regressor(RegressorMixin, Linear):
         standard_errors: bool = False,
         seed: int = 0,
         threads: int | None = None,
+        compact: bool = False,
     ) -> None:
         self.__dict__.update({name: value for name, value in locals().items() if name != "self"})
 
@@ -186,5 +189,5 @@ def load(path: Path) -> Classifier | Regressor:
     else:
         own = {name: model[name] for name in ("loss", "huber_delta", "quantile")}
         estimator = Regressor(**own, **shared)
-    estimator.__dict__.update(_model=model, _loaded=True, n_features_in_=len(model["features"]))
+    estimator.__dict__.update(_model=model, _loaded=True, n_features_in_=model["weights"].shape[-1])
     return estimator

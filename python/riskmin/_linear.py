@@ -60,6 +60,7 @@ class Linear(BaseEstimator):
     standard_errors: bool
     seed: int
     threads: int | None
+    compact: bool = False  # Pickles of release 0.1 lack it.
     _model: _models.Model | None  # None while chunks wait to be learned.
     _stream: dict[str, Any]
 
@@ -84,6 +85,7 @@ class Linear(BaseEstimator):
             seed=self.seed,
             memory=self.memory,
             standard_errors=self.standard_errors,
+            compact=True,  # No name is made for a column that never occurs.
             half_life=self.half_life if stream else None,
             tolerance=None if stream else self.tolerance,
             max_seconds=None if stream else self.max_seconds,
@@ -117,7 +119,7 @@ class Linear(BaseEstimator):
         del model["features"]
         # A sparse stream has weights only up to the last column that it has shown.
         lacking = self.n_features_in_ - model["weights"].shape[-1]
-        for name in {"weights", "standard_errors"} & model.keys():
+        for name in _models.BY_FEATURE & model.keys() if lacking > 0 else ():
             model[name] = np.pad(model[name], [(0, 0)] * (model[name].ndim - 1) + [(0, lacking)])
         self._model = model
         for text in fit.warnings:
@@ -225,5 +227,7 @@ class Linear(BaseEstimator):
         if not hasattr(self, "_loaded"):
             columns = getattr(self, "feature_names_in_", None)
             labels = [_models.label_name(label) for label in getattr(self, "classes_", ())]
-            model = _models.named(model, columns, self._label, first_index) | {"labels": labels}
+            model = _models.named(model, columns, self._label, first_index, self.compact) | {
+                "labels": labels
+            }
         _models.fit_of(model).save(os.fspath(path))

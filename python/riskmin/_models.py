@@ -10,6 +10,7 @@ import numpy as np
 from . import _core
 
 Model = dict[str, Any]
+BY_FEATURE = {"weights", "standard_errors"}
 
 
 def model_of(fit: _core.Fit) -> Model:
@@ -19,10 +20,18 @@ def model_of(fit: _core.Fit) -> Model:
     for name in ("weights", "intercept", "standard_errors"):
         if name in model:
             model[name] = np.array(model[name], dtype=float)
+    # Arrays are indexed by column, so those of a compact model get their zeros back.
+    for name in BY_FEATURE & model.keys() if "width" in model["input"] else ():
+        whole = np.zeros((*model[name].shape[:-1], model["input"]["width"]))
+        whole[..., model["input"]["indices"]] = model[name]
+        model[name] = whole
     return model
 
 
 def fit_of(model: Model) -> _core.Fit:
+    if "width" in model["input"]:
+        listed = model["input"]["indices"]
+        model = model | {name: model[name][..., listed] for name in BY_FEATURE & model.keys()}
     text = json.dumps(model, default=lambda array: array.tolist())
     return _core.parse_model(text, "the model")
 
@@ -72,11 +81,16 @@ def with_columns(table: Any, names: list[str]) -> Any:
     return table[names]
 
 
-def named(model: Model, columns: Any, label: str, first_index: int) -> Model:
+def named(model: Model, columns: Any, label: str, first_index: int, compact: bool) -> Model:
     """With what the command needs to read rows for a model that was fitted on arrays."""
     if columns is None:
-        features = [str(first_index + j) for j in range(model["weights"].shape[-1])]
+        width = model["weights"].shape[-1]
+        listed: Any = range(width)
         described: Model = {"format": "libsvm", "hash_bits": 0, "first_index": first_index}
+        if compact and "indices" in model["input"]:
+            listed = model["input"]["indices"]
+            described |= {"width": width, "indices": listed}
+        features = [str(first_index + j) for j in listed]
     else:
         features = list(columns)
         while label in features:

@@ -43,7 +43,8 @@ class TablePredictor:
 
     def __init__(self, model: Model) -> None:
         self.described = model["input"]
-        self.reader = _core.TableReader(json.dumps(self.described), model["weights"].shape[-1])
+        whole = {key: part for key, part in self.described.items() if key != "width"}
+        self.reader = _core.TableReader(json.dumps(whole), model["weights"].shape[-1])
         self.keys = set(map(tuple, self.described["keys"]))
 
     def with_names(self, table: Any, used: list[str]) -> Any:

@@ -47,7 +47,7 @@ void check_rows(const detail::RowSource& source) {
     require(std::isfinite(tile.labels[0]) && tile.weight(0) >= 0);
     require(shape.classes == 0 || tile.labels[0] < static_cast<double>(shape.classes));
   }
-  if (shape.columns < 10'000) require(source.describe().features.size() <= shape.columns);
+  require(source.describe().columns == shape.columns);
 }
 
 void predict_on(const riskmin::Fit& fit, const std::string& path,

@@ -3,6 +3,7 @@
 // Not public API: prediction into plain arrays, from weights that someone else owns.
 
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <vector>
@@ -17,6 +18,8 @@ struct ModelView {
   const LinearModel& model;
   std::span<const double> weights;
   std::span<const double> intercept;
+  /// Of a compact model: the column of each weight, in ascending order. Only single rows use it.
+  std::span<const std::int32_t> columns{};
 };
 
 /// What is asked about each row. Only a classifier has the last two.

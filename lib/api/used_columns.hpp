@@ -1,0 +1,88 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "lib/run/settings.hpp"
+#include "lib/samples/column_numbers.hpp"
+#include "lib/samples/labels.hpp"
+#include "lib/samples/row_source.hpp"
+
+namespace riskmin::detail {
+
+/// A source's rows with the columns that never occur squeezed out, so that the solver's memory and
+/// time follow those that do. Columns below some bound keep their numbers, and the others follow
+/// them. `describe` still speaks of the source's own columns.
+class UsedColumns final : public RowSource {
+ public:
+  /// The settings must outlive it.
+  UsedColumns(RowSource& source, const RunSettings& settings)
+      : source_(source), settings_(settings) {}
+
+  [[nodiscard]] const RowSource& original() const { return source_; }
+  /// The solver's number for one of the source's columns, if it has one.
+  [[nodiscard]] std::optional<std::size_t> place_of(std::size_t column) const;
+  /// The source's columns that the solver has, in ascending order.
+  [[nodiscard]] std::vector<std::size_t> placed_columns() const;
+  /// Whether some row has had an entry in a column that has a place. Without `Options::compact` it
+  /// may not have looked, and then says yes.
+  [[nodiscard]] bool occurred(std::size_t column) const {
+    return column >= seen_.size() || seen_[column] != 0;
+  }
+
+  Targets open(const RowRequest& request) override;
+  Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) override;
+  void agree() override;
+  [[nodiscard]] RowShape shape() const override;
+  void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override;
+  void mark() override;
+  std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override;
+
+  [[nodiscard]] std::optional<std::uint64_t> population() const override {
+    return source_.population();
+  }
+  [[nodiscard]] double total_weight() const override { return source_.total_weight(); }
+  [[nodiscard]] bool one_shot() const override { return source_.one_shot(); }
+  [[nodiscard]] bool is_input() const override { return source_.is_input(); }
+  [[nodiscard]] bool settled() const override { return source_.settled(); }
+  [[nodiscard]] std::uint64_t first_rows() const override { return source_.first_rows(); }
+  [[nodiscard]] std::vector<std::string> warnings() const override { return source_.warnings(); }
+  [[nodiscard]] RowDescription describe() const override { return source_.describe(); }
+  [[nodiscard]] LabelCensus census() const override { return source_.census(); }
+  [[nodiscard]] std::shared_ptr<RowSource> provisional() const override {
+    return source_.provisional();
+  }
+  void release(std::uint64_t begin) override { source_.release(begin); }
+  void resume_at(std::uint64_t begin) override { source_.resume_at(begin); }
+
+ private:
+  /// How far a stream's columns have been looked at.
+  struct Progress {
+    std::uint64_t rows = 0;
+    std::size_t kept = 0;   ///< Columns below this keep their numbers.
+    std::size_t limit = 0;  ///< `kept` grows until a row has a column from here on.
+    std::size_t numbered = 0;
+
+    friend void transfer(Archive& archive, Progress& p) {
+      archive(p.rows, p.kept, p.limit, p.numbered);
+    }
+  };
+  struct News;
+
+  [[nodiscard]] bool renumbers() const { return !numbers_.columns().empty(); }
+  void survey_finite_sum();
+  void restore(Archive& archive);
+  [[nodiscard]] News scan_new_rows() const;
+  void take_new_rows();
+
+  RowSource& source_;
+  const RunSettings& settings_;
+  Progress now_;
+  Progress marked_;
+  std::uint64_t arrived_ = 0;
+  ColumnNumbers numbers_;           ///< Of the columns from `now_.kept` on.
+  std::vector<std::uint8_t> seen_;  ///< For those below it.
+};
+
+}  // namespace riskmin::detail
