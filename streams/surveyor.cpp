@@ -38,25 +38,29 @@ std::size_t lines_with_weight(const Survey& survey, const Input& input, std::siz
   return wanted;
 }
 
-/// Surveys the very lines that it would if the rows of weight 0 were not there.
-Survey survey_past_weightless(Input& input, std::size_t wanted, const KeepReading& keep) {
-  Survey survey = input.survey(wanted, keep);
-  if (!survey.schema.has(Role::weight)) return survey;
+/// Calls `read(lines)`, which may renew `survey`, until the input has surveyed the very lines that
+/// it would if the rows of weight 0 were not there.
+void read_past_weightless(const Survey& survey, const Input& input, std::size_t wanted,
+                          const std::function<void(std::size_t)>& read) {
+  read(wanted);
+  if (!survey.schema.has(Role::weight)) return;
   for (std::size_t lines = wanted, size = 0;;) {
     const std::size_t needed = lines_with_weight(survey, input, wanted);
-    if (needed < lines) return input.survey(needed, keep);
-    if (needed == lines || !input.complete() || input.surveyed().size() == size) return survey;
+    if (needed < lines) read(needed);
+    if (needed <= lines || !input.complete() || input.surveyed().size() == size) return;
     size = input.surveyed().size();
     // Asking for more than is sure to be needed keeps the rounds few.
     lines = needed + (needed - wanted);
-    survey = input.survey(lines, keep);
+    read(lines);
   }
 }
 
 /// Whether the input ends with the head may not be known yet, so a last row that looks like totals
 /// is set aside in any case. If rows follow, it is then read like any later one.
 Head survey_first_rows(Input& input, std::size_t lines, const KeepReading& keep) {
-  Head head{survey_past_weightless(input, lines, keep)};
+  Head head;
+  read_past_weightless(head.survey, input, lines,
+                       [&](std::size_t count) { head.survey = input.survey(count, keep); });
   head.size = input.surveyed().size();
   const Schema& schema = head.survey.schema;
   if (input.binary() || schema.columns.empty()) return head;
@@ -134,13 +138,12 @@ std::vector<RepeatEvidence> look_for_repeats(const Survey& survey,
     scan.of_file(input, [&] { return !settled() && keep(); });
     return evidence;
   }
-  // Rows of weight 0 must not decide how far to look.
   for (std::uint64_t lines = kHeadLines; lines < *most_lines && input.complete() && !settled();) {
     lines = std::min(2 * lines, *most_lines);
-    for (std::size_t asked = 0, needed = lines; asked < needed;) {
-      input.read_lines(asked = needed, keep);
-      if (survey.schema.has(Role::weight)) needed = lines_with_weight(survey, input, lines);
-    }
+    const std::size_t size = input.surveyed().size();
+    read_past_weightless(survey, input, lines,
+                         [&](std::size_t count) { input.read_lines(count, keep); });
+    if (input.surveyed().size() == size) break;
     evidence.assign(columns.size(), {});
     scan.of_head(input.surveyed());
   }

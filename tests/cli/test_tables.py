@@ -260,6 +260,12 @@ class ZeroWeights(Tables):
             score, expected = self.score(text), self.score(write("x,kind,w,y", rows))
             self.assertEqual(score, expected | {"rows": 3700})
 
+    def test_nor_how_far_a_column_is_searched_for_repeats(self):
+        rows = [(f"u{i}", 1, i % 7 / 2) for i in range(1500)]
+        text = csv("user,w,y", [r for row in rows for r in (row, *[(row[0], 0, 1)] * 9)])
+        for summary in self.fits(text, "--weight", "w", "--loss", "squared"):
+            self.assertEqual((summary["features"], summary["samples"]), ([], 1500))
+
     def test_nor_in_binary_rows(self):
         rows = [struct.pack("<3d", x, w, y) for x, _, w, y in self.rows(50)]
         junk = struct.pack("<6d", float("nan"), 0, 0.5, 1e9, 0, 3)
