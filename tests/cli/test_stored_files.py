@@ -72,6 +72,12 @@ class Checkpoints(StoredCase):
 
         self.each(cases.FILES, ".ckpt", check)
 
+    def test_a_file_whose_sum_has_lost_its_rows_of_weight_0_is_solved_anew(self):
+        data = self.write("data", "x,w,y\n" + "1,1,2\n-1,1,-2\n9,0,0\n0,0,9\n" * 500)
+        path = cases.RELEASES[0] / "file.ckpt"
+        found = fit(data, "--weight", "w", "--resume", path, "--max-epochs", 1000)
+        self.assertAlmostEqual(found["weights"][0], 2 / 1.01, 2)
+
 
 class Models(StoredCase):
     def test_a_model_predicts_and_scores_as_its_release_did(self):
