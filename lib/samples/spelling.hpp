@@ -18,6 +18,17 @@ std::string composed(std::string_view text);
 /// leading zero, such as 01, or a bare exponent, such as 1E3, is a code and stays as it is.
 std::string_view by_value(std::string_view text, bool decimal_comma, std::string& storage);
 
+/// Whether the text is ASCII that `by_value` surely leaves as it is, as most cells are. It has no
+/// branch on a single character, which codes of random letters and digits would make costly.
+inline bool surely_as_spelled(std::string_view text) {
+  // Signs and decimal marks come before the digits, and so do bytes beyond ASCII when signed.
+  unsigned doubts = 0;
+  for (const char c : text) doubts |= static_cast<signed char>(c) < '0' ? 1U : 0U;
+  // Both true and false end in e.
+  if (text.size() == 4 || text.size() == 5) doubts |= (text.back() | 0x20) == 'e' ? 1U : 0U;
+  return doubts == 0;
+}
+
 /// A feature's key, composed, and with its category spelled `by_value`.
 std::string_view key_by_value(std::string_view key, bool decimal_comma, std::string& storage);
 

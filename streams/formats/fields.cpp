@@ -55,22 +55,26 @@ void RowBuilder::note_respelling() {
   if (!out_.respelled_row) out_.respelled_row = out_.next_row();
 }
 
+/// The cell as a feature's key has it. That may lie in this builder until the next call.
+std::string_view RowBuilder::category_in(std::string_view cell) {
+  const bool plain = is_plain(cell);
+  if (!plain) cell = mended_ = name_in(cell);
+  if (!index_.schema.hashes_values) return cell;
+  // Numbers and truth values are ASCII, which composition leaves alone.
+  const std::string_view value =
+      plain ? by_value(cell, index_.schema.comma_in_categories(), respelled_)
+            : composed(cell, respelled_);
+  if (value != cell) note_respelling();
+  return value;
+}
+
 void RowBuilder::add_level(std::string_view name, std::string_view cell) {
   const Schema& schema = index_.schema;
   if (is_missing(cell)) {
     cell = {};
     out_.missing_cells.push_back({out_.next_row(), -1});
   }
-  const bool plain = is_plain(cell);
-  const std::string mended = plain ? std::string() : name_in(cell);
-  if (!plain) cell = mended;
-  if (schema.hashes_values) {
-    // Numbers and truth values are ASCII, which composition leaves alone.
-    const std::string_view value = plain ? by_value(cell, schema.comma_in_categories(), respelled_)
-                                         : composed(cell, respelled_);
-    if (value.data() != cell.data() && value != cell) note_respelling();
-    cell = value;
-  }
+  if (!surely_as_spelled(cell)) cell = category_in(cell);
   level_key(name, cell, key_);
   if (schema.hash_bits == 0) {
     add_feature(key_, 1);

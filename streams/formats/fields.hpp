@@ -43,12 +43,14 @@ class RowBuilder {
   void add_word(std::size_t column, std::string_view cell);
   void add_weight(std::string_view cell);
   [[nodiscard]] bool is_missing_in_either(std::string_view name, std::string_view cell);
+  std::string_view category_in(std::string_view cell);
   void note_respelling();
 
   const FieldIndex& index_;
   bool predicting_;
   Parsed& out_;
   std::string key_;
+  std::string mended_;
   std::string respelled_;
   std::string label_;
   double weight_ = 1;

@@ -11,7 +11,7 @@ namespace riskmin::detail {
 namespace {
 
 /// Summing is serial, so it stops at a few columns and at the most rows that a spreadsheet has.
-constexpr std::int32_t kSummedFeatures = 8;
+constexpr std::int32_t kSummedFeatures = 4;
 constexpr std::int32_t kLabelSum = kSummedFeatures;
 constexpr std::int32_t kWeightSum = kSummedFeatures + 1;
 constexpr std::uint64_t kMostSummedRows = std::uint64_t{1} << 20U;
