@@ -102,7 +102,9 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
     throw std::runtime_error("the run was stopped before every rank had read the data");
   settings.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
-  const Checkpoint* resume = checkpoint && checkpoint->resume(source) ? checkpoint.get() : nullptr;
+  const Checkpoint* resume =
+      checkpoint && checkpoint->resume(source, Linear(model, source, 0).layout()) ? checkpoint.get()
+                                                                                  : nullptr;
   log_choices(settings, source, observers);
   if (resume == nullptr) choose_from_first_rows(settings, source, observers);
 

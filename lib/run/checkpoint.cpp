@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <stdexcept>
 #include <utility>
 
@@ -97,14 +98,22 @@ void Checkpoint::read(RunSettings& settings, bool is_shard) {
   from_first_release_ = contents.from_first_release;
 }
 
-bool Checkpoint::resume(Samples& samples) const {
-  if (!begun_) return false;
-  // Release 0.1 took rows of weight 0 and of totals for part of a finite sum. Its optimum does not
-  // depend on the start, so nothing but time is lost by starting over.
+// Release 0.1 took rows of weight 0 and of totals for part of a finite sum, and made other features
+// of some tables. The optimum does not depend on the start, so starting over loses only time.
+bool Checkpoint::was_read_otherwise(const Samples& samples, std::optional<Layout> layout) const {
   const auto* rows = dynamic_cast<const RowSource*>(&samples);
-  if (from_first_release_ && population_ && rows != nullptr &&
-      rows->describe().defects.ignored_rows > 0)
-    return false;
+  if (!from_first_release_ || !population_ || rows == nullptr) return false;
+  if (rows->describe().defects.ignored_rows > 0) return true;
+  if (!layout || !rows->is_input() || rows->population() != population_) return false;
+  // Both loops of a built-in model begin their first section with the layout.
+  return std::ranges::any_of(boundary_.solver, [&](const Section& section) {
+    return (section.name == "iterate" || section.name == "paper") &&
+           !section.bytes.starts_with(bytes_of(*layout));
+  });
+}
+
+bool Checkpoint::resume(Samples& samples, std::optional<Layout> layout) const {
+  if (!begun_ || was_read_otherwise(samples, layout)) return false;
   if (samples.one_shot() != one_shot_ || samples.population() != population_) {
     throw std::invalid_argument(
         fmt::format("{} is from {}, and this is {}", name_, describe_source(one_shot_, population_),

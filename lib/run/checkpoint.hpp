@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "lib/models/layout.hpp"
 #include "lib/run/checkpoint_file.hpp"
 #include "lib/run/settings.hpp"
 #include "riskmin/detail/samples.hpp"
@@ -36,7 +37,7 @@ class Checkpoint {
   /// For `RowSource::open`. Null unless the run was on a stream of rows.
   Archive* stream() { return rows_ ? &*rows_ : nullptr; }
   /// Refuses a source of another kind or size. False if the run has to start over.
-  bool resume(Samples& samples) const;
+  bool resume(Samples& samples, std::optional<Layout> layout = {}) const;
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const Boundary& boundary() const { return boundary_; }
@@ -47,6 +48,8 @@ class Checkpoint {
 
  private:
   void read(RunSettings& settings, bool is_shard);
+
+  [[nodiscard]] bool was_read_otherwise(const Samples& samples, std::optional<Layout> layout) const;
 
   std::string name_;
   std::string bytes_;
