@@ -26,6 +26,12 @@ target_link_options(riskmin_tests PRIVATE LINKER:--wrap=malloc,--wrap=_Znwm)
 target_link_libraries(riskmin_tests PRIVATE testing hwy::hwy)
 catch_discover_tests(riskmin_tests PROPERTIES TIMEOUT 300)
 
+# ThreadSanitizer needs only these, and so its build leaves out the others.
+add_executable(thread_tests EXCLUDE_FROM_ALL online_test.cpp)
+riskmin_own_target(thread_tests)
+set_target_properties(thread_tests PROPERTIES EXPORT_COMPILE_COMMANDS OFF)
+target_link_libraries(thread_tests PRIVATE testing)
+
 # The solver's parts, which share the library's own Eigen types.
 file(GLOB sources CONFIGURE_DEPENDS parts/*_test.cpp)
 add_executable(part_tests ${sources})
