@@ -78,6 +78,11 @@ class Checkpoints(StoredCase):
         found = fit(data, "--weight", "w", "--resume", path, "--max-epochs", 1000)
         self.assertAlmostEqual(found["weights"][0], 2 / 1.01, 2)
 
+    def test_a_file_that_now_has_other_features_is_solved_anew(self):
+        data = self.write("data", "x,y\n" + "1,2\n-1,-2\n" * 1000)
+        found = fit(data, "--resume", cases.RELEASES[0] / "file.ckpt", "--max-epochs", 1000)
+        self.assertAlmostEqual(found["weights"][0], 2 / 1.01, 2)
+
 
 class Models(StoredCase):
     def test_a_model_predicts_and_scores_as_its_release_did(self):

@@ -66,6 +66,19 @@ class Shards(Case):
         self.assert_same_model(found, whole, 6)
         self.assertEqual(json.loads((self.folder / "model").read_text()), found)
 
+    def test_shards_agree_on_the_columns_that_occur(self):
+        rng = random.Random(3)
+
+        def part(indices):
+            rows = ((rng.choice(indices), rng.gauss(0, 1)) for _ in range(1500))
+            return "".join(f"{x * (j % 5) + rng.gauss(0, 1)} 1:1 {j}:{x}\n" for j, x in rows)
+
+        parts = [part((2, 9)), part((9, 3_000_001, 70_003))]
+        whole = fit(self.write("whole", "".join(parts)), "--compact")
+        self.assertEqual(whole["features"], ["1", "2", "9", "70003", "3000001"])
+        for source in self.files, self.pipes:
+            self.assert_same_model(fit_on(2, source(parts), "--compact"), whole, 6)
+
     def test_shards_agree_on_values_that_they_spell_differently(self):
         def part(store, town, yes, no):
             rows = [f"{store},{town},{yes}\n", f"a,{town},{no}\n", f"{store},b,{no}\n"] * 20
