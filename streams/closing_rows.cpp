@@ -11,10 +11,11 @@ constexpr std::uint64_t kEmptyRowsAtOnce = 4096;
 
 }  // namespace
 
-ClosingRows::ClosingRows(const Parser& parser, const Schema& schema, bool keeps_totals)
+ClosingRows::ClosingRows(const Parser& parser, const Schema& schema, Totals sought)
     : parser_(parser),
-      seeks_totals_(!keeps_totals && !schema.arff &&
+      seeks_totals_(sought != Totals::none && !schema.arff &&
                     (schema.format == Format::csv || schema.format == Format::jsonl)),
+      needs_name_(sought == Totals::named),
       totals_(schema) {}
 
 bool ClosingRows::pass(Parsed& parsed, const Take& take) {
@@ -34,7 +35,7 @@ void ClosingRows::hold_if_totals(Parsed& parsed) {
   const std::size_t before = parsed.page.rows() - (usable ? 1 : 0);
   totals_.add(parsed, 0, before);
   const bool weightless = !usable && parsed.gaps.back().kind == Parsed::Gap::Kind::weightless;
-  if (weightless || !totals_.are_in(parser_.cells_of(parsed.last.text), usable)) {
+  if (weightless || !totals_.are_in(parser_.cells_of(parsed.last.text), usable, needs_name_)) {
     totals_.add(parsed, before, parsed.page.rows());
     return;
   }

@@ -15,8 +15,11 @@ class ClosingRows {
  public:
   using Take = std::function<bool(Parsed&)>;
 
+  /// Which rows of totals are left out. A client of `predict` may be waiting for any row's answer.
+  enum class Totals { all, named, none };
+
   /// The parser must outlive this.
-  ClosingRows(const Parser& parser, const Schema& schema, bool keeps_totals);
+  ClosingRows(const Parser& parser, const Schema& schema, Totals sought = Totals::all);
 
   /// Hands on what was held and then the stretch. False if `take` ever said so.
   bool pass(Parsed& parsed, const Take& take);
@@ -34,6 +37,7 @@ class ClosingRows {
 
   const Parser& parser_;
   bool seeks_totals_;
+  bool needs_name_;
   ColumnTotals totals_;
   std::optional<std::string> held_;
   std::uint32_t held_lines_ = 0;  ///< From the held record on.

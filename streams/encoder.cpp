@@ -194,6 +194,11 @@ void Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::s
   const Page& page = parsed.page;
   const Label label = label_of(parsed, row, words);
   if (!options_.predicting && !label.word.empty() && labels_.marks_missing(label.word)) {
+    if (are_classes(labels_.targets()) && !std::exchange(marked_class_, true)) {
+      warnings_.push_back({rows_, fmt::format("the label '{}' is taken for a missing one, and its "
+                                              "rows are left out; if it is a class, rename it",
+                                              label.word)});
+    }
     note(&DefectCounts::unlabelled_rows);
     return;
   }

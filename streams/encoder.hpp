@@ -93,6 +93,7 @@ class Encoder {
   bool overflowed_ = false;
   bool respelled_ = false;
   bool merged_labels_ = false;
+  bool marked_class_ = false;
   std::map<std::size_t, std::size_t> words_in_column_;
   std::optional<std::size_t> wordy_column_;
   std::vector<Warning> warnings_;

@@ -263,7 +263,9 @@ class InputRows final : public StoredRows {
     predicting_ = request.model != nullptr;
     interrupt_ = &request.interrupt;
     parser_ = make_parser(survey_, predicting_);
-    closing_ = std::make_unique<ClosingRows>(*parser_, survey_.schema, request.keeps_totals);
+    using enum ClosingRows::Totals;
+    closing_ = std::make_unique<ClosingRows>(
+        *parser_, survey_.schema, request.keeps_totals ? none : (predicting_ ? named : all));
     shard_ = request.common != nullptr;
     twin_labels_ = Twins(Twins::Of::labels);
     twin_categories_ = Twins(Twins::Of::categories);

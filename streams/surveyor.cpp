@@ -66,7 +66,7 @@ Head survey_first_rows(Input& input, std::size_t lines, const KeepReading& keep)
   if (input.binary() || schema.columns.empty()) return head;
   const auto parser = make_parser(head.survey, false);
   Parsed parsed = parse_head(*parser, head.survey, input.surveyed());
-  ClosingRows closing(*parser, schema, false);
+  ClosingRows closing(*parser, schema);
   closing.pass(parsed, [](Parsed&) { return true; });
   if (!closing.holds_totals()) return head;
   head.size = head.survey.preamble + parsed.last.offset;
@@ -157,7 +157,7 @@ LabelCensus count_head_labels(const Head& head, const Input& input) {
   Parsed parsed =
       parse_head(*parser, head.survey, std::string_view(input.surveyed()).substr(0, head.size));
   LabelCensus census(head.survey.schema.declared_classes);
-  ClosingRows(*parser, head.survey.schema, false).pass(parsed, [&](Parsed& rows) {
+  ClosingRows(*parser, head.survey.schema).pass(parsed, [&](Parsed& rows) {
     count_labels(rows, census);
     return true;
   });
@@ -217,7 +217,8 @@ void Surveyor::apply_findings(Head& head, const Input& input) const {
     changed = true;
     (finding == Finding::coded_identifiers ? options.ignore : options.categorical)
         .push_back(column);
-    if (finding == Finding::coded_identifiers) warnings.push_back(identifiers_warning(column));
+    if (finding == Finding::coded_identifiers)
+      warnings.push_back(identifiers_warning(column, true));
     if (finding == Finding::coded_categories) warnings.push_back(codes_warning(column));
   }
   if (!changed) return;

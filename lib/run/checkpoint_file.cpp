@@ -27,7 +27,7 @@ CheckpointContents read_sections(Archive& archive) {
   std::string name;
   std::uint32_t version = 0;
   archive(name, version);
-  Archive::require(name == kRowsSection && version != Archive::kUnversioned);
+  Archive::require(name == kRowsSection && version > 1);
   require_known_version(name, version, RowSource::kSavedVersion);
   contents.rows.emplace(archive.unread(), version);
   return contents;

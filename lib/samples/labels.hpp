@@ -81,7 +81,10 @@ class LabelCensus {
   };
 
   static void tally(std::vector<Entry>& entries, const Label& label, std::size_t count);
-  [[nodiscard]] bool marks_are_missing() const { return total_ - marked_ - words_ > words_; }
+  /// Beside a single number, a mark is the other class.
+  [[nodiscard]] bool marks_are_missing() const {
+    return total_ - marked_ - words_ > words_ && entries_.size() > 1;
+  }
   /// With the marks either left out or counted as words.
   [[nodiscard]] LabelCensus without_marks() const;
   friend void transfer(Archive& archive, LabelCensus& c) {

@@ -119,8 +119,9 @@ struct RowRequest {
 
 class RowSource : public Samples {
  public:
-  /// Of the checkpoint section that `save` writes, for all kinds of source together.
-  static constexpr std::uint32_t kSavedVersion = 1;
+  /// Of the checkpoint section that `save` writes, for all kinds of source together. No release
+  /// wrote version 1.
+  static constexpr std::uint32_t kSavedVersion = 2;
 
   /// Begins a run. Returns the targets, chosen from the labels if they were `automatic`.
   virtual Targets open(const RowRequest& request) = 0;

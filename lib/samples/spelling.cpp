@@ -159,10 +159,11 @@ bool marks_missing_number(std::string_view text) {
   // SAS and Stata have a missing value for each letter.
   if (text.size() == 2 && text.front() == '.')
     return text[1] == '_' || (small_letter(text[1]) >= 'a' && small_letter(text[1]) <= 'z');
-  constexpr std::array<std::string_view, 19> kMarks{
-      ".",        "_",      "\\n",    "none",     "<na>",       "nat",     "#na",
-      "#n/a n/a", "-nan",   "+nan",   "1.#ind",   "-1.#ind",    "1.#qnan", "-1.#qnan",
-      "(null)",   "[null]", "<null>", "na_real_", "na_integer_"};
+  if (text == "NaT") return true;  // NAT and Nat are words.
+  constexpr std::array<std::string_view, 18> kMarks{
+      ".",        "_",      "\\n",    "none",   "<na>",     "#na",
+      "#n/a n/a", "-nan",   "+nan",   "1.#ind", "-1.#ind",  "1.#qnan",
+      "-1.#qnan", "(null)", "[null]", "<null>", "na_real_", "na_integer_"};
   return std::ranges::any_of(kMarks, [&](std::string_view mark) { return spells(text, mark); });
 }
 

@@ -70,7 +70,7 @@ ColumnSample attribute_in(std::string_view text) {
     std::vector<std::string_view> values;
     const std::size_t close = text.rfind('}');
     if (close == std::string_view::npos)
-      throw InputError("the list of an ARFF attribute's values must end on its line");
+      throw InputError("the list of an ARFF attribute's values is not closed");
     const std::string_view list = text.substr(1, close - 1);
     split_arff_row(list, list.find(',') == std::string_view::npos ? ' ' : ',', values, storage);
     column.declared = Declared::categories;
@@ -116,6 +116,10 @@ ArffLine arff_line(std::string_view line, bool begun) {
   return keyword == "@attribute" ? ArffLine::declaration : ArffLine::foreign;
 }
 
+bool leaves_list_open(std::string_view text) {
+  return trimmed(text).ends_with(',') && text.find('}') == std::string_view::npos;
+}
+
 bool is_arff(std::string_view head) {
   ArffLine kind = ArffLine::comment;
   while (kind == ArffLine::comment && !head.empty()) kind = arff_line(take_arff_line(head), false);
@@ -140,7 +144,10 @@ ArffHeader read_arff_header(std::string_view head) {
         return header;
       }
       take_keyword(line);
-      if (begun) header.columns.push_back(attribute_in(line));
+      std::string declaration(line);
+      for (; leaves_list_open(declaration) && !rest.empty(); ++number)
+        declaration.append(" ").append(take_arff_line(rest));
+      if (begun) header.columns.push_back(attribute_in(declaration));
       begun = true;
     }
     throw InputError("the ARFF header ends without @data");

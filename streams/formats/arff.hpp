@@ -16,6 +16,8 @@ namespace riskmin::detail {
 /// What a line at the start of an input is, where `begun` says whether @relation has come.
 enum class ArffLine { comment, declaration, data_follow, foreign };
 ArffLine arff_line(std::string_view line, bool begun);
+/// Whether an attribute's list of values goes on in the next line.
+bool leaves_list_open(std::string_view text);
 bool is_arff(std::string_view head);
 
 struct ArffHeader {

@@ -29,6 +29,20 @@ bool is_numeral(char c) { return c >= '0' && c <= '9'; }
 bool is_capital(char c) { return c >= 'A' && c <= 'Z'; }
 bool is_letter(char c) { return is_capital(c) || (c >= 'a' && c <= 'z'); }
 
+bool is_infinity(std::string_view cell) {
+  const std::string word =
+      caseless(cell.substr(cell.starts_with('-') || cell.starts_with('+') ? 1 : 0));
+  return word == "inf" || word == "infinity";
+}
+
+/// As 43k or 48 kg, where a code would have capitals.
+bool has_unit(std::string_view cell) {
+  const std::string_view unit =
+      cell.substr(std::min(cell.find_first_not_of("0123456789., "), cell.size()));
+  return unit.size() < cell.size() && std::ranges::all_of(unit, is_letter) &&
+         !std::ranges::all_of(unit, is_capital);
+}
+
 }  // namespace
 
 void RepeatEvidence::add(std::string_view cell) {
@@ -59,10 +73,12 @@ void CodeEvidence::add(std::string_view cell) {
     return;
   }
   if (is_missing(cell) || marks_missing_number(cell)) return;
+  if (is_infinity(cell)) return;
   ++words_;
   const bool lettered = is_letter(cell.front());
   const bool with_digits = (lettered || is_numeral(cell.front())) &&
-                           std::ranges::any_of(cell, is_numeral) && !is_amount(cell);
+                           std::ranges::any_of(cell, is_numeral) && !is_amount(cell) &&
+                           !has_unit(cell);
   if (!with_digits && !std::ranges::all_of(cell, is_capital)) return;
   ++(with_digits ? with_digits_ : capitals_);
   if (with_digits && lettered) ++prefixed_;
@@ -74,7 +90,8 @@ bool CodeEvidence::codes() const {
   const auto share = [&](std::size_t count) {
     return static_cast<double>(count) / static_cast<double>(numbers_ + words_);
   };
-  const double coded = share(with_digits_ + capitals_);
+  // Words such as TBD and ERROR are codes only beside some that have digits.
+  const double coded = share(with_digits_ > 0 ? with_digits_ + capitals_ : 0);
   const bool several = first_codes_.size() >= kSeveralCodes && coded >= kShareOfSeveralCodes;
   // Fractions are measurements, except in codes such as a diagnosis 250.01 beside V45.81.
   if (bare_numbers_ < numbers_) return several && 2 * prefixed_ > words_;

@@ -42,9 +42,10 @@ struct Profile {
            words.size() + numbers.size();
   }
 
-  /// One word beside enough numbers is a typing error, however many marks there are.
+  /// One word beside enough numbers is a typing error.
   [[nodiscard]] bool mostly_words() const {
-    const bool stray = words.empty() || (words.size() == 1 && numbers.size() >= kEnoughCells);
+    const bool stray =
+        words.empty() || (words.size() == 1 && numbers.size() >= std::max(kEnoughCells, marks));
     return !stray && words.size() + marks > numbers.size();
   }
 
@@ -78,7 +79,7 @@ void decide_on_text(const ColumnSample& sample, const Profile& profile, Column& 
   if (survey.schema.hash_bits == 0 && evidence_of(sample, RepeatEvidence()).identifiers()) {
     column.role = Role::ignored;
     survey.identifiers.push_back(column.name);
-    survey.warnings.push_back(identifiers_warning(column.name));
+    survey.warnings.push_back(identifiers_warning(column.name, !profile.mostly_words()));
     return;
   }
   column.role = Role::text;
@@ -184,7 +185,13 @@ void warn_of_encoding(std::string_view head, Survey& survey) {
       "encoding");
 }
 
-std::string identifiers_warning(const std::string& column) {
+std::string identifiers_warning(const std::string& column, bool mostly_numbers) {
+  if (mostly_numbers) {
+    return about_column(
+        column,
+        "has words among its numbers, looks like identifiers and is left out; if it "
+        "holds measurements, mend those cells, or else name it as categorical");
+  }
   return about_column(column,
                       "looks like identifiers and is left out; to use it, name it as categorical");
 }

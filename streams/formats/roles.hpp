@@ -31,7 +31,7 @@ void assign_roles(const std::vector<ColumnSample>& samples, const ReadOptions& o
 
 /// If the head is not UTF-8.
 void warn_of_encoding(std::string_view head, Survey& survey);
-std::string identifiers_warning(const std::string& column);
+std::string identifiers_warning(const std::string& column, bool mostly_numbers);
 std::string codes_warning(const std::string& column);
 
 }  // namespace riskmin::detail

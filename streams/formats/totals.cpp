@@ -38,8 +38,11 @@ constexpr double kConvincingIfNamed = 1e-3;
 constexpr double kConvincing = 1e-4;
 constexpr double kOverwhelming = 1e-10;
 
+/// A shop may be called Total Wine or Dim Sum, so a word within a cell is only a hint.
+enum class TotalsName { none, hinted, plain };
+
 /// As spreadsheets and pivot tables call the row, in their commoner languages.
-bool names_totals(std::string_view cell) {
+TotalsName totals_name_in(std::string_view cell) {
   constexpr auto kWords = std::to_array<std::string_view>(
       {"total",      "totals",   "sum",    "sums",      "all",         "overall",
        "grandtotal", "summe",    "gesamt", "insgesamt", "gesamtsumme", "gesamtergebnis",
@@ -52,8 +55,15 @@ bool names_totals(std::string_view cell) {
   const std::string_view phrase =
       std::string_view(text).substr(0, text.find_last_not_of(":. *") + 1);
   const auto known = [&](std::string_view word) { return std::ranges::count(kWords, word) > 0; };
-  return known(phrase.substr(0, phrase.find_first_of(" _:"))) ||
-         known(phrase.substr(phrase.find_last_of(" _*") + 1));
+  constexpr auto kPhrases = std::to_array<std::string_view>(
+      {"grand total", "grand_total", "grand totals", "sum total", "total général", "total general",
+       "total geral", "gran total", "totale complessivo", "общий итог"});
+  const std::string_view bare =
+      phrase.substr(std::min(phrase.find_first_not_of(" *"), phrase.size()));
+  if (known(bare) || std::ranges::count(kPhrases, bare) > 0) return TotalsName::plain;
+  const bool hinted = known(bare.substr(0, bare.find_first_of(" _:"))) ||
+                      known(bare.substr(bare.find_last_of(" _*") + 1));
+  return hinted ? TotalsName::hinted : TotalsName::none;
 }
 
 /// The value of the last digit that the number needs.
@@ -146,10 +156,16 @@ void ColumnTotals::add(const Parsed& parsed, std::size_t first, std::size_t end)
   rows_ += end - first;
 }
 
-bool ColumnTotals::are_in(std::span<const std::string> cells, bool usable) const {
-  const bool named = std::ranges::any_of(cells, names_totals);
+bool ColumnTotals::are_in(std::span<const std::string> cells, bool usable, bool needs_name) const {
+  TotalsName name = TotalsName::none;
+  for (const std::string& cell : cells) name = std::max(name, totals_name_in(cell));
+  const bool named = name == TotalsName::plain;
   if (rows_ < (named ? kFewestSummedRows - 1 : kFewestSummedRows)) return false;
   if (named && !usable) return true;
+  // A short grid of round numbers, such as 0, 10, 20 and 30, easily ends in its own sum.
+  const bool gapped = std::ranges::any_of(cells, &std::string::empty);
+  if (name == TotalsName::none && (needs_name || (rows_ < kManySummedRows && !gapped)))
+    return false;
   TotalsEvidence evidence;
   for (std::size_t j = 0; j < std::min(cells.size(), columns_.size()); ++j) {
     const auto value = sum_of_column_[j] < 0 ? std::nullopt : number_in(cells[j], decimal_);
@@ -158,6 +174,7 @@ bool ColumnTotals::are_in(std::span<const std::string> cells, bool usable) const
     evidence.add(*value, sum.total - (columns_[j].fill * static_cast<double>(sum.filled)), sum,
                  rows_);
   }
+  if (name == TotalsName::hinted) return evidence.chance <= kConvincing;
   if (!named)
     return evidence.chance <= (evidence.ordinary || evidence.large ? kOverwhelming : kConvincing);
   return evidence.chance <= kConvincingIfNamed || evidence.vast ||

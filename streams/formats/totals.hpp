@@ -20,8 +20,9 @@ class ColumnTotals {
   /// The stretch's rows from `first` up to `end`.
   void add(const Parsed& parsed, std::size_t first, std::size_t end);
   /// Whether these cells, in the order of the columns, are the totals of the rows so far. A record
-  /// that is not `usable` as a row needs only to be called so.
-  [[nodiscard]] bool are_in(std::span<const std::string> cells, bool usable) const;
+  /// that is not `usable` as a row needs only to be called so. With `needs_name`, sums alone do not
+  /// do.
+  [[nodiscard]] bool are_in(std::span<const std::string> cells, bool usable, bool needs_name) const;
 
   struct Sum {
     double total = 0;

@@ -155,6 +155,19 @@ class Columns(Tables):
             result = run("fit", self.write("data", typo))
             self.assertIn(f"line {count + 2}: '1O5' in column 'n'", result.stderr.decode())
 
+    def test_measurements_with_a_few_dirty_cells_stay_numbers(self):
+        for dirt in [f"{k}k" for k in range(12)], ["TBD", "UNK", "ERROR"] * 4, ["Inf"] * 40:
+            rows = [(1000 + 7 * i, i / 3) for i in range(300)] + [(cell, 1) for cell in dirt]
+            summary = self.fit(csv("income,y", rows), "--skip-bad-rows")
+            self.assertEqual(
+                (summary["features"], summary["skipped_rows"]), (["income"], len(dirt))
+            )
+
+    def test_a_mark_among_classes_is_named_or_is_the_other_class(self):
+        self.assertEqual(self.fit(csv("x,y", [(0, "None"), (1, 1)] * 3))["labels"], ["1", "None"])
+        summary = self.fit(csv("x,y", [(0, "None"), (1, 1), (2, 2)] * 3))
+        self.assert_warns(summary, "'None' is taken for a missing one")
+
     def test_values_that_come_again_after_the_first_lines_are_no_identifiers(self):
         rows = [(f"s{i % 1050}", f"u{i}", i % 1050 % 7 / 2) for i in range(3150)]
         for write in csv, jsonl:
@@ -217,6 +230,15 @@ class Totals(Tables):
         for more in [["Total", 20, 50.5]], [["", 20, 900]], [["Total", *sums(rows)], rows[0]]:
             for summary in self.fits(csv(self.HEADER, rows + more)):
                 self.assertEqual(summary["samples"], 12 + len(more))
+
+    def test_a_grid_and_a_shop_with_a_telling_name_are_no_totals(self):
+        grid = csv("x,y", [(1000 * k, 2000 * k) for k in range(4)])
+        self.assertEqual(self.fit(grid)["samples"], 4)
+        self.assertNotIn(b"", self.lines(csv("x", [[1000]] * 12 + [[12_000]])))
+        shops = csv(self.HEADER, [*sales(12), ["Dim Sum", 900, 9000]])
+        self.assertEqual(self.fit(shops)["samples"], 13)
+        result = run("fit", self.write("data", shops + "Total Wine,3\n"))
+        self.assertIn("2 fields where the table has 3", result.stderr.decode())
 
     def test_a_live_pipe_waits_only_with_a_row_that_looks_like_totals(self):
         rows = sales(12)
@@ -320,7 +342,8 @@ class Arff(Tables):
 @attribute zone{1,2}
 @Attribute "owner"\t{'O\\'Neil, Jr', Li}
 @attribute opened date 'yyyy'
-@attribute class {3, 5, 9}
+@attribute class {3, 5,
+  9}
 @data
 % The rows follow.
 """
@@ -349,8 +372,8 @@ class Arff(Tables):
 
     def test_what_is_not_read_is_named(self):
         for text, cause in (
-            (self.HEADER + "{0 5, 4 9}\n", "line 11: sparse ARFF"),
-            (self.HEADER + "1,1,Li,1990,3\n1,1,'Li,1990,3\n", "line 12: a quote is not closed"),
+            (self.HEADER + "{0 5, 4 9}\n", "line 12: sparse ARFF"),
+            (self.HEADER + "1,1,Li,1990,3\n1,1,'Li,1990,3\n", "line 13: a quote is not closed"),
             (self.HEADER.replace("REAL", "relational"), "line 4: .* type 'relational'"),
             (self.HEADER.replace("@data", ""), "without @data"),
         ):
