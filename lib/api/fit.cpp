@@ -16,6 +16,9 @@ namespace riskmin {
 namespace detail {
 namespace {
 
+constexpr std::string_view kStartedOver =
+    " is from release 0.1, which read this data differently; the fit starts over with its settings";
+
 /// A snapshot while a stream's first rows are still being surveyed.
 std::optional<Fit> fit_provisionally(const RunSettings& settings, const RowSource& source) {
   const auto rows = source.provisional();
@@ -77,7 +80,7 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
 
 Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
   // A start has a weight for every column, also for one that is yet to occur.
-  settings.skips_unused = settings.model->start.empty();
+  settings.skips_unused = settings.model && settings.model->start.empty();
   const auto checkpoint = Checkpoint::open(settings);
   UsedColumns source(rows, settings);
   const Options& options = settings.options;
@@ -111,17 +114,20 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
   Linear linear(model, source, options.memory, settings.offsets);
   const std::vector<double> start = resume == nullptr ? start_of(settings, linear.layout(), source)
                                                       : std::vector<double>(linear.layout().size());
-  return run({linear,
-              {model.l2, model.l1, settings.l2_strength, !model.l2 && !model.choose_l2},
-              start,
-              settings,
-              resume,
-              [&](Outcome outcome) {
-                if (const auto advice = advice_on_loss(settings, source))
-                  outcome.summary.warnings.push_back(*advice);
-                return present(std::move(outcome), settings, linear.layout(), source);
-              }},
-             observers);
+  return run(
+      {linear,
+       {model.l2, model.l1, settings.l2_strength, !model.l2 && !model.choose_l2},
+       start,
+       settings,
+       resume,
+       [&](Outcome outcome) {
+         if (const auto advice = advice_on_loss(settings, source))
+           outcome.summary.warnings.push_back(*advice);
+         if (checkpoint && checkpoint->started_over())
+           outcome.summary.warnings.push_back(checkpoint->name() + std::string(kStartedOver));
+         return present(std::move(outcome), settings, linear.layout(), source);
+       }},
+      observers);
 }
 
 Fit fit_on_all_ranks(RunSettings given, RowSource& source) {

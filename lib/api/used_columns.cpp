@@ -22,9 +22,10 @@ constexpr std::size_t kColumnsPerUsed = 4;
 constexpr std::size_t kMostUnnumberedWeights = std::size_t{1} << 16U;
 constexpr std::size_t kWordBits = 64;
 
-/// Calls `visit` with the columns of each sparse row from `begin` up to `end`.
+/// Calls `visit` with the columns of each sparse row from `begin` up to `end`. Returns false if the
+/// rows are dense.
 template <class Visit>
-void for_each_sparse_row(const RowSource& source, std::uint64_t begin, std::uint64_t end,
+bool for_each_sparse_row(const RowSource& source, std::uint64_t begin, std::uint64_t end,
                          const Visit& visit) {
   Tile tile;
   std::array<std::uint64_t, kTileRows> storage{};
@@ -32,9 +33,10 @@ void for_each_sparse_row(const RowSource& source, std::uint64_t begin, std::uint
     const auto ids = std::span(storage).first(std::min<std::uint64_t>(kTileRows, end - at));
     std::iota(ids.begin(), ids.end(), at);
     source.load(ids, 0, tile);
-    if (!tile.sparse) return;
+    if (!tile.sparse) return false;
     for (std::size_t i = 0; i < tile.count; ++i) visit(std::span(tile.indices[i], tile.sizes[i]));
   }
+  return true;
 }
 
 /// Those that occur in a finite sum, in ascending order.
@@ -75,9 +77,12 @@ auto from_all_shards(const RunSettings& settings, const Work& work) {
 struct UsedColumns::News {
   std::size_t kept = 0;  ///< The width of the rows before the first that passed the limit.
   bool passed_limit = false;
+  bool sparse = true;
   std::vector<std::int32_t> columns{};  ///< Those that may be new, in the order they came.
 
-  friend void transfer(Archive& archive, News& n) { archive(n.kept, n.passed_limit, n.columns); }
+  friend void transfer(Archive& archive, News& n) {
+    archive(n.kept, n.passed_limit, n.sparse, n.columns);
+  }
 };
 
 Targets UsedColumns::open(const RowRequest& request) {
@@ -89,7 +94,11 @@ Targets UsedColumns::open(const RowRequest& request) {
   } else if (source_.one_shot() && settings_.skips_unused && now_.limit == 0) {
     const RowShape shape = source_.shape();
     const std::size_t outputs = targets == Targets::many_classes ? shape.classes : 1;
-    const std::size_t limit = kMostUnnumberedWeights / std::max<std::size_t>(1, outputs);
+    // Unused columns must not cost a narrow model its standard errors.
+    const std::size_t weights = settings_.options.standard_errors
+                                    ? tuning::matrices::kLargestWithErrors / 2
+                                    : kMostUnnumberedWeights;
+    const std::size_t limit = weights / std::max<std::size_t>(1, outputs);
     // Named features are numbered as they occur already.
     const bool named = !source_.describe().schema.goes_by_index();
     now_ = {.kept = shape.columns, .limit = named ? kMostColumns : std::max(limit, shape.columns)};
@@ -133,18 +142,19 @@ void UsedColumns::agree() {
 UsedColumns::News UsedColumns::scan_new_rows() const {
   News news{.kept = now_.kept, .passed_limit = renumbers()};
   ColumnNumbers fresh;
-  for_each_sparse_row(source_, now_.rows, arrived_, [&](std::span<const std::int32_t> row) {
-    if (row.empty()) return;
-    const auto width = static_cast<std::size_t>(row.back()) + 1;
-    news.passed_limit = news.passed_limit || width > now_.limit;
-    if (!news.passed_limit) news.kept = std::max(news.kept, width);
-    for (const std::int32_t index : row) {
-      const auto column = static_cast<std::size_t>(index);
-      const bool known =
-          column < now_.kept ? occurred(column) : numbers_.find(index) != ColumnNumbers::kAbsent;
-      if (!known) fresh.add(index);
-    }
-  });
+  news.sparse =
+      for_each_sparse_row(source_, now_.rows, arrived_, [&](std::span<const std::int32_t> row) {
+        if (row.empty()) return;
+        const auto width = static_cast<std::size_t>(row.back()) + 1;
+        news.passed_limit = news.passed_limit || width > now_.limit;
+        if (!news.passed_limit) news.kept = std::max(news.kept, width);
+        for (const std::int32_t index : row) {
+          const auto column = static_cast<std::size_t>(index);
+          const bool known = column < now_.kept ? occurred(column)
+                                                : numbers_.find(index) != ColumnNumbers::kAbsent;
+          if (!known) fresh.add(index);
+        }
+      });
   news.columns = fresh.columns();
   return news;
 }
@@ -159,6 +169,7 @@ void UsedColumns::take_new_rows() {
     for (const News& news : all) now_.kept = std::max(now_.kept, news.kept);
     if (compact) seen_.resize(now_.kept, 0);
     for (const News& news : all) {
+      if (!news.sparse) std::ranges::fill(seen_, 1);
       for (const std::int32_t index : news.columns) {
         const auto column = static_cast<std::size_t>(index);
         if (column >= now_.kept) numbers_.add(index);

@@ -103,7 +103,9 @@ void Checkpoint::read(RunSettings& settings, bool is_shard) {
 bool Checkpoint::was_read_otherwise(const Samples& samples, std::optional<Layout> layout) const {
   const auto* rows = dynamic_cast<const RowSource*>(&samples);
   if (!from_first_release_ || !population_ || rows == nullptr) return false;
-  if (rows->describe().defects.ignored_rows > 0) return true;
+  const std::uint64_t ignored = rows->describe().defects.ignored_rows;
+  const std::uint64_t size = rows->population().value_or(0);
+  if (ignored > 0) return size <= *population_ && *population_ <= size + ignored;
   if (!layout || !rows->is_input() || rows->population() != population_) return false;
   // Both loops of a built-in model begin their first section with the layout.
   return std::ranges::any_of(boundary_.solver, [&](const Section& section) {
@@ -112,8 +114,9 @@ bool Checkpoint::was_read_otherwise(const Samples& samples, std::optional<Layout
   });
 }
 
-bool Checkpoint::resume(Samples& samples, std::optional<Layout> layout) const {
-  if (!begun_ || was_read_otherwise(samples, layout)) return false;
+bool Checkpoint::resume(Samples& samples, std::optional<Layout> layout) {
+  started_over_ = was_read_otherwise(samples, layout);
+  if (!begun_ || started_over_) return false;
   if (samples.one_shot() != one_shot_ || samples.population() != population_) {
     throw std::invalid_argument(
         fmt::format("{} is from {}, and this is {}", name_, describe_source(one_shot_, population_),

@@ -37,7 +37,9 @@ class Checkpoint {
   /// For `RowSource::open`. Null unless the run was on a stream of rows.
   Archive* stream() { return rows_ ? &*rows_ : nullptr; }
   /// Refuses a source of another kind or size. False if the run has to start over.
-  bool resume(Samples& samples, std::optional<Layout> layout = {}) const;
+  bool resume(Samples& samples, std::optional<Layout> layout = {});
+  /// Whether that was because release 0.1 read the same data differently.
+  [[nodiscard]] bool started_over() const { return started_over_; }
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const Boundary& boundary() const { return boundary_; }
@@ -56,6 +58,7 @@ class Checkpoint {
   std::optional<Archive> rows_;
   bool may_have_lost_constraint_ = false;
   bool from_first_release_ = false;
+  bool started_over_ = false;
   bool begun_ = false;
   bool one_shot_ = false;
   std::optional<std::uint64_t> population_;

@@ -506,6 +506,8 @@ inline constexpr double kRidge = 1e-6;
 namespace separation {
 /// Most columns are cleared by this many rows, and the rest of the batch is then not looked at.
 inline constexpr std::uint64_t kFirstRows = 1024;
+/// Two Hessians of all rows are paid for up to this many rows times squared unknowns.
+inline constexpr double kMostProducts = 2e9;
 /// A direction is flat if all rows together keep less than this share of one row's curvature at
 /// zero. At a finite optimum, the rows that are predicted wrongly alone have more.
 inline constexpr double kRowsOfCurvature = 0.03;

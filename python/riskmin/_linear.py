@@ -149,6 +149,8 @@ class Linear(BaseEstimator):
         if first and self.__sklearn_is_fitted__():
             warnings.warn("partial_fit starts a new stream, without the earlier fit", stacklevel=3)
             classes = getattr(self, "classes_", None) if classes is None else classes
+        if not first and weights is not None and np.size(weights) > 0 and not np.any(weights):
+            return self
         with self._unchanged_on_error():
             rows = self._rows(X, y, weights, classes, first)
             if 0 < np.count_nonzero(rows[2]) < len(rows[2]):
@@ -198,8 +200,9 @@ class Linear(BaseEstimator):
         if self._needs_reader(X):
             return _predict.table_predictor(self, model).predict(model, answer, X, threads)
         if hasattr(self, "_loaded") and hasattr(X, "columns"):
-            numbered = _models.goes_by_position(X, model["features"])
-            X = (X if numbered else _models.with_columns(X, model["features"])).to_numpy()
+            names = _models.whole_features(model)
+            numbered = _models.goes_by_position(X, names)
+            X = (X if numbered else _models.with_columns(X, names)).to_numpy()
         X = validate_data(self, X, reset=False, ensure_all_finite=False, **FEATURES)
         answers, finite = _predict.for_matrix(model, answer, X, threads)
         if not finite:  # Looking for NaN beforehand would cost a pass.

@@ -32,8 +32,16 @@ def fit_of(model: Model) -> _core.Fit:
     if "width" in model["input"]:
         listed = model["input"]["indices"]
         model = model | {name: model[name][..., listed] for name in BY_FEATURE & model.keys()}
-    text = json.dumps(model, default=lambda array: array.tolist())
+    text = json.dumps(model, default=lambda a: np.where(np.isnan(a), np.array(None), a).tolist())
     return _core.parse_model(text, "the model")
+
+
+def whole_features(model: Model) -> list[str]:
+    """A compact model of numbered columns still takes a frame that has them all."""
+    described = model["input"]
+    if "width" not in described:
+        return list(model["features"])
+    return [str(described["first_index"] + j) for j in range(described["width"])]
 
 
 def label_name(label: Any) -> str:

@@ -4,6 +4,7 @@ import json
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import riskmin
 from scipy import sparse
@@ -27,7 +28,25 @@ def test_rows_of_weight_0_change_nothing(streamed):
     rows = np.where(kept[:, None], X, np.nan), np.where(kept, Y, "unknown")
     found = learned(riskmin.Classifier(), streamed, *rows, sample_weight=weights)
     assert list(found.classes_) == ["no", "yes"]
+    if streamed:
+        found.partial_fit([[np.nan] * 3], ["unknown"], sample_weight=[0])
     assert (found.coef_ == wanted.coef_).all()
+
+
+def test_a_model_with_an_unbounded_weight_and_no_error_for_it_can_be_saved(tmp_path):
+    rare = (Y == "no") & (np.arange(300) % 10 == 0)
+    with pytest.warns(UserWarning, match="no finite optimum"):
+        model = riskmin.Classifier(l2=0, standard_errors=True).fit(np.column_stack([X, rare]), Y)
+    model.save(tmp_path / "model")
+    assert list(np.isnan(riskmin.load(tmp_path / "model").standard_errors_[0])) == [0, 0, 0, 1]
+
+
+def test_a_compact_model_takes_a_frame_with_all_columns(tmp_path):
+    padded = np.column_stack([X, np.zeros(300), X[:, 0] ** 2])
+    model = riskmin.Classifier(compact=True).fit(sparse.csr_array(padded), Y)
+    model.save(tmp_path / "model")
+    loaded = riskmin.load(tmp_path / "model")
+    assert loaded.predict_proba(pd.DataFrame(padded)) == pytest.approx(model.predict_proba(padded))
 
 
 @pytest.mark.parametrize("streamed", [False, True])

@@ -72,6 +72,12 @@ class Compact(Case):
             self.assertEqual(found["features"], [str(j) for j in range(2, 40, 2)])
             self.assertFalse(any(found["weights"]))
 
+    def test_unused_columns_do_not_cost_a_stream_its_standard_errors(self):
+        text = sparse_text(300, [1, *range(3000, 3010)])
+        piped = fit("-", "--compact", "--standard-errors", stdin=text)
+        whole = fit(self.write("rows", text), "--compact", "--standard-errors")
+        self.assert_close(piped["standard_errors"], whole["standard_errors"], 1e-6)
+
     def test_threads_and_a_resume_change_no_bit(self):
         # The first far index comes after some rows have kept their own numbers.
         text = sparse_text(300, range(1, 30)) + sparse_text(5000, scattered(2500))

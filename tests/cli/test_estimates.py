@@ -82,6 +82,12 @@ class Risk(Case):
             else:
                 self.assertLess(abs(summary["risk"] - loss), 3 * summary["risk_error"])
 
+    def test_a_level_that_occurs_once_does_not_take_it_away(self):
+        rng = random.Random(9)
+        rows = [(rng.choice("ab") if i != 7 else "c", rng.gauss(0, 1)) for i in range(2000)]
+        summary = fit("-", "--l2", 0, stdin=table(rows, "kind,y"))
+        self.assertLess(abs(summary["risk"] - 0.5), 3 * summary["risk_error"])
+
     def test_its_error_allows_for_weights_that_go_with_the_loss(self):
         # The model is a constant, and the rows with labels of size 4 have 20 times the weight.
         rng = random.Random(4)
@@ -146,7 +152,7 @@ class NoFiniteOptimum(Case):
         self.assertEqual(fit("-", "--loss", "poisson", "--l2", 0, stdin=text)["warnings"], [])
 
     def test_a_level_without_a_column_of_its_own_is_found(self):
-        rows = [(x, kind == "a", kind == "b", y) for x, kind, y in self.rows((0, 1), 1)]
+        rows = [(x, kind == "a", kind == "b", y) for x, kind, y in self.rows((0, 1), 1)] * 15
         summary = fit("-", "--l2", 0, "--standard-errors", stdin=table(rows, "x,a,b,y"))
         self.assertTrue(warns(summary, "'a', 'b' have no finite"), summary["warnings"])
         self.assertEqual([error is None for error in summary["standard_errors"]], [0, 1, 1])

@@ -77,6 +77,7 @@ class Checkpoints(StoredCase):
         path = cases.RELEASES[0] / "file.ckpt"
         found = fit(data, "--weight", "w", "--resume", path, "--max-epochs", 1000)
         self.assertAlmostEqual(found["weights"][0], 2 / 1.01, 2)
+        self.assertIn("starts over", " ".join(found["warnings"]))
 
     def test_a_file_that_now_has_other_features_is_solved_anew(self):
         data = self.write("data", "x,y\n" + "1,2\n-1,-2\n" * 1000)

@@ -54,6 +54,7 @@ class Pooled final : public Controller {
 
   void describe(Iteration& row) const;
   [[nodiscard]] PooledObjective::Value current_value() const;
+  [[nodiscard]] bool has_many_samples() const;
   [[nodiscard]] RiskEstimate current_risk() const;
   void report_risk(const RiskEstimate& risk, Summary& summary) const;
   void learn_what_was_evaluated(Summary& summary);

@@ -39,6 +39,10 @@ PooledObjective::Value Pooled::current_value() const {
              : s.objective(s.l2()).at(s.iterate.x, s.window.moments);
 }
 
+bool Pooled::has_many_samples() const {
+  return state_.effective_size() >= tuning::risk::kSamplesPerDimension * state_.progress().unknowns;
+}
+
 RiskEstimate Pooled::current_risk() const {
   const PooledState& s = state_;
   const TrainingLoss training = s.training_loss();
@@ -48,8 +52,8 @@ RiskEstimate Pooled::current_risk() const {
     risk.error = std::hypot(risk.error, unseen_outcome_error(count));
   }
   const double n = s.effective_size();
-  const bool many = n >= tuning::risk::kSamplesPerDimension * s.progress().unknowns;
-  if (!std::isnan(risk.mean) || !(training.deviation == 0 || (many && s.iterate.full())))
+  if (!std::isnan(risk.mean) ||
+      !(training.deviation == 0 || (has_many_samples() && s.iterate.full())))
     return risk;
   // Takeuchi's criterion: new samples cost twice the excess risk more than the fitted ones.
   const double gap = training.deviation == 0 ? 0 : 2 * last_window_.excess_risk();
@@ -137,7 +141,10 @@ void Pooled::add_review(Summary& summary) {
   if (solved && state_.problem.penalty.is_default) last_window_.restore_smoothing();
   const Review found = review(state_, solved);
   diagnosis_ = found.diagnosis;
-  if (found.risk) report_risk(*found.risk, summary);
+  // With many rows for each weight, only an outlier or a lone level can have defeated
+  // leave-one-out.
+  if (found.risk && !(std::isnan(found.risk->mean) && has_many_samples()))
+    report_risk(*found.risk, summary);
   if (diagnosis_.unbounded.empty()) return;
   // One new row with the other outcome would cost as much as the solver happened to go far.
   summary.risk = summary.risk_error = summary.excess_risk = kUnknown;

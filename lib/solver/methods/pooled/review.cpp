@@ -76,9 +76,14 @@ Review review(const PooledState& s, bool solved) {
   if (judges_penalty) result.diagnosis.held_back = input_held_back(s, hessian);
   if (!leaves_one_out || !result.diagnosis.unbounded.empty()) return result;
 
-  if (s.separation.active() && probe.size() == s.window.size()) {
-    result.diagnosis.unbounded = inputs_of_flat_direction(
-        x, layout, hessian, hessian_on(s, probe, Vec::Zero(x.size())), s.effective_size());
+  // A probe could miss the few rows that give a direction its curvature.
+  const bool whole = probe.size() == s.window.size();
+  const auto products = static_cast<double>(s.window.size() * layout.size() * layout.size());
+  if (s.separation.active() && (whole || products <= tuning::separation::kMostProducts)) {
+    const Batch all = s.window_in_order();
+    result.diagnosis.unbounded =
+        inputs_of_flat_direction(x, layout, whole ? hessian : hessian_on(s, all, x),
+                                 hessian_on(s, all, Vec::Zero(x.size())), s.effective_size());
   }
   const ConvexModel& model = *s.estimator.convex();
   const HeldOutRows rows =
