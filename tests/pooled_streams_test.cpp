@@ -146,8 +146,9 @@ TEST_CASE("rare separable and collinear features do not run away beyond the memo
   const auto exact = riskmin::fit({.l2 = 0}, testing::Pipe(text).rows());
   const auto piped = riskmin::fit({.l2 = 0}, testing::Pipe(text).rows(), {.memory = 20'000});
   CHECK(std::abs(piped.objective - exact.objective) < 0.01);
-  CHECK(piped.risk < exact.risk + 0.05);
-  // Those are the run's own estimates, which cannot see what its weights do to forgotten rows.
+  // The features from 50 on have one outcome, and so their weights have no optimum.
+  CHECK((std::isnan(piped.risk) && testing::contains(piped.report(), "no finite optimum")));
+  // The objective is the run's own estimate, which cannot see what happens to forgotten rows.
   const auto score = riskmin::predict(piped, testing::Pipe(text).rows(), [](auto) {});
   CHECK(score.loss < exact.objective + 0.01);
 }

@@ -134,6 +134,11 @@ inline constexpr double kLeastGain = 0.1;
 inline constexpr double kEvidencePerWindow = 2;
 /// A step may be left for later if its decrement is below this many standard errors of the risk.
 inline constexpr double kDeferredErrors = 0.5;
+/// Whatever the noise, a gain of this much in the log-likelihood of all samples is no signal.
+inline constexpr double kLeastLikelihood = 0.01;
+/// A classifier's tr(H^-1 S) is about p. The threshold takes it for no more than this many times
+/// that.
+inline constexpr double kLargestDispersion = 2;
 /// Before held-out samples, the decrement must also fall to this share of the objective and of its
 /// fall so far. A model that nearly interpolates changes much while its loss changes little.
 inline constexpr double kBeforeHeldOut = 3e-3;
@@ -466,6 +471,9 @@ inline constexpr double kChanceErrors = 2;
 /// share of its distance from the training loss.
 inline constexpr double kLargestBiasInErrors = 1;
 inline constexpr double kLargestBiasOfGap = 0.3;
+/// A training loss counts as no nearer to zero than this share of one sample's deviation, as a loss
+/// may cross zero by chance.
+inline constexpr double kLeastLevel = 0.25;
 }  // namespace risk
 
 namespace leave_one_out {

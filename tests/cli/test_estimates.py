@@ -173,6 +173,13 @@ class Shifts(Case):
             text = self.stream(seed, 15_000, lambda x, _, base=base: x + base)
             self.assertEqual(self.alarms(text), [False, False], base)
 
+    def test_rows_before_a_rare_class_first_occurs_do_not_drive_the_intercept_away(self):
+        text = self.stream(0, 3000, lambda x, _: -50)
+        for memory in "8K", "16K", "32K":
+            summary = fit("-", "--loss", "logistic", "--memory", memory, stdin=text)
+            # No sample of this size can tell a rate of exp(-20) from a smaller one.
+            self.assertGreater(summary["intercept"], -20)
+
     def test_real_shifts_are_found(self):
         for margin in (
             lambda x, time: x if time < 0.4 else -x,

@@ -96,7 +96,8 @@ void Pooled::test_for_drift() {
     const double ratio = batch.earlier_variance / batch.moments.gradient_variance();
     const double scaled = ratio > 1 ? ratio * own.m2 / own.weight : 0;
     return {own, newton_.now().value.loss_gradient.dot(move),
-            std::max(scaled, move.dot(s.noise.covariance().times(move)))};
+            std::max(scaled, move.dot(s.noise.covariance().times(move))),
+            move.dot(s.parts.curvature->hessian().times(move))};
   };
   // After a retreat, x is far from the minimizer for old and new samples alike.
   if (!batch.made_x_retreat && s.estimator.calls_left() >= losses.count) {
@@ -121,6 +122,23 @@ void Pooled::test_for_drift() {
   first_decrement_ = newton_.now().decrement();
 }
 
+double Pooled::bounded(double threshold) const {
+  using namespace tuning::norm_test;
+  const PooledState& s = state_;
+  // Until a rare class first occurs, the loss and its noise fall together, without end.
+  if (s.traits.classifier || s.traits.counts)
+    threshold = std::max(threshold, kLeastLikelihood / s.effective_size());
+  // Once it has, S dwarfs H, and a step within that noise would be far too long to go unchecked.
+  if (s.traits.classifier) {
+    const double usual = s.progress().unknowns / s.effective_size();
+    threshold = std::min(threshold, kLargestDispersion * usual);
+  }
+  if (!sampler_.held_out_batch_follows()) return threshold;
+  const double objective = newton_.now().value.total;
+  const double fall = s.window.first_risk.mean - objective;
+  return std::min(threshold, kBeforeHeldOut * std::min(std::abs(objective), std::abs(fall)));
+}
+
 Pooled::NormTest Pooled::norm_test() {
   const PooledState& s = state_;
   const Newton::Position& now = newton_.now();
@@ -131,12 +149,8 @@ Pooled::NormTest Pooled::norm_test() {
       sampler_.batch().filled_memory || s.parts.schedule->fold_is_due(s.progress(), settled);
   const bool trusts_first_step =
       !s.evidence.empty() && now.steps == 0 && !s.parts.curvature->exact_on_window();
-  double threshold = s.parts.threshold({error, first_decrement_, folding, trusts_first_step});
-  if (sampler_.held_out_batch_follows()) {
-    const double fall = s.window.first_risk.mean - now.value.total;
-    threshold = std::min(threshold, tuning::norm_test::kBeforeHeldOut *
-                                        std::min(std::abs(now.value.total), std::abs(fall)));
-  }
+  const double threshold =
+      bounded(s.parts.threshold({error, first_decrement_, folding, trusts_first_step}));
   // Damping understates the decrement.
   const TrustRegion& trust_region = s.parts.trust_region;
   if (now.decrement() <= threshold && trust_region.damped()) newton_.propose_strictly();

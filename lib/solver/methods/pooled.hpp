@@ -45,6 +45,8 @@ class Pooled final : public Controller {
   std::optional<double> step(Iteration& row);
   std::optional<double> step_in_last_window(Iteration& row);
   void test_for_drift();
+  /// The norm test's threshold, corrected where the noise is a poor guide.
+  [[nodiscard]] double bounded(double threshold) const;
   NormTest norm_test();
   std::optional<double> search(const NormTest& test);
   [[nodiscard]] double significant_gain() const;

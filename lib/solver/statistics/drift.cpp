@@ -24,7 +24,7 @@ DriftTest::Verdict DriftTest::compare_gradients(const NewBatch& batch,
 
   // A two-sample test along the step. A rare, large gradient may be in the batch alone or in the
   // earlier samples alone, so it takes the larger of their variances.
-  const auto [own, pooled, earlier_variance] = slopes();
+  const auto [own, pooled, earlier_variance, curvature] = slopes();
   const double gap = (own.mean - pooled) / (1 - batch.share);
   // Until a rare class first occurs, all slopes are alike, and only rounding makes them differ.
   const double shared_slope = std::min(std::abs(own.mean), std::abs(own.mean - gap));
@@ -36,8 +36,10 @@ DriftTest::Verdict DriftTest::compare_gradients(const NewBatch& batch,
                std::max(earlier_variance, shared_slope * shared_slope) * per_variance);
   if (!(statistic > limit)) return {};
   // With a class so rare that few batches have it, only the model knows how much slopes can vary.
-  const double by_model =
-      settings_.is_likelihood ? gap * gap / (batch.decrement * per_variance) : statistic;
+  const double by_model = settings_.is_likelihood
+                              ? gap * gap / (std::max(batch.decrement, curvature) * per_variance)
+                              : statistic;
+  if (by_model < 1) return {};
   if (std::min(statistic, by_model) > kShiftFactor * limit) note_shift(batch.first_sample);
   // If the data is to blame, the old samples count as much as ever.
   if (shifted() || !batch.has_evidence) return {.contradicted = true};

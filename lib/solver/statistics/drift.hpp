@@ -42,6 +42,7 @@ class DriftTest {
     double pooled;  ///< Of the mean loss of all samples.
     /// What the earlier samples say that the variance of one slope is.
     double earlier_variance = 0;
+    double curvature = 0;  ///< Of the window along the step. Stale evidence may have far less.
   };
 
   struct Verdict {

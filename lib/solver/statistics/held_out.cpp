@@ -48,8 +48,11 @@ RiskEstimate leave_one_out_risk(const ConvexModel& model, const HeldOutRows& row
       all_rows ? mean_of_rows(losses, rows).error
                : std::hypot(weighted_mean_error(fitted.value, fitted.value_by_squares), gap.error);
   // Each row's loss depends on all the others. That adds a chi-square's variance to the gap, with
-  // as many degrees as there are unknowns or rows that make it up.
-  const double degrees = std::min(unknowns, shares.sum() * shares.sum() / shares.squaredNorm());
+  // as many degrees as there are unknowns or rows that make it up, and fewer as the fit nears
+  // interpolation.
+  const double leverage = shares.dot(leverages) / shares.sum();
+  const double degrees = std::min(unknowns, shares.sum() * shares.sum() / shares.squaredNorm()) *
+                         (1 - (leverage * leverage));
   const double shared = degrees > 0 ? gap.mean * std::sqrt(2 / degrees) : 0;
   const double unseen = unseen_error(model, static_cast<double>(fitted.value.count));
   return {fitted.value.mean + gap.mean, std::hypot(independent, shared, unseen)};

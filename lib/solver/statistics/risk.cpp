@@ -60,7 +60,8 @@ RiskEstimate RecentRisk::carried_over_to(const TrainingLoss& now) const {
   const double chance =
       kChanceErrors * now.deviation * std::sqrt(losses.weight_squares) / now.weight;
   const double change = std::max(0.0, std::abs(now.mean - loss_then) - chance);
-  const double level = std::max(std::min(std::abs(now.mean), std::abs(loss_then)), now.deviation);
+  const double level =
+      std::max(std::min(std::abs(now.mean), std::abs(loss_then)), kLeastLevel * now.deviation);
   double bias = change > 0 && gap > level ? change * gap / level : change;
   // More samples lower the risk too: it falls as 1 / n, and lies half the gap above its limit.
   if (weight_then > 0)
