@@ -35,6 +35,7 @@ struct PaperOptions {
   std::uint64_t initial_batch = 2;
 };
 
+// NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): programs rely on the fields' order.
 struct Options {
   Method method = Method::pooled;
   /// `pooled`: a bound on F(x) - F*. The paper's methods: on the gradient's largest entry.
