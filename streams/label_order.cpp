@@ -51,7 +51,8 @@ bool LabelOrder::shifted() const {
   const auto n = static_cast<double>(rows_);
   const double mean = sum_ / n;
   const double variance = (squares_ / n) - (mean * mean);
-  const auto [near, far] = std::pair<double, double>(std::minmax(mean - least_, largest_ - mean));
+  const double near = std::min(mean - least_, largest_ - mean);
+  const double far = std::max(mean - least_, largest_ - mean);
   // A rare class can change by its whole rate, and yet by little of the standard deviation.
   const double least_shift = std::min(kLeastShift * std::sqrt(variance), near);
   return rows_ >= kFewestToJudge && std::ranges::any_of(cuts_, [&](const Cut& cut) {
