@@ -5,17 +5,49 @@
 #include <ranges>
 #include <utility>
 
+#include "lib/samples/sparse_row.hpp"
+
 namespace riskmin::detail {
 namespace {
 
 /// Smaller pages are joined, or a trickle of single rows would cost more than the budget counts.
 constexpr std::size_t kSmallPage = 16384;
 
+bool rows_ascend(const Page& page, std::size_t first, std::size_t end) {
+  for (std::size_t i = first; i < end; ++i) {
+    const std::int32_t* row_end = page.indices.data() + page.starts[i + 1];
+    if (std::adjacent_find(page.indices.data() + page.starts[i], row_end, std::greater_equal()) !=
+        row_end)
+      return false;
+  }
+  return true;
+}
+
+void sort_page(Page& page) {
+  page.store_ones();
+  std::uint32_t used = 0;
+  for (std::size_t i = 0; i < page.rows(); ++i) {
+    const std::uint32_t start = std::exchange(page.starts[i], used);
+    const std::size_t size = sort_entries({page.indices.data() + start, page.starts[i + 1] - start},
+                                          page.values.data() + start);
+    if (used < start) {
+      std::copy_n(page.indices.data() + start, size, page.indices.data() + used);
+      std::copy_n(page.values.data() + start, size, page.values.data() + used);
+    }
+    used += static_cast<std::uint32_t>(size);
+  }
+  page.starts.back() = used;
+  page.drop_open_row();
+  if (std::ranges::all_of(page.values, [](double value) { return value == 1; }))
+    page.values = std::vector<double>();
+}
+
 }  // namespace
 
 void transfer(Archive& archive, RowStore::Tally& t) {
   archive(t.rows, t.entries, t.columns, t.uses_first_column, t.largest_label, t.weight);
   t.order.transfer(archive, t.rows);
+  if (archive.version() != Archive::kUnversioned) archive(t.ascending);
 }
 
 std::size_t RowStore::bytes(const Page& page, std::size_t first, std::size_t end) const {
@@ -43,17 +75,25 @@ void RowStore::push(Page page) {
   slots_.push_back({first, pushed_, std::move(page)});
 }
 
+void RowStore::count_columns(const Page& page, std::size_t first, std::size_t end) {
+  std::int32_t least = Tile::kAllColumns;
+  std::int32_t largest = -1;
+  tally_.ascending = tally_.ascending && rows_ascend(page, first, end);
+  for (std::size_t k = page.starts[first]; k < page.starts[end]; ++k) {
+    least = std::min(least, page.indices[k]);
+    largest = std::max(largest, page.indices[k]);
+  }
+  if (largest >= 0) tally_.columns = std::max(tally_.columns, static_cast<std::size_t>(largest) + 1);
+  tally_.uses_first_column = tally_.uses_first_column || least == 0;
+}
+
 void RowStore::count(const Page& page, std::size_t first, std::size_t end) {
+  if (dense_width_ == 0) count_columns(page, first, end);
   Tally tally = std::move(tally_);  // A local one can stay in registers.
   tally.order.add(std::span(page.labels).subspan(first, end - first));
   tally.rows += end - first;
   tally.entries += page.starts[end] - page.starts[first];
   for (std::size_t i = first; i < end; ++i) {
-    if (dense_width_ == 0 && page.starts[i + 1] > page.starts[i]) {
-      const auto last = static_cast<std::size_t>(page.indices[page.starts[i + 1] - 1]);
-      tally.columns = std::max(tally.columns, last + 1);
-      tally.uses_first_column |= page.indices[page.starts[i]] == 0;
-    }
     tally.largest_label = std::max(tally.largest_label, page.labels[i]);
     tally.weight += weighted_ ? page.weights[i] : 1;
   }
@@ -85,6 +125,7 @@ Supply RowStore::admit(std::uint64_t end, std::size_t budget) {
 
 void RowStore::keep(Page page, std::size_t budget) {
   if (page.rows() == 0) return;
+  if (dense_width_ == 0 && !rows_ascend(page, 0, page.rows())) sort_page(page);
   const std::size_t size = bytes(page, 0, page.rows());
   if (window_bytes_ + size <= budget) {
     window_bytes_ += size;
@@ -143,6 +184,10 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
   tile.sparse = dense_width_ == 0;
   tile.width = dense_width_;
   tile.weighted = weighted_;
+  tile.ascending_below = tally_.ascending ? Tile::kAllColumns : 0;
+  tile.may_repeat = !tally_.ascending;
+  tile.ones = tile.sparse;
+  bool lacks_values = false;
   std::bitset<kTileRows> copied;
   std::size_t used = 0;
   const Slot* slot = nullptr;
@@ -155,12 +200,16 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
     if (slot->place && spill_) {
       used += spill_->read(*slot->place, first, run, tile, i, used);
       for (std::size_t k = 0; k < run; ++k) copied.set(i + k);
+      tile.ones = tile.ones && slot->place->ones;
       continue;
     }
     const Page& page = slot->page;
+    const bool ones = page.values.empty();
+    tile.ones = tile.ones && ones;
+    lacks_values = lacks_values || ones;
     for (std::size_t k = 0; k < run; ++k) {
       const std::uint32_t start = page.starts[first + k];
-      tile.values[i + k] = page.values.data() + start;
+      tile.values[i + k] = ones ? nullptr : page.values.data() + start;
       if (tile.sparse) tile.indices[i + k] = page.indices.data() + start;
       tile.sizes[i + k] = page.starts[first + k + 1] - start;
     }
@@ -175,6 +224,7 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
     tile.indices[i] = tile.index_storage.data() + used;
     used += tile.sizes[i];
   }
+  if (lacks_values) tile.point_at_ones();
 }
 
 RowShape RowStore::shape(std::size_t classes) const {

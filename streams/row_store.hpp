@@ -22,6 +22,7 @@ class RowStore {
     std::uint64_t entries = 0;
     std::size_t columns = 0;
     bool uses_first_column = false;
+    bool ascending = true;  ///< Whether the columns of every sparse row do, without repeats.
     double largest_label = 0;
     double weight = 0;
     LabelOrder order{};
@@ -39,7 +40,8 @@ class RowStore {
   /// Admits queued rows below `end` while the window takes less than `budget` bytes. `ended`
   /// here means that the queue is empty.
   Supply admit(std::uint64_t end, std::size_t budget);
-  /// For a finite sum: admits a page at once, on disk if memory is full.
+  /// For a finite sum: admits a page at once, on disk if memory is full. Its rows are sorted once,
+  /// which spares every pass the search for repeats.
   void keep(Page page, std::size_t budget);
   void release(std::uint64_t begin);
 
@@ -65,7 +67,9 @@ class RowStore {
   };
 
   [[nodiscard]] std::size_t slot_of(std::uint64_t id) const;
+  /// As if every value were stored, since the budget decides a run's bits and pages must not.
   [[nodiscard]] std::size_t bytes(const Page& page, std::size_t first, std::size_t end) const;
+  void count_columns(const Page& page, std::size_t first, std::size_t end);
   void count(const Page& page, std::size_t first, std::size_t end);
 
   std::size_t dense_width_ = 0;

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <array>
 #include <cstdlib>
 
@@ -34,7 +35,7 @@ SpillFile::SpillFile() {
 }
 
 SpillFile::Place SpillFile::write(const Page& page) {
-  const Place place{size_, page.rows(), page.values.size(), !page.indices.empty(),
+  const Place place{size_, page.rows(), page.entries(), page.values.empty(), !page.indices.empty(),
                     !page.weights.empty()};
   const auto put = [&](const auto& part) {
     const std::size_t bytes = part.size() * sizeof(part[0]);
@@ -65,8 +66,12 @@ std::size_t SpillFile::read(const Place& place, std::size_t first, std::size_t c
   const std::size_t entries = starts[count] - starts[0];
   if (tile.value_storage.size() < used + entries) tile.value_storage.resize(used + entries);
   if (tile.index_storage.size() < used + entries) tile.index_storage.resize(used + entries);
-  get(tile.value_storage.data() + used, starts[0], entries, place.values);
-  if (place.sparse) get(tile.index_storage.data() + used, starts[0], entries, place.values);
+  if (place.ones) {
+    std::fill_n(tile.value_storage.data() + used, entries, 1.0);
+  } else {
+    get(tile.value_storage.data() + used, starts[0], entries, place.entries);
+  }
+  if (place.sparse) get(tile.index_storage.data() + used, starts[0], entries, place.entries);
   if (place.weighted) get(&tile.weights[slot], first, count, place.rows);
   for (std::size_t i = 0; i < count; ++i) tile.sizes[slot + i] = starts[i + 1] - starts[i];
   return entries;

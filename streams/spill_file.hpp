@@ -16,7 +16,8 @@ class SpillFile {
   struct Place {
     std::uint64_t offset = 0;
     std::size_t rows = 0;
-    std::size_t values = 0;
+    std::size_t entries = 0;
+    bool ones = false;
     bool sparse = false;
     bool weighted = false;
   };

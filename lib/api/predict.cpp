@@ -99,6 +99,7 @@ class RowsToPredict {
         ids.resize(std::min<std::uint64_t>(detail::kTileRows, filled.end - at));
         detail::Shuffle().map(at, ids);
         source_.load(ids, 0, tile);
+        tile.sort_rows();  // The order of a sum decides its last bits.
         for (std::size_t i = 0; i < ids.size(); ++i) visit(tile.row(i));
       }
       if (filled.end > done) flush();

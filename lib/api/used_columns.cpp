@@ -145,7 +145,7 @@ UsedColumns::News UsedColumns::scan_new_rows() const {
   news.sparse =
       for_each_sparse_row(source_, now_.rows, arrived_, [&](std::span<const std::int32_t> row) {
         if (row.empty()) return;
-        const auto width = static_cast<std::size_t>(row.back()) + 1;
+        const auto width = static_cast<std::size_t>(std::ranges::max(row)) + 1;
         news.passed_limit = news.passed_limit || width > now_.limit;
         if (!news.passed_limit) news.kept = std::max(news.kept, width);
         for (const std::int32_t index : row) {
@@ -190,14 +190,17 @@ RowShape UsedColumns::shape() const {
 
 void UsedColumns::load(SampleIds ids, std::uint64_t seed, Tile& tile) const {
   source_.load(ids, seed, tile);
-  if (!renumbers()) return;
-  const auto kept = static_cast<std::int32_t>(now_.kept);
-  tile.renumber(
-      [&](std::int32_t index) { return index < kept ? index : kept + numbers_.find(index); });
-  // A finite sum's numbers ascend with its columns. Full matrices need a stream's to do so too.
-  if (source_.population()) return;
-  tile.ascending_below = kept;
-  if (now_.kept + now_.numbered <= tuning::matrices::kLargestWithErrors) tile.sort_rows();
+  if (renumbers()) {
+    const auto kept = static_cast<std::int32_t>(now_.kept);
+    tile.renumber(
+        [&](std::int32_t index) { return index < kept ? index : kept + numbers_.find(index); });
+    // A finite sum's numbers ascend with its columns.
+    if (!source_.population()) tile.ascending_below = std::min(tile.ascending_below, kept);
+  }
+  // Full matrices need ascending columns.
+  if (tile.ascending_below != Tile::kAllColumns &&
+      shape().columns <= tuning::matrices::kLargestWithErrors)
+    tile.sort_rows();
 }
 
 std::optional<std::size_t> UsedColumns::place_of(std::size_t column) const {

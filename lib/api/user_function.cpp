@@ -30,6 +30,7 @@ class OverRows final : public SampleFunction {
     }
     const auto tile = tiles_.borrow();
     rows_.load(ids, seed, *tile);
+    tile->sort_rows();
     const std::size_t stride = has_gradient_ ? x.size() : 0;
     for (std::size_t i = 0; i < ids.size(); ++i)
       values[i] = function_(x, tile->row(i), gradients + (i * stride));

@@ -45,6 +45,7 @@ std::uint64_t Linear::grain() const {
 
 void Linear::load(SampleIds ids, const Leaf& leaf) const {
   rows_.load(ids, leaf.seed, leaf.scratch.tile);
+  leaf.scratch.tile.merge_repeats();
   if (!offsets_.empty()) subtract_offsets(offsets_, leaf.scratch.tile, leaf.scratch.filled_in);
 }
 

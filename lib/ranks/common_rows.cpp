@@ -174,7 +174,8 @@ class CommonRows final : public RowSource {
     if (!features_.moved || !tile.sparse) return;
     tile.renumber(
         [&](std::int32_t own) { return features_.places[static_cast<std::size_t>(own)]; });
-    tile.sort_rows();
+    tile.ascending_below = 0;
+    if (!one_shot()) tile.sort_rows();
   }
 
   [[nodiscard]] RowDescription describe() const override {

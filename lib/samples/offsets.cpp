@@ -14,6 +14,29 @@ double entry(const Tile& tile, std::int32_t column) {
   return found != indices.end() && *found == column ? tile.values[0][found - indices.begin()] : 0;
 }
 
+/// For rows in any order: each offset becomes a repeat of its column, which spares a sort.
+void subtract_as_repeats(const std::vector<Offset>& offsets, Tile& tile, Tile& spare) {
+  std::vector<double>& values = spare.value_storage;
+  std::vector<std::int32_t>& indices = spare.index_storage;
+  values.clear();
+  indices.clear();
+  for (std::size_t i = 0; i < tile.count; ++i) {
+    values.insert(values.end(), tile.values[i], tile.values[i] + tile.sizes[i]);
+    indices.insert(indices.end(), tile.indices[i], tile.indices[i] + tile.sizes[i]);
+    for (const Offset& offset : offsets) {
+      values.push_back(-offset.value);
+      indices.push_back(offset.column);
+    }
+    tile.sizes[i] += static_cast<std::uint32_t>(offsets.size());
+  }
+  values.swap(tile.value_storage);
+  indices.swap(tile.index_storage);
+  tile.own_sparse(tile.count);
+  tile.ascending_below = 0;
+  tile.may_repeat = true;
+  tile.merge_repeats();
+}
+
 }  // namespace
 
 std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std::uint64_t seed,
@@ -23,7 +46,7 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
   Tile tile;
   for (std::uint64_t id = 0; id < count; ++id) {
     rows.load({&id, 1}, seed, tile);
-    if (tile.ascending_below != Tile::kAllColumns) tile.sort_rows();
+    tile.sort_rows();
     for (std::size_t k = 0; id == 0 && k < tile.size(0); ++k) {
       const double value = tile.values[0][k];
       // Ones are indicators. They are harmless, and taking them off would fill in sparse rows.
@@ -44,7 +67,10 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
 }
 
 void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spare) {
-  if (offsets.back().column >= tile.ascending_below) tile.sort_rows();
+  if (offsets.back().column >= tile.ascending_below) {
+    subtract_as_repeats(offsets, tile, spare);
+    return;
+  }
   std::vector<double>& values = spare.value_storage;
   std::vector<std::int32_t>& indices = spare.index_storage;
   values.clear();

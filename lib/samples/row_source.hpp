@@ -100,6 +100,9 @@ struct ShardReport {
 
 class LabelCensus;
 
+/// A place in `RowSource::field_names`.
+using Field = std::uint16_t;
+
 struct RowRequest {
   Targets targets;
   std::size_t memory;
@@ -132,6 +135,12 @@ class RowSource : public Samples {
     return std::numeric_limits<std::uint64_t>::max();
   }
   [[nodiscard]] virtual RowShape shape() const = 0;
+  /// Fields are groups of columns that share a penalty: a table's column, a namespace or an
+  /// interaction. They are numbered in an order that the rows decide, and the last ones may be of
+  /// rows that were only read ahead. A source without fields has no names.
+  [[nodiscard]] virtual std::vector<std::string> field_names() const { return {}; }
+  /// Of a column that has occurred. A hashed column belongs to the field that used it first.
+  [[nodiscard]] virtual Field field_of(std::size_t /*column*/) const { return 0; }
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
   [[nodiscard]] virtual RowDescription describe() const = 0;

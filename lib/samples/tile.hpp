@@ -29,10 +29,15 @@ struct Tile {
   bool sparse = false;
   std::size_t width = 0;  ///< Length of a dense row.
   std::array<const double*, kTileRows> values{};
-  std::array<const std::int32_t*, kTileRows> indices{};  ///< Sparse rows: no repeats.
+  std::array<const std::int32_t*, kTileRows> indices{};  ///< Sparse rows.
   std::array<std::uint32_t, kTileRows> sizes{};          ///< Sparse rows.
   /// A row's columns below this come first and ascend. The others may be in any order.
   std::int32_t ascending_below = kAllColumns;
+  /// Whether a row may have one of those other columns more than once. The values then add up.
+  bool may_repeat = false;
+  /// If set, every value of the sparse rows is 1. It follows how the rows are stored, so it may
+  /// save work but must not change a result.
+  bool ones = false;
   std::array<double, kTileRows> labels{};
   bool weighted = false;
   std::array<double, kTileRows> weights{};  ///< Valid if `weighted`.
@@ -41,11 +46,15 @@ struct Tile {
   std::vector<double> value_storage;
   std::vector<std::int32_t> index_storage;
   std::vector<std::int32_t> renumbered;
+  std::vector<double> merged_values;
+  std::vector<std::int32_t> merged_indices;
+  std::vector<double> one_storage;  ///< Shared by all rows of indicators.
 
   /// Makes `rows` dense rows of `columns` in the tile's own storage.
   double* own_dense(std::size_t rows, std::size_t columns) {
     count = rows;
     sparse = false;
+    ones = false;
     width = columns;
     if (value_storage.size() < rows * columns) value_storage.resize(rows * columns);
     for (std::size_t i = 0; i < rows; ++i) values[i] = value_storage.data() + (i * columns);
@@ -56,6 +65,7 @@ struct Tile {
   void own_sparse(std::size_t rows) {
     count = rows;
     sparse = true;
+    ones = false;
     std::size_t start = 0;
     for (std::size_t i = 0; i < rows; start += sizes[i++]) {
       values[i] = value_storage.data() + start;
@@ -66,9 +76,7 @@ struct Tile {
   /// Sparse rows: replaces each column by `number(column)`, and leaves the entries in their order.
   template <class Number>
   void renumber(const Number& number) {
-    std::size_t entries = 0;
-    for (std::size_t i = 0; i < count; ++i) entries += sizes[i];
-    renumbered.resize(entries);
+    if (const std::size_t size = entries(); renumbered.size() < size) renumbered.resize(size);
     std::int32_t* out = renumbered.data();
     for (std::size_t i = 0; i < count; ++i) {
       const std::int32_t* in = std::exchange(indices[i], out);
@@ -76,9 +84,19 @@ struct Tile {
     }
   }
 
-  /// Sparse rows: copies them to the own storage, with all columns ascending.
+  /// Sparse rows: gives ones to those whose `values` are null.
+  void point_at_ones();
+  /// Makes all columns ascend, without repeats. It costs nothing if they do.
   void sort_rows();
+  /// Leaves no column twice in a row, at a fraction of the cost of sorting.
+  void merge_repeats();
 
+  /// Of sparse rows.
+  [[nodiscard]] std::size_t entries() const {
+    std::size_t sum = 0;
+    for (std::size_t i = 0; i < count; ++i) sum += sizes[i];
+    return sum;
+  }
   [[nodiscard]] const double* weights_or_null() const {
     return weighted ? weights.data() : nullptr;
   }
