@@ -4,9 +4,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
-#include <nlohmann/json.hpp>
 
+#include "lib/api/json_values.hpp"
+#include "lib/api/schema_json.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/run/files.hpp"
 #include "lib/samples/schema.hpp"
@@ -16,22 +16,17 @@
 namespace riskmin {
 namespace {
 
-using Json = nlohmann::ordered_json;
 using detail::Schema;
+using detail::json::enumerator;
+using detail::json::flattened;
+using detail::json::Json;
+using detail::json::number_of;
+using detail::json::require;
 
 /// A model has the first version unless a reader of that version would misread it.
 constexpr int kFirstVersion = 1;
 constexpr int kVersion = 2;
 constexpr std::string_view kKind = "riskmin model";
-
-void require(bool holds, std::string_view cause) {
-  if (!holds) throw InputError(std::string(cause));
-}
-
-template <class Enum>
-Enum enumerator(const Json& json) {
-  return detail::named<Enum>(json.get<std::string>());
-}
 
 /// Softmax has a list for each class.
 Json by_class(const std::vector<double>& values, const Fit& fit) {
@@ -43,99 +38,8 @@ Json by_class(const std::vector<double>& values, const Fit& fit) {
   return lists;
 }
 
-double number_of(const Json& json) { return json.is_null() ? kUnknown : json.get<double>(); }
-
-std::vector<double> flattened(const Json& json) {
-  if (json.is_number()) return {json.get<double>()};
-  require(json.is_array(), "numbers are missing");
-  std::vector<double> values;
-  for (const Json& item : json) {
-    if (!item.is_array()) values.push_back(number_of(item));
-    for (std::size_t k = 0; item.is_array() && k < item.size(); ++k)
-      values.push_back(number_of(item[k]));
-  }
-  return values;
-}
-
-Json schema_json(const Schema& schema) {
-  Json json{{"format", detail::name_of(schema.format)}, {"hash_bits", schema.hash_bits}};
-  if (schema.width > 0) {
-    json["width"] = schema.width;
-    json["indices"] = schema.indices;
-  }
-  if (schema.format == Format::libsvm) {
-    json["first_index"] = schema.first_index;
-    return json;
-  }
-  json["delimiter"] = std::string(1, schema.delimiter);
-  json["decimal"] = std::string(schema.decimal == 0 ? 0 : 1, schema.decimal);
-  Json columns = Json::array();
-  for (const detail::Column& column : schema.columns) {
-    columns.push_back(
-        {{"name", column.name}, {"role", detail::name_of(column.role)}, {"fill", column.fill}});
-  }
-  Json keys = Json::array();
-  for (const std::string& key : schema.keys) {
-    const std::size_t cut = key.find('\0');
-    keys.push_back(cut == std::string::npos
-                       ? Json::array({key})
-                       : Json::array({key.substr(0, cut), key.substr(cut + 1)}));
-  }
-  json["columns"] = std::move(columns);
-  json["keys"] = std::move(keys);
-  if (schema.hashes_values) json["hashes_values"] = true;
-  if (schema.respelled) json["respelled"] = true;
-  return json;
-}
-
-void read_compact_listing(const Json& json, std::size_t features, Schema& schema) {
-  constexpr double kWidest = std::numeric_limits<std::int32_t>::max();
-  const auto width = json.at("width").get<double>();
-  require(schema.goes_by_index() && width >= 1 && width <= kWidest, "width is out of range");
-  schema.width = static_cast<std::size_t>(width);
-  double least = 0;
-  for (const double index : flattened(json.at("indices"))) {
-    require(index >= least && index < width, "the indices do not ascend below the width");
-    schema.indices.push_back(static_cast<std::int32_t>(index));
-    least = index + 1;
-  }
-  require(schema.indices.size() == features, "features and indices differ in number");
-}
-
-Schema schema_from(const Json& json, std::size_t features) {
-  Schema schema;
-  schema.format = enumerator<Format>(json.at("format"));
-  const auto bits = json.at("hash_bits").get<double>();
-  require(bits >= 0 && bits <= 24, "hash_bits is out of range");
-  schema.hash_bits = static_cast<int>(bits);
-  if (json.contains("width")) read_compact_listing(json, features, schema);
-  if (schema.format == Format::libsvm) {
-    require(json.at("first_index") == 0 || json.at("first_index") == 1,
-            "first_index is not 0 or 1");
-    schema.first_index = json.at("first_index").get<std::size_t>();
-    return schema;
-  }
-  schema.delimiter = *json.at("delimiter").get<std::string>().c_str();
-  schema.decimal = *json.at("decimal").get<std::string>().c_str();
-  schema.fitted_with_comma = schema.decimal == ',';
-  schema.hashes_values = json.value("hashes_values", false);
-  schema.respelled = json.value("respelled", false);
-  for (const Json& column : json.at("columns")) {
-    const auto role = enumerator<detail::Role>(column.at("role"));
-    schema.columns.push_back(
-        {column.at("name").get<std::string>(), role, column.at("fill").get<double>()});
-  }
-  for (const Json& key : json.at("keys")) {
-    std::string& text = schema.keys.emplace_back(key.at(0).get<std::string>());
-    if (key.size() > 1) text.append(1, '\0').append(key[1].get<std::string>());
-  }
-  require(schema.hash_bits > 0 || schema.keys.size() == features,
-          "features and keys differ in number");
-  return schema;
-}
-
 int version_needed(const Fit& fit) {
-  return fit.schema && (fit.schema->respelled || fit.schema->width > 0) ? kVersion : kFirstVersion;
+  return fit.schema && fit.schema->needs_version_2() ? kVersion : kFirstVersion;
 }
 
 /// Calls `visit(name, field)` for the plain fields.
@@ -197,7 +101,7 @@ Fit fit_from(const Json& json) {
   const auto finite = [](double value) { return std::isfinite(value); };
   require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
           "a weight is not a number");
-  fit.schema = std::make_shared<Schema>(schema_from(json.at("input"), fit.features.size()));
+  fit.schema = std::make_shared<Schema>(detail::schema_from(json.at("input"), fit.features.size()));
   return fit;
 }
 
@@ -235,7 +139,7 @@ std::string Fit::json() const {
   json["weights"] = by_class(weights, *this);
   json["intercept"] = intercept.size() == 1 ? Json(intercept.front()) : Json(intercept);
   if (!standard_errors.empty()) json["standard_errors"] = by_class(standard_errors, *this);
-  json["input"] = schema_json(schema ? *schema : Schema());
+  json["input"] = detail::schema_json(schema ? *schema : Schema());
   return json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
 }
 
@@ -252,8 +156,9 @@ Fit detail::parse_model(std::string_view json, const std::string& name) {
 }
 
 std::shared_ptr<const Schema> detail::parse_schema(std::string_view json, std::size_t features) {
-  return std::make_shared<Schema>(parse_with(
-      json, "the model's input", [&](const Json& input) { return schema_from(input, features); }));
+  return std::make_shared<Schema>(parse_with(json, "the model's input", [&](const Json& input) {
+    return detail::schema_from(input, features);
+  }));
 }
 
 }  // namespace riskmin

@@ -64,6 +64,9 @@ struct Schema {
   /// Whether a feature's column comes from an index or a hash, so that many may never occur.
   [[nodiscard]] bool goes_by_index() const { return format == Format::libsvm || hash_bits > 0; }
 
+  /// Whether release 0.1 would misread a model that has this schema.
+  [[nodiscard]] bool needs_version_2() const { return respelled || width > 0; }
+
   /// Whether the category 2,0 is the number 2.
   [[nodiscard]] bool comma_in_categories() const {
     return fitted_with_comma || (hash_bits == 0 && decimal == ',');
