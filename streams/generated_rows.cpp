@@ -25,7 +25,7 @@ Targets GeneratedRows::open(const RowRequest& request) {
 }
 
 RowShape GeneratedRows::shape() const {
-  return {.columns = features_, .row_size = features_, .classes = classes_.size()};
+  return {.columns = features_, .row_size = features_, .classes = classes_.size(), .dense = true};
 }
 
 double GeneratedRows::code(double label, std::uint64_t id) const {

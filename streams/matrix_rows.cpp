@@ -53,8 +53,12 @@ class MatrixRows final : public RowSource {
   [[nodiscard]] RowShape shape() const override {
     std::size_t row_size = matrix_.columns;
     if (sparse() && !labels_.empty()) row_size = entries_ / labels_.size();
-    return {matrix_.columns, row_size, coder_.classes().size(), !weights_.empty(),
-            !sparse() && matrix_.column_stride == 1};
+    return {matrix_.columns,
+            row_size,
+            coder_.classes().size(),
+            !weights_.empty(),
+            !sparse() && matrix_.column_stride == 1,
+            !sparse()};
   }
 
   void load(SampleIds ids, std::uint64_t /*seed*/, Tile& tile) const override {

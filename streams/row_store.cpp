@@ -76,14 +76,23 @@ void RowStore::push(Page page) {
 }
 
 void RowStore::count_columns(const Page& page, std::size_t first, std::size_t end) {
-  std::int32_t least = Tile::kAllColumns;
-  std::int32_t largest = -1;
   tally_.ascending = tally_.ascending && rows_ascend(page, first, end);
-  for (std::size_t k = page.starts[first]; k < page.starts[end]; ++k) {
-    least = std::min(least, page.indices[k]);
-    largest = std::max(largest, page.indices[k]);
+  const std::span columns(page.indices.data() + page.starts[first],
+                          page.indices.data() + page.starts[end]);
+  // This runs serially, and seldom finds anything. A difference's sign bit is the fastest test.
+  const std::int32_t least_known = tally_.uses_first_column ? 0 : 1;
+  const std::int32_t largest_known = static_cast<std::int32_t>(tally_.columns) - 1;
+  std::int32_t signs = 0;
+  for (const std::int32_t column : columns)
+    signs |= (column - least_known) | (largest_known - column);
+  if (signs >= 0) return;
+  std::int32_t least = Tile::kAllColumns;
+  std::int32_t largest = 0;
+  for (const std::int32_t column : columns) {
+    least = std::min(least, column);
+    largest = std::max(largest, column);
   }
-  if (largest >= 0) tally_.columns = std::max(tally_.columns, static_cast<std::size_t>(largest) + 1);
+  tally_.columns = std::max(tally_.columns, static_cast<std::size_t>(largest) + 1);
   tally_.uses_first_column = tally_.uses_first_column || least == 0;
 }
 
@@ -228,8 +237,11 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
 }
 
 RowShape RowStore::shape(std::size_t classes) const {
-  return {tally_.columns, tally_.entries / std::max<std::uint64_t>(1, tally_.rows), classes,
-          weighted_};
+  return {.columns = tally_.columns,
+          .row_size = tally_.entries / std::max<std::uint64_t>(1, tally_.rows),
+          .classes = classes,
+          .weighted = weighted_,
+          .dense = dense_width_ > 0};
 }
 
 }  // namespace riskmin::detail

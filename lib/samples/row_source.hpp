@@ -36,6 +36,7 @@ struct RowShape {
   std::size_t classes = 0;
   bool weighted = false;
   bool plain_array = false;  ///< Dense rows in memory, in one piece.
+  bool dense = false;
 };
 
 /// What was wrong with the rows and did not stop the run.
@@ -157,5 +158,8 @@ class RowSource : public Samples {
   [[nodiscard]] virtual LabelCensus census() const;
   [[nodiscard]] virtual ShardReport shard_report(std::size_t known_keys) const;
 };
+
+/// Loads the rows from `begin` on, as many as a tile holds but none from `end` on.
+void load_consecutive(const RowSource& source, std::uint64_t begin, std::uint64_t end, Tile& tile);
 
 }  // namespace riskmin::detail
