@@ -58,6 +58,10 @@ struct Fit : Summary {
   std::uint64_t skipped_rows = 0;                  ///< Bad rows, and rows without a label.
   std::shared_ptr<const detail::Schema> schema{};  ///< How the input was read, for `predict`.
 
+  /// As `features`, and also right without `Options::names_all_features`.
+  [[nodiscard]] std::size_t feature_count() const;
+  [[nodiscard]] std::string feature_name(std::size_t feature) const;
+
   /// The summary's report, and the model.
   [[nodiscard]] std::string report() const;
   /// One JSON object, which is also the model file.

@@ -81,6 +81,9 @@ struct Options {
   /// For `fit` on sparse or hashed rows: the result lists only the features that occurred. It takes
   /// the same rows for prediction as the whole model would.
   bool compact = false;
+  /// If false, `Fit::features` leaves out the names that are only an index or a hash, which take
+  /// four times the weights' memory. `Fit::feature_name` and the model file still have them.
+  bool names_all_features = true;
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

@@ -12,15 +12,16 @@ constexpr std::string_view kChoosePenalty = "--l2 auto (l2=\"auto\" in Python, c
 
 /// `inputs` ascend.
 std::string names_of_inputs(std::span<const std::size_t> inputs, const Layout& layout,
-                            const std::vector<Feature>& features) {
+                            const FeatureList& features) {
   constexpr std::size_t kShown = 10;
   std::string text;
   std::size_t count = 0;
-  for (const Feature& feature : features) {
-    if (!feature.place ||
-        !std::ranges::binary_search(inputs, *feature.place + (layout.intercept ? 1 : 0)))
+  for (std::size_t j = 0; j < features.size(); ++j) {
+    const auto place = features.place(j);
+    if (!place || !std::ranges::binary_search(inputs, *place + (layout.intercept ? 1 : 0)))
       continue;
-    if (++count <= kShown) text += fmt::format("{}'{:.60}'", count > 1 ? ", " : "", feature.name);
+    if (++count <= kShown)
+      text += fmt::format("{}'{:.60}'", count > 1 ? ", " : "", features.name(j));
   }
   std::ranges::replace_if(text, [](unsigned char c) { return c < ' '; }, '?');
   return count > kShown ? fmt::format("{} and {} more", text, count - kShown) : text;
@@ -29,7 +30,7 @@ std::string names_of_inputs(std::span<const std::size_t> inputs, const Layout& l
 }  // namespace
 
 std::vector<std::string> warnings_of(const Diagnosis& diagnosis, const Layout& layout,
-                                     const std::vector<Feature>& features) {
+                                     const FeatureList& features) {
   std::vector<std::string> warnings;
   if (!diagnosis.unbounded.empty()) {
     const bool one = diagnosis.unbounded.size() == 1;

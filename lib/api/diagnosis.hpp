@@ -11,6 +11,6 @@ namespace riskmin::detail {
 
 /// The diagnosis as warnings that name the features.
 std::vector<std::string> warnings_of(const Diagnosis& diagnosis, const Layout& layout,
-                                     const std::vector<Feature>& features);
+                                     const FeatureList& features);
 
 }  // namespace riskmin::detail

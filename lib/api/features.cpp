@@ -13,62 +13,71 @@ namespace riskmin::detail {
 namespace {
 
 /// Only LIBSVM's indices may start at 1.
-std::size_t first_column(const RowDescription& description) {
-  const Schema& schema = description.schema;
-  return schema.format == Format::libsvm ? std::min(schema.first_index, description.columns) : 0;
+std::size_t first_column(const Schema& schema) {
+  return schema.format == Format::libsvm ? schema.first_index : 0;
 }
 
-Feature feature_at(std::size_t column, const Schema& schema, const UsedColumns& source) {
-  const auto place = source.place_of(column);
-  if (schema.format == Format::libsvm && schema.hash_bits == 0)
-    return {place, std::to_string(column)};
-  if (column < schema.keys.size()) return {place, feature_name(schema.keys[column])};
-  return {place, fmt::format("#{}", column - schema.keys.size())};
+std::size_t listed_index(const Schema& schema, std::size_t feature) {
+  return schema.width > 0 ? static_cast<std::size_t>(schema.indices[feature]) : feature;
+}
+
+NumberedName number_of_column(const Schema& schema, std::size_t column) {
+  if (schema.format == Format::libsvm && schema.hash_bits == 0) return {false, column};
+  return {true, column - schema.keys.size()};
 }
 
 }  // namespace
 
-std::vector<Feature> all_features(RowDescription& description, const UsedColumns& source) {
-  Schema& schema = description.schema;
-  std::vector<std::size_t> columns(description.columns - first_column(description));
-  std::iota(columns.begin(), columns.end(), first_column(description));
-  if (!schema.goes_by_index()) {
-    assert(schema.keys.size() >= description.columns);
-    std::ranges::sort(columns, {}, [&](std::size_t column) {
-      const std::string_view key = schema.keys[column];
-      return std::pair(key.find('\0') != std::string_view::npos ? key : std::string_view(), column);
-    });
-  }
-  std::vector<Feature> features;
-  features.reserve(columns.size());
-  for (const std::size_t column : columns) features.push_back(feature_at(column, schema, source));
-  if (!schema.goes_by_index()) {
-    std::vector<std::string> keys = std::exchange(schema.keys, {});
-    for (const std::size_t column : columns) schema.keys.push_back(std::move(keys[column]));
-  }
-  return features;
+NumberedName numbered_name(const Schema& schema, std::size_t feature) {
+  return number_of_column(schema, first_column(schema) + listed_index(schema, feature));
 }
 
-std::vector<Feature> compact_features(RowDescription& description, const UsedColumns& source,
-                                      std::span<const std::size_t> columns) {
-  Schema& schema = description.schema;
-  assert(schema.goes_by_index());
-  const std::size_t first = first_column(description);
-  std::vector<Feature> features;
-  const auto add = [&](std::size_t column) {
-    features.push_back(feature_at(column, schema, source));
-    schema.indices.push_back(static_cast<std::int32_t>(column - first));
-  };
-  for (std::size_t column = 0; column < schema.keys.size(); ++column) add(column);
-  for (const std::size_t column : columns) {
-    if (column >= std::max(first, schema.keys.size())) add(column);
-  }
-  schema.width = description.columns - first;
-  if (features.size() == schema.width) {
-    schema.indices.clear();
-    schema.width = 0;
-  }
-  return features;
+std::string name_of_column(const Schema& schema, std::size_t column) {
+  if (column < schema.keys.size()) return feature_name(schema.keys[column]);
+  const auto [hashed, number] = number_of_column(schema, column);
+  return std::string(hashed ? "#" : "").append(fmt::format_int(number).c_str());
+}
+
+std::string name_of_feature(const Schema& schema, std::size_t feature) {
+  return name_of_column(schema, first_column(schema) + listed_index(schema, feature));
+}
+
+FeatureList::FeatureList(RowDescription& description, const UsedColumns& source)
+    : schema_(description.schema),
+      source_(source),
+      first_(std::min(first_column(schema_), description.columns)),
+      size_(description.columns - first_) {
+  if (schema_.goes_by_index()) return;
+  assert(schema_.keys.size() >= size_);
+  std::vector<std::string> keys = std::exchange(description.schema.keys, {});
+  named_columns_.resize(size_);
+  std::iota(named_columns_.begin(), named_columns_.end(), 0);
+  std::ranges::sort(named_columns_, {}, [&](std::size_t column) {
+    const std::string_view key = keys[column];
+    return std::pair(key.find('\0') != std::string_view::npos ? key : std::string_view(), column);
+  });
+  for (const std::size_t column : named_columns_)
+    description.schema.keys.push_back(std::move(keys[column]));
+}
+
+FeatureList::FeatureList(RowDescription& description, const UsedColumns& source,
+                         std::vector<std::int32_t> columns)
+    : FeatureList(description, source) {
+  assert(schema_.goes_by_index());
+  const auto named = static_cast<std::int32_t>(schema_.keys.size());
+  const auto first = static_cast<std::int32_t>(first_);
+  columns.erase(columns.begin(), std::ranges::lower_bound(columns, std::max(first, named)));
+  for (std::int32_t& column : columns) column -= first;
+  columns.insert(columns.begin(), schema_.keys.size(), 0);
+  std::iota(columns.begin(), columns.begin() + named, 0);
+  if (columns.size() == size_) return;
+  description.schema.width = std::exchange(size_, columns.size());
+  description.schema.indices = std::move(columns);
+}
+
+std::optional<std::size_t> FeatureList::place(std::size_t feature) const {
+  return source_.place_of(named_columns_.empty() ? first_ + listed_index(schema_, feature)
+                                                 : named_columns_[feature]);
 }
 
 }  // namespace riskmin::detail

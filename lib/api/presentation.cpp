@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "lib/api/diagnosis.hpp"
+#include "lib/samples/huge_pages.hpp"
 #include "lib/samples/labels.hpp"
 
 namespace riskmin::detail {
@@ -65,7 +66,7 @@ void complete_classes(std::vector<std::string>& classes, Fit& fit) {
 }
 
 /// From the solver's layout to the user's: sorted classes, the features that exist.
-void lay_out(const std::vector<double>& x, const Layout& layout, std::vector<Feature> features,
+void lay_out(const std::vector<double>& x, const Layout& layout, const FeatureList& features,
              std::vector<std::string> classes, Fit& fit) {
   complete_classes(classes, fit);
   std::vector<std::size_t> order(std::max(classes.size(), layout.outputs));
@@ -77,43 +78,44 @@ void lay_out(const std::vector<double>& x, const Layout& layout, std::vector<Fea
   const double sign = single && order.front() == 1 ? -1 : 1;
   const std::vector<double> errors = std::exchange(fit.standard_errors, {});
 
-  for (std::size_t k = 0; k < layout.outputs; ++k) {
-    const std::size_t output = single ? 0 : order[k];
-    fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
-    for (const Feature& feature : features) {
-      const std::size_t at =
-          layout.offset() + (feature.place.value_or(0) * layout.outputs) + output;
-      if (!errors.empty()) fit.standard_errors.push_back(feature.place ? errors[at] : 0);
-      fit.weights.push_back(feature.place ? (sign * x[at]) + 0.0
-                                          : 0.0);  // Adding zero turns -0 into 0.
+  fit.weights = table_on_huge_pages(layout.outputs * features.size(), 0.0);
+  if (!errors.empty()) fit.standard_errors.resize(fit.weights.size());
+  const auto output_of = [&](std::size_t k) { return single ? 0 : order[k]; };
+  // Adding zero turns -0 into 0.
+  for (std::size_t k = 0; k < layout.outputs; ++k)
+    fit.intercept.push_back(layout.intercept ? (sign * x[output_of(k)]) + 0.0 : 0.0);
+  for (std::size_t j = 0; j < features.size(); ++j) {
+    const auto place = features.place(j);
+    for (std::size_t k = 0; place && k < layout.outputs; ++k) {
+      const std::size_t at = layout.offset() + (*place * layout.outputs) + output_of(k);
+      fit.weights[(k * features.size()) + j] = (sign * x[at]) + 0.0;
+      if (!errors.empty()) fit.standard_errors[(k * features.size()) + j] = errors[at];
     }
   }
-  fit.features.reserve(features.size());
-  for (Feature& feature : features) fit.features.push_back(std::move(feature.name));
 }
 
 /// Chooses between all features and those that occurred, and says if the first is wasteful.
-std::vector<Feature> listed_features(const std::vector<double>& x, const Layout& layout,
-                                     RowDescription& description, const UsedColumns& source,
-                                     bool compact, Fit& fit) {
+FeatureList listed_features(const std::vector<double>& x, const Layout& layout,
+                            RowDescription& description, const UsedColumns& source, bool compact,
+                            Fit& fit) {
   constexpr std::size_t kLargeModel = 50'000;
   const bool large = description.columns * layout.outputs >= kLargeModel;
-  if (!description.schema.goes_by_index() || !(compact || large))
-    return all_features(description, source);
+  if (!description.schema.goes_by_index() || !(compact || large)) return {description, source};
   // A stream notes what occurs only while `compact` is set, but without l1 the weights tell too.
-  std::vector<std::size_t> columns = source.placed_columns();
-  std::erase_if(columns, [&](std::size_t column) {
+  std::vector<std::int32_t> columns = source.placed_columns();
+  std::erase_if(columns, [&](std::int32_t index) {
+    const auto column = static_cast<std::size_t>(index);
     if ((compact || fit.model.l1 > 0) && source.occurred(column)) return false;
     const auto weights = std::span(x).subspan(
         layout.offset() + (source.place_of(column).value() * layout.outputs), layout.outputs);
     return std::ranges::all_of(weights, [](double weight) { return weight == 0; });
   });
-  if (compact) return compact_features(description, source, columns);
+  if (compact) return {description, source, std::move(columns)};
   if (2 * columns.size() < description.columns) {
     fit.warnings.emplace_back(
         "most of the model's features never occur; with --compact it lists only those that do");
   }
-  return all_features(description, source);
+  return {description, source};
 }
 
 }  // namespace
@@ -124,13 +126,13 @@ std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
   std::vector<double> x(layout.size());
   if (model.start.empty()) return x;
   RowDescription description = source.describe();
-  const std::vector<Feature> features = all_features(description, source);
+  const FeatureList features(description, source);
   if (model.start.size() != features.size() * layout.outputs) {
     throw std::invalid_argument(fmt::format("start has {} weights, but the model has {}",
                                             model.start.size(), features.size() * layout.outputs));
   }
   for (std::size_t i = 0; i < model.start.size(); ++i) {
-    const std::size_t column = features[i % features.size()].place.value();
+    const std::size_t column = features.place(i % features.size()).value();
     x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
   }
   shift_intercept(x, layout, settings.offsets, 1);
@@ -151,14 +153,20 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
     fit.message += fmt::format(": {} rows were bad and {} had no label",
                                description.defects.bad_rows, description.defects.unlabelled_rows);
   }
-  std::vector<Feature> features =
+  const FeatureList features =
       listed_features(outcome.x, layout, description, source, settings.options.compact, fit);
   for (std::string& warning : warnings_of(outcome.diagnosis, layout, features))
     fit.warnings.push_back(std::move(warning));
-  fit.schema = std::make_shared<Schema>(std::move(description.schema));
   centre_classes(outcome.x, layout, fit.model.l1);
   shift_intercept(outcome.x, layout, settings.offsets, -1);
-  lay_out(outcome.x, layout, std::move(features), std::move(description.classes), fit);
+  lay_out(outcome.x, layout, features, std::move(description.classes), fit);
+  outcome.x = std::vector<double>();
+  const std::size_t named = settings.options.names_all_features
+                                ? features.size()
+                                : std::min(features.size(), description.schema.keys.size());
+  fit.features.reserve(named);
+  for (std::size_t j = 0; j < named; ++j) fit.features.push_back(features.name(j));
+  fit.schema = std::make_shared<Schema>(std::move(description.schema));
   return fit;
 }
 

@@ -5,7 +5,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
+#include "lib/api/features.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/samples/names.hpp"
 #include "riskmin/iteration.hpp"
@@ -36,6 +38,20 @@ std::string Summary::report() const {
   return text;
 }
 
+std::size_t Fit::feature_count() const {
+  if (!schema || !schema->goes_by_index() || intercept.empty()) return features.size();
+  const std::size_t listed =
+      schema->width > 0 ? schema->indices.size() : weights.size() / intercept.size();
+  return features.size() == schema->keys.size() ? listed : features.size();
+}
+
+std::string Fit::feature_name(std::size_t feature) const {
+  if (feature < features.size()) return features[feature];
+  if (feature >= feature_count())
+    throw std::out_of_range(fmt::format("the model has no feature {}", feature));
+  return detail::name_of_feature(*schema, feature);
+}
+
 std::string Fit::report() const {
   constexpr std::size_t kShown = 20;
   std::string text = Summary::report();
@@ -44,7 +60,7 @@ std::string Fit::report() const {
     text += fmt::format("input        {} missing cells, {} rows skipped\n", missing_cells,
                         skipped_rows);
   text += fmt::format("model        {} loss, {} features, l2 {:.3g}", to_string(model.loss),
-                      features.size(), model.l2.value_or(0));
+                      feature_count(), model.l2.value_or(0));
   if (model.l1 > 0)
     text +=
         fmt::format(", l1 {:.3g}, {} weights are zero", model.l1, std::ranges::count(weights, 0.0));
@@ -55,7 +71,7 @@ std::string Fit::report() const {
   for (std::size_t j = 0; j < std::min(kShown, weights.size()); ++j) {
     const std::string error =
         standard_errors.empty() ? "" : fmt::format(" ± {:.2g}", standard_errors[j]);
-    text += fmt::format("  {:<28} {:>12.6g}{}\n", features[j], weights[j], error);
+    text += fmt::format("  {:<28} {:>12.6g}{}\n", feature_name(j), weights[j], error);
   }
   if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
   if (model.fit_intercept && !intercept.empty())
