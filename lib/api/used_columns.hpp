@@ -4,8 +4,10 @@
 #include <optional>
 #include <vector>
 
+#include "lib/ranks/shard_fields.hpp"
 #include "lib/run/settings.hpp"
 #include "lib/samples/column_numbers.hpp"
+#include "lib/samples/column_set.hpp"
 #include "lib/samples/labels.hpp"
 #include "lib/samples/row_source.hpp"
 
@@ -24,7 +26,7 @@ class UsedColumns final : public RowSource {
   /// The solver's number for one of the source's columns, if it has one.
   [[nodiscard]] std::optional<std::size_t> place_of(std::size_t column) const;
   /// The source's columns that the solver has, in ascending order.
-  [[nodiscard]] std::vector<std::size_t> placed_columns() const;
+  [[nodiscard]] std::vector<std::int32_t> placed_columns() const;
   /// Whether some row has had an entry in a column that has a place. Without `Options::compact` it
   /// may not have looked, and then says yes.
   [[nodiscard]] bool occurred(std::size_t column) const {
@@ -35,6 +37,10 @@ class UsedColumns final : public RowSource {
   Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) override;
   void agree() override;
   [[nodiscard]] RowShape shape() const override;
+  /// The same on all ranks. Dense rows have one for each column, if a `Field` can count them.
+  [[nodiscard]] std::vector<std::string> field_names() const override;
+  /// Of any column below the shape's. One that has not occurred may be given to any field.
+  [[nodiscard]] Field field_of(std::size_t place) const override;
   void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override;
   void mark() override;
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override;
@@ -73,16 +79,23 @@ class UsedColumns final : public RowSource {
   [[nodiscard]] bool renumbers() const { return !numbers_.columns().empty(); }
   void survey_finite_sum();
   void restore(Archive& archive);
-  [[nodiscard]] News scan_new_rows() const;
+  [[nodiscard]] std::size_t width_before_limit() const;
+  News scan_new_rows();
+  void take_fields(const News& news);
   void take_new_rows();
 
   RowSource& source_;
   const RunSettings& settings_;
+  bool follows_rows_ = false;  ///< Whether a stream's rows are looked at as they arrive.
+  bool field_per_column_ = false;
   Progress now_;
   Progress marked_;
   std::uint64_t arrived_ = 0;
   ColumnNumbers numbers_;           ///< Of the columns from `now_.kept` on.
   std::vector<std::uint8_t> seen_;  ///< For those below it.
+  /// Columns that this rank's scan has reported. It only saves work, and so is not stored.
+  ColumnSet reported_;
+  ShardFields shard_fields_;
 };
 
 }  // namespace riskmin::detail

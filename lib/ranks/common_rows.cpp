@@ -53,13 +53,14 @@ struct ShardUpdate {
   std::size_t columns = 0;
   std::size_t row_size = 0;
   bool weighted = false;
+  bool dense = false;
   std::vector<std::string> warnings;
 };
 
 void transfer(Archive& archive, ShardUpdate& n) {
   ShardReport& t = n.report;
   archive(t.keys, t.classes, t.uses_first_column, t.defects, t.ending, t.cause, n.columns,
-          n.row_size, n.weighted, n.warnings);
+          n.row_size, n.weighted, n.dense, n.warnings);
 }
 
 std::string label_column(const Schema& schema) {
@@ -87,6 +88,10 @@ class CommonRows final : public RowSource {
   [[nodiscard]] RowShape shape() const override { return shape_; }
   [[nodiscard]] std::vector<std::string> warnings() const override { return warnings_; }
   [[nodiscard]] LabelCensus census() const override { return census_; }
+  [[nodiscard]] std::vector<std::string> field_names() const override { return own_.field_names(); }
+  [[nodiscard]] Field field_of(std::size_t column) const override {
+    return own_.field_of(column < own_columns_.size() ? own_columns_[column] : column);
+  }
 
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override {
     archive(schema_, features_.all, classes_.all, shape_.columns);
@@ -129,8 +134,12 @@ class CommonRows final : public RowSource {
   void agree() override {
     const std::vector<ShardUpdate> all = communicator_.gather([&] {
       const RowShape shape = own_.shape();
-      return ShardUpdate{own_.shard_report(features_.places.size()), shape.columns, shape.row_size,
-                         shape.weighted, own_.warnings()};
+      return ShardUpdate{own_.shard_report(features_.places.size()),
+                         shape.columns,
+                         shape.row_size,
+                         shape.weighted,
+                         shape.dense,
+                         own_.warnings()};
     });
     total_ = {};
     warnings_.clear();
@@ -220,9 +229,14 @@ class CommonRows final : public RowSource {
 
   void take(const ShardUpdate& update, bool own) {
     const ShardReport& report = update.report;
+    const std::size_t known = features_.places.size();
     for (const std::string& key : report.keys) features_.add(key, own);
+    own_columns_.resize(features_.all.size());
+    for (std::size_t column = known; column < features_.places.size(); ++column)
+      own_columns_[static_cast<std::size_t>(features_.places[column])] = column;
     shape_.columns = std::max(shape_.columns, update.columns);
     shape_.row_size = std::max(shape_.row_size, update.row_size);
+    shape_.dense = shape_.dense || update.dense;
     total_.uses_first_column = total_.uses_first_column || report.uses_first_column;
     total_.defects += report.defects;
     if (report.ending && total_.ending != Status::bad_input)
@@ -241,6 +255,7 @@ class CommonRows final : public RowSource {
     std::string storage;
     return std::string(key_by_value(key, schema_ && schema_->comma_in_categories(), storage));
   }};
+  std::vector<std::size_t> own_columns_;  ///< The inverse of the features' places.
   SharedNames classes_{[](const std::string& name) { return Label::parse(name).value(); }};
   Twins twin_labels_{Twins::Of::labels};
   Twins twin_categories_{Twins::Of::categories};
