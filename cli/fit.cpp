@@ -13,6 +13,7 @@
 #include "cli/progress.hpp"
 #include "cli/publisher.hpp"
 #include "cli/trace.hpp"
+#include "riskmin/detail/in_memory.hpp"
 
 namespace riskmin::cli {
 namespace {
@@ -104,7 +105,7 @@ int conclude(const FitCommand& command, Fit result, Outlets& outlets) {
     failures.emplace_back("stopped before any row was used");
   std::erase(failures, "");
   if (command.json) {
-    Output().write(result.json());
+    detail::write_model(result, [](std::string_view part) { Output().write(part); });
   } else if (!command.quiet && result.samples > 0) {
     result.warnings.clear();  // They went to standard error as they came.
     summary_output(command).write(result.report());
@@ -127,6 +128,7 @@ int run_as(const Launch& launch, FitCommand command) {
   });
   Options options = command.options;
   options.monitor = &the_run;
+  options.names_all_features = false;
   options.log = [&](std::string_view text) { outlets->progress.say(text); };
   options.callback = [&](const Iteration& row) { return outlets->take(row); };
   stop_on_signals();

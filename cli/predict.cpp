@@ -11,6 +11,7 @@
 
 #include "cli/commands.hpp"
 #include "cli/output.hpp"
+#include "riskmin/detail/in_memory.hpp"
 
 namespace riskmin::cli {
 namespace {
@@ -56,7 +57,7 @@ void print_score(const Score& score) {
 }  // namespace
 
 int run(const PredictCommand& command) {
-  const Fit model = load(command.model_path);
+  const Fit model = detail::load_for_prediction(command.model_path);
   if (command.probabilities && model.labels.empty()) {
     throw std::invalid_argument(
         fmt::format("--probabilities needs a classifier, and the model's loss is {}",

@@ -4,7 +4,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
+#include <limits>
+#include <map>
+#include <utility>
 
+#include "lib/api/json_lists.hpp"
 #include "lib/api/json_values.hpp"
 #include "lib/api/schema_json.hpp"
 #include "lib/models/losses/loss.hpp"
@@ -28,14 +33,73 @@ constexpr int kFirstVersion = 1;
 constexpr int kVersion = 2;
 constexpr std::string_view kKind = "riskmin model";
 
+using detail::json::LongLists;
+using Sink = detail::Archive::Sink;
+
 /// Softmax has a list for each class.
-Json by_class(const std::vector<double>& values, const Fit& fit) {
-  if (fit.model.loss != Loss::softmax) return values;
-  Json lists = Json::array();
+void write_by_class(std::span<const double> values, const Fit& fit, const Sink& sink) {
+  if (fit.model.loss != Loss::softmax) {
+    detail::json::write_numbers(values, sink);
+    return;
+  }
   const std::size_t size = values.size() / std::max<std::size_t>(1, fit.intercept.size());
-  for (std::size_t k = 0; k < fit.intercept.size(); ++k)
-    lists.push_back(std::vector(values.data() + (k * size), values.data() + ((k + 1) * size)));
-  return lists;
+  sink("[");
+  for (std::size_t k = 0; k < fit.intercept.size(); ++k) {
+    if (k > 0) sink(",");
+    detail::json::write_numbers(values.subspan(k * size, size), sink);
+  }
+  sink("]");
+}
+
+/// Members that write themselves, by name.
+using Writers = std::map<std::string, std::function<void()>>;
+
+void write_object(const Json& object, const Writers& writers, const Sink& sink) {
+  const char* separator = "{";
+  for (auto member = object.begin(); member != object.end(); ++member) {
+    sink(fmt::format("{}\"{}\":", std::exchange(separator, ","), member.key()));
+    if (const auto writer = writers.find(member.key()); writer != writers.end()) {
+      writer->second();
+    } else {
+      sink(member->dump(-1, ' ', false, Json::error_handler_t::replace));
+    }
+  }
+  sink("}");
+}
+
+void write_input(const Schema& schema, const Sink& sink) {
+  Json json = detail::schema_json(schema);
+  if (schema.width > 0) {
+    json["width"] = schema.width;
+    json["indices"] = nullptr;
+  }
+  write_object(json, {{"indices", [&] { detail::json::write_indices(schema.indices, sink); }}},
+               sink);
+}
+
+/// The numbers of a member, wherever they are by now.
+std::vector<double> numbers_of(const Json& member, std::optional<std::vector<double>>& taken) {
+  if (!taken) return flattened(member);
+  require(member.is_array() && member.empty(), "a list is out of place");
+  return *std::exchange(taken, std::nullopt);
+}
+
+Schema input_from(const Json& json, std::size_t features, LongLists& lists) {
+  Schema schema = detail::schema_from(json, features);
+  if (!json.contains("width")) return schema;
+  constexpr double kWidest = std::numeric_limits<std::int32_t>::max();
+  const auto width = json.at("width").get<double>();
+  require(schema.goes_by_index() && width >= 1 && width <= kWidest, "width is out of range");
+  schema.width = static_cast<std::size_t>(width);
+  schema.indices.reserve(features);
+  double least = 0;
+  for (const double index : numbers_of(json.at("indices"), lists.indices)) {
+    require(index >= least && index < width, "the indices do not ascend below the width");
+    schema.indices.push_back(static_cast<std::int32_t>(index));
+    least = index + 1;
+  }
+  require(schema.indices.size() == features, "features and indices differ in number");
+  return schema;
 }
 
 int version_needed(const Fit& fit) {
@@ -62,10 +126,19 @@ void for_fields(F& fit, const Visit& visit) {
   visit("huber_delta", fit.model.huber_delta);
   visit("quantile", fit.model.quantile);
   visit("labels", fit.labels);
-  visit("features", fit.features);
 }
 
-Fit fit_from(const Json& json) {
+/// Those that are still in the text.
+std::vector<std::string> names_from(const Json& json, const LongLists& lists) {
+  if (lists.name_count == 0) return json.get<std::vector<std::string>>();
+  require(json.is_array() && !json.empty() && json.back().is_null(), "a list is out of place");
+  std::vector<std::string> names;
+  names.reserve(json.size());
+  for (std::size_t k = 0; k + 1 < json.size(); ++k) names.push_back(json[k].get<std::string>());
+  return names;
+}
+
+Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
   require(json.is_object() && json.contains("kind") && json["kind"] == kKind,
           "this is not a riskmin model");
   const auto version = json.at("version").get<double>();
@@ -86,22 +159,30 @@ Fit fit_from(const Json& json) {
       json.at(name).get_to(field);
     }
   });
-  fit.weights = flattened(json.at("weights"));
+  fit.features = names_from(json.at("features"), lists);
+  const std::size_t features = fit.features.size() + lists.name_count;
+  fit.weights = numbers_of(json.at("weights"), lists.weights);
   fit.intercept = flattened(json.at("intercept"));
-  if (json.contains("standard_errors")) fit.standard_errors = flattened(json["standard_errors"]);
+  if (json.contains("standard_errors"))
+    fit.standard_errors = numbers_of(json["standard_errors"], lists.standard_errors);
   const bool softmax = fit.model.loss == Loss::softmax;
   const std::size_t outputs = softmax ? fit.labels.size() : 1;
   require(fit.model.loss != Loss::automatic, "the model names no loss");
   require(softmax ? outputs >= 2 : fit.labels.size() == (fit.model.loss == Loss::logistic ? 2 : 0),
           "the labels do not fit the loss");
-  require(fit.intercept.size() == outputs && fit.weights.size() == outputs * fit.features.size(),
+  require(fit.intercept.size() == outputs && fit.weights.size() == outputs * features,
           "features, weights and labels differ in number");
   require(fit.standard_errors.empty() || fit.standard_errors.size() == fit.weights.size(),
           "weights and standard errors differ in number");
   const auto finite = [](double value) { return std::isfinite(value); };
   require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
           "a weight is not a number");
-  fit.schema = std::make_shared<Schema>(detail::schema_from(json.at("input"), fit.features.size()));
+  fit.schema = std::make_shared<Schema>(input_from(json.at("input"), features, lists));
+  require(!lists.standard_errors && !lists.indices, "a list is out of place");
+  const std::size_t named =
+      names_all_features ? features : std::min(features, fit.schema->keys.size());
+  lists.append_names(fit.features, named);
+  fit.features.resize(named);
   return fit;
 }
 
@@ -129,35 +210,75 @@ auto parse_with(std::string_view text, std::string_view name, const Convert& con
   throw InputError(fmt::format("{}: {}", name, cause));
 }
 
+Fit model_from(std::string_view text, std::string_view name, bool names_all_features) {
+  const auto parse = [&](std::string_view part, LongLists& lists) {
+    return parse_with(part, name, [&](const Json& json) {
+      return fit_from(json, std::move(lists), names_all_features);
+    });
+  };
+  LongLists none;
+  std::optional<LongLists> lists = LongLists::taken_from(text);
+  if (!lists) return parse(text, none);
+  try {
+    return parse(std::exchange(lists->rest, {}), *lists);
+  } catch (const InputError&) {
+    return parse(text, none);  // Only the whole text tells whether it is at fault, and where.
+  }
+}
+
 }  // namespace
 
+void detail::write_model(const Fit& fit, const std::function<void(std::string_view)>& sink) {
+  Json json{{"kind", kKind},
+            {"version", version_needed(fit)},
+            {"status", to_string(fit.status)},
+            {"message", fit.message},
+            {"loss", to_string(fit.model.loss)},
+            {"l2", fit.model.l2.value_or(0)}};
+  if (fit.checkpointed) json["checkpointed"] = *fit.checkpointed;
+  for_fields(fit, [&](const char* name, const auto& field) { json[name] = field; });
+  json["features"] = nullptr;
+  json["weights"] = nullptr;
+  json["intercept"] = fit.intercept.size() == 1 ? Json(fit.intercept.front()) : Json(fit.intercept);
+  if (!fit.standard_errors.empty()) json["standard_errors"] = nullptr;
+  json["input"] = nullptr;
+  const Schema none;
+  write_object(json,
+               {{"features", [&] { json::write_feature_names(fit, sink); }},
+                {"weights", [&] { write_by_class(fit.weights, fit, sink); }},
+                {"standard_errors", [&] { write_by_class(fit.standard_errors, fit, sink); }},
+                {"input", [&] { write_input(fit.schema ? *fit.schema : none, sink); }}},
+               sink);
+  sink("\n");
+}
+
 std::string Fit::json() const {
-  Json json{{"kind", kKind},      {"version", version_needed(*this)}, {"status", to_string(status)},
-            {"message", message}, {"loss", to_string(model.loss)},    {"l2", model.l2.value_or(0)}};
-  if (checkpointed) json["checkpointed"] = *checkpointed;
-  for_fields(*this, [&](const char* name, const auto& field) { json[name] = field; });
-  json["weights"] = by_class(weights, *this);
-  json["intercept"] = intercept.size() == 1 ? Json(intercept.front()) : Json(intercept);
-  if (!standard_errors.empty()) json["standard_errors"] = by_class(standard_errors, *this);
-  json["input"] = detail::schema_json(schema ? *schema : Schema());
-  return json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+  std::string text;
+  detail::write_model(*this, [&](std::string_view part) { text += part; });
+  return text;
 }
 
 void save(const Fit& fit, const std::filesystem::path& path) {
-  detail::replace_file(path, [&](const detail::Archive::Sink& sink) { sink(fit.json()); });
+  detail::replace_file(path,
+                       [&](const detail::Archive::Sink& sink) { detail::write_model(fit, sink); });
 }
 
 Fit load(const std::filesystem::path& path) {
-  return detail::parse_model(detail::read_file(path), path.string());
+  return model_from(detail::read_file(path), path.string(), true);
+}
+
+Fit detail::load_for_prediction(const std::filesystem::path& path) {
+  return model_from(read_file(path), path.string(), false);
 }
 
 Fit detail::parse_model(std::string_view json, const std::string& name) {
-  return parse_with(json, name, fit_from);
+  return model_from(json, name, true);
 }
 
 std::shared_ptr<const Schema> detail::parse_schema(std::string_view json, std::size_t features) {
   return std::make_shared<Schema>(parse_with(json, "the model's input", [&](const Json& input) {
-    return detail::schema_from(input, features);
+    LongLists none;
+    return input_from(input, features, none);
   }));
 }
 

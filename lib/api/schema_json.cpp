@@ -1,34 +1,11 @@
 #include "lib/api/schema_json.hpp"
 
-#include <limits>
-
 namespace riskmin::detail {
-namespace {
 
 using json::Json;
 
-void read_compact_listing(const Json& json, std::size_t features, Schema& schema) {
-  constexpr double kWidest = std::numeric_limits<std::int32_t>::max();
-  const auto width = json.at("width").get<double>();
-  json::require(schema.goes_by_index() && width >= 1 && width <= kWidest, "width is out of range");
-  schema.width = static_cast<std::size_t>(width);
-  double least = 0;
-  for (const double index : json::flattened(json.at("indices"))) {
-    json::require(index >= least && index < width, "the indices do not ascend below the width");
-    schema.indices.push_back(static_cast<std::int32_t>(index));
-    least = index + 1;
-  }
-  json::require(schema.indices.size() == features, "features and indices differ in number");
-}
-
-}  // namespace
-
 Json schema_json(const Schema& schema) {
   Json json{{"format", name_of(schema.format)}, {"hash_bits", schema.hash_bits}};
-  if (schema.width > 0) {
-    json["width"] = schema.width;
-    json["indices"] = schema.indices;
-  }
   if (schema.format == Format::libsvm) {
     json["first_index"] = schema.first_index;
     return json;
@@ -60,7 +37,6 @@ Schema schema_from(const Json& json, std::size_t features) {
   const auto bits = json.at("hash_bits").get<double>();
   json::require(bits >= 0 && bits <= 24, "hash_bits is out of range");
   schema.hash_bits = static_cast<int>(bits);
-  if (json.contains("width")) read_compact_listing(json, features, schema);
   if (schema.format == Format::libsvm) {
     json::require(json.at("first_index") == 0 || json.at("first_index") == 1,
                   "first_index is not 0 or 1");

@@ -1,6 +1,7 @@
 #pragma once
 
-// The `input` of a model file. Later releases must go on reading what this writes.
+// The `input` of a model file, but for a compact model's listing. Later releases must go on reading
+// what this writes.
 
 #include <cstddef>
 

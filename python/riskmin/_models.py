@@ -32,7 +32,11 @@ def fit_of(model: Model) -> _core.Fit:
     if "width" in model["input"]:
         listed = model["input"]["indices"]
         model = model | {name: model[name][..., listed] for name in BY_FEATURE & model.keys()}
-    text = json.dumps(model, default=lambda a: np.where(np.isnan(a), np.array(None), a).tolist())
+    text = json.dumps(
+        model,
+        separators=(",", ":"),  # Without spaces, long lists are read several times as fast.
+        default=lambda a: np.where(np.isnan(a), np.array(None), a).tolist(),
+    )
     return _core.parse_model(text, "the model")
 
 

@@ -3,6 +3,8 @@
 // Not public API: what `read`, `load` and `fit` do with a file, done with bytes in memory.
 
 #include <cstddef>
+#include <filesystem>
+#include <functional>
 #include <memory>
 #include <string>
 #include <string_view>
@@ -14,6 +16,12 @@ namespace riskmin::detail {
 
 /// As `read` of a regular file. The text must outlive the result. `name` appears in errors.
 Rows read_text(std::string_view text, const std::string& name, const ReadOptions& options);
+
+/// As `Fit::json`, piece by piece. The sink is called in order, but on any thread.
+void write_model(const Fit& fit, const std::function<void(std::string_view)>& sink);
+
+/// As `load`, with the names of a fit without `Options::names_all_features`.
+Fit load_for_prediction(const std::filesystem::path& path);
 
 /// The inverse of `Fit::json`. Throws as `load` does, with `name` in place of the path.
 Fit parse_model(std::string_view json, const std::string& name);
