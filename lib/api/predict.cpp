@@ -2,9 +2,12 @@
 
 #include <fmt/format.h>
 #include <fmt/ranges.h>
+#include <oneapi/tbb/parallel_for.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cmath>
+#include <optional>
 #include <stdexcept>
 #include <utility>
 
@@ -12,9 +15,9 @@
 #include "lib/models/losses/loss.hpp"
 #include "lib/models/moments.hpp"
 #include "lib/models/row_margins.hpp"
-#include "lib/samples/batch.hpp"
 #include "lib/samples/labels.hpp"
 #include "riskmin/detail/answers.hpp"
+#include "riskmin/detail/pool.hpp"
 
 namespace riskmin {
 namespace {
@@ -23,44 +26,98 @@ using detail::LabelCoder;
 
 /// How many features the fit would have if it were not compact.
 std::size_t whole_width(const Fit& fit) {
-  return fit.schema && fit.schema->width > 0 ? fit.schema->width : fit.features.size();
+  return fit.schema && fit.schema->width > 0 ? fit.schema->width : fit.feature_count();
 }
 
 detail::ModelView view_of_fit(const Fit& fit) {
-  if (!fit.schema || fit.schema->width == 0) return {fit.model, fit.weights, fit.intercept};
-  if (fit.schema->indices.size() != fit.features.size())
+  const std::size_t outputs = fit.intercept.size();
+  const bool compact = fit.schema && fit.schema->width > 0;
+  if (outputs == 0 || fit.weights.size() != outputs * fit.feature_count() ||
+      (compact && fit.schema->indices.size() != fit.feature_count()))
     throw std::invalid_argument("the fit holds no whole model");
+  if (!compact) return {fit.model, fit.weights, fit.intercept};
   return {fit.model, fit.weights, fit.intercept, fit.schema->indices};
 }
 
-class Predictor {
+detail::InverseLink link_of_fit(const Fit& fit) {
+  detail::InverseLink link(fit.model, fit.intercept.size());
+  if (link.classes() > 0 && fit.labels.size() != std::max<std::size_t>(2, fit.intercept.size()))
+    throw std::invalid_argument("the fit holds no whole model");
+  return link;
+}
+
+void write_prediction(detail::InverseLink& link, std::span<const double> margins, Prediction& out) {
+  link.write(detail::Answer::value, margins, {&out.value, 1});
+  out.probabilities.resize(link.classes());
+  link.write(detail::Answer::probabilities, margins, out.probabilities);
+}
+
+/// What is left to know of a row once it has margins.
+struct AnsweredRow {
+  std::span<const double> margins{};
+  double label = 0;
+  double weight = 1;
+  std::int32_t least_index = -1;  ///< Negative if it has none.
+  std::int32_t largest_index = -1;
+};
+
+/// The margins of a block of rows at a time, on all threads.
+class BlockMargins {
  public:
-  explicit Predictor(const Fit& fit)
-      : row_margins_(view_of_fit(fit)), link_(fit.model, fit.intercept.size()) {
-    const bool classifier = link_.classes() > 0;
-    if (row_margins_.features() != fit.features.size() ||
-        (classifier && fit.labels.size() != std::max<std::size_t>(2, fit.intercept.size()))) {
-      throw std::invalid_argument("the fit holds no whole model");
-    }
+  /// Column `first` of a row is the model's first feature.
+  BlockMargins(const detail::ModelView& view, std::size_t first) : view_(view), first_(first) {}
+
+  /// The result lasts until the next call.
+  std::span<const AnsweredRow> of(const detail::RowSource& source, std::uint64_t begin,
+                                  std::uint64_t end) {
+    rows_.resize(end - begin);
+    margins_.resize(rows_.size() * view_.intercept.size());
+    entries_ += rows_.size() * source.shape().row_size;
+    if (!places_ && kColumnsPerSearch * entries_ > view_.columns.size())
+      places_.emplace(std::vector(view_.columns.begin(), view_.columns.end()));
+    const std::size_t tiles = (rows_.size() + detail::kTileRows - 1) / detail::kTileRows;
+    tbb::task_group_context context(tbb::task_group_context::isolated);
+    tbb::parallel_for(
+        std::size_t{0}, tiles,
+        [&](std::size_t k) {
+          const auto tile = tiles_.borrow();
+          detail::load_consecutive(source, begin + (k * detail::kTileRows), end, *tile);
+          answer(*tile, k * detail::kTileRows);
+        },
+        context);
+    return rows_;
   }
 
-  /// Column `first` of the row is the model's first feature.
-  void predict(const Row& row, std::size_t first, Prediction& out) {
-    margins_ = row_margins_.of_row(row, first);
-    link_.write(detail::Answer::value, margins_, {&out.value, 1});
-    out.probabilities.resize(link_.classes());
-    link_.write(detail::Answer::probabilities, margins_, out.probabilities);
-  }
-
-  /// Of the row predicted last.
-  double loss(double label) { return link_.loss(margins_, label); }
-
-  [[nodiscard]] std::uint64_t unseen() const { return row_margins_.unseen(); }
+  [[nodiscard]] std::uint64_t unseen() const { return unseen_; }
 
  private:
-  detail::RowMargins row_margins_;
-  detail::InverseLink link_;
-  std::span<const double> margins_;
+  /// Numbering this many of a compact model's columns takes as long as one search among them.
+  static constexpr std::size_t kColumnsPerSearch = 32;
+
+  void answer(detail::Tile& tile, std::size_t place) {
+    tile.sort_rows();  // The order of a sum decides its last bits.
+    detail::RowMargins row_margins(view_, places_ ? &*places_ : nullptr);
+    const std::size_t outputs = view_.intercept.size();
+    for (std::size_t i = 0; i < tile.count; ++i, ++place) {
+      const Row row = tile.row(i);
+      const auto margins = std::span(margins_).subspan(place * outputs, outputs);
+      std::ranges::copy(row_margins.of_row(row, first_), margins.begin());
+      rows_[place] = {margins, row.label, row.weight};
+      if (row.indices.empty()) continue;
+      rows_[place].least_index = row.indices.front();
+      rows_[place].largest_index = row.indices.back();
+    }
+    unseen_ += row_margins.unseen();
+  }
+
+  detail::ModelView view_;
+  std::size_t first_;
+  std::uint64_t entries_ = 0;
+  std::optional<detail::ColumnNumbers> places_;
+  detail::Pool<detail::Tile> tiles_;
+  std::vector<AnsweredRow> rows_;
+  std::vector<double> margins_;
+  std::atomic<std::uint64_t> unseen_ = 0;
 };
 
 /// Opens rows as a model reads them, and goes through them once.
@@ -81,12 +138,10 @@ class RowsToPredict {
       throw std::invalid_argument("predict needs rows that end, and a generator's do not");
   }
 
-  /// Calls `visit` with each row, and `flush` before it waits for more. A bad row throws
+  /// Calls `visit` with the rows that have come, before it waits for more. A bad row throws
   /// `InputError`, after the rows before it.
-  template <class Visit, class Flush>
-  void for_each(const Visit& visit, const Flush& flush) {
-    std::vector<std::uint64_t> ids;
-    detail::Tile tile;
+  template <class Visit>
+  void for_each_block(BlockMargins& margins, const Visit& visit) {
     detail::Filled filled{0, detail::Supply::ready};
     for (std::uint64_t done = 0; filled.supply != detail::Supply::ended; done = filled.end) {
       source_.release(done);
@@ -95,14 +150,7 @@ class RowsToPredict {
                             [once = true]() mutable { return std::exchange(once, false); });
       if (const auto size = source_.population(); size && filled.end >= *size)
         filled = {*size, detail::Supply::ended};
-      for (std::uint64_t at = done; at < filled.end; at += ids.size()) {
-        ids.resize(std::min<std::uint64_t>(detail::kTileRows, filled.end - at));
-        detail::Shuffle().map(at, ids);
-        source_.load(ids, 0, tile);
-        tile.sort_rows();  // The order of a sum decides its last bits.
-        for (std::size_t i = 0; i < ids.size(); ++i) visit(tile.row(i));
-      }
-      if (filled.end > done) flush();
+      if (filled.end > done) visit(margins.of(source_, done, filled.end));
     }
     if (!filled.error.empty()) throw InputError(filled.error);
   }
@@ -120,13 +168,12 @@ class RowsToPredict {
 /// Tells whether LIBSVM text counts its indices from another number than the model does.
 class IndexRange {
  public:
-  /// Its indices ascend.
-  void add(const Row& row) {
-    if (row.indices.empty()) return;
+  void add(const AnsweredRow& row) {
+    if (row.least_index < 0) return;
     ++rows_;
-    if (row.indices.front() == 0) ++rows_with_zero_;
-    least_ = std::min(least_, static_cast<std::size_t>(row.indices.front()));
-    most_ = std::max(most_, static_cast<std::size_t>(row.indices.back()));
+    if (row.least_index == 0) ++rows_with_zero_;
+    least_ = std::min(least_, static_cast<std::size_t>(row.least_index));
+    most_ = std::max(most_, static_cast<std::size_t>(row.largest_index));
   }
 
   /// Data that starts at 1 ends at the index `features`, and data that starts at 0 before it.
@@ -153,7 +200,7 @@ struct Scorer {
   double loss = 0;
   double correct = 0;
 
-  void add(const Row& row, Predictor& predictor, Prediction& prediction) {
+  void add(const AnsweredRow& row, detail::InverseLink& link, Prediction& prediction) {
     ++score.rows;
     if (row.label == LabelCoder::kBadRow) prediction = {};
     if (row.weight == 0) return;
@@ -161,7 +208,7 @@ struct Scorer {
     if (!std::isfinite(row.label)) return;
     ++score.labelled_rows;
     weight += row.weight;
-    loss += row.weight * predictor.loss(row.label);
+    loss += row.weight * link.loss(row.margins, row.label);
     if (prediction.value == row.label) correct += row.weight;
   }
 
@@ -184,13 +231,16 @@ struct Scorer {
 
 Prediction predict(const Fit& fit, const Row& row) {
   Prediction prediction;
-  Predictor(fit).predict(row, 0, prediction);
+  detail::RowMargins margins(view_of_fit(fit));
+  detail::InverseLink link = link_of_fit(fit);
+  write_prediction(link, margins.of_row(row, 0), prediction);
   return prediction;
 }
 
 Score predict(const Fit& fit, const Rows& rows,
               const std::function<void(std::span<const Prediction>)>& take) {
-  Predictor predictor(fit);
+  const detail::ModelView view = view_of_fit(fit);
+  detail::InverseLink link = link_of_fit(fit);
   RowsToPredict opened(rows, fit.schema ? *fit.schema : detail::Schema(), whole_width(fit),
                        detail::targets_of(fit.model.loss), fit.labels, false);
   const detail::RowSource& source = rows.source();
@@ -201,19 +251,19 @@ Score predict(const Fit& fit, const Rows& rows,
   IndexRange indices;
   // Predictions are used again from block to block, which saves allocating their probabilities.
   std::vector<Prediction> predictions;
-  std::size_t waiting = 0;
-  opened.for_each(
-      [&](const Row& row) {
-        if (waiting == predictions.size()) predictions.emplace_back();
-        Prediction& prediction = predictions[waiting++];
-        predictor.predict(row, first, prediction);
-        scorer.add(row, predictor, prediction);
-        indices.add(row);
-      },
-      [&] { take(std::span(predictions).first(std::exchange(waiting, 0))); });
+  BlockMargins margins(view, first);
+  opened.for_each_block(margins, [&](std::span<const AnsweredRow> block) {
+    if (predictions.size() < block.size()) predictions.resize(block.size());
+    for (std::size_t i = 0; i < block.size(); ++i) {
+      write_prediction(link, block[i].margins, predictions[i]);
+      scorer.add(block[i], link, predictions[i]);
+      indices.add(block[i]);
+    }
+    take(std::span(predictions).first(block.size()));
+  });
   const detail::RowDescription description = source.describe();
   if (description.cut_short) throw InputError(description.cut_short->what());
-  scorer.score.unseen_features = predictor.unseen() + description.defects.unseen_features;
+  scorer.score.unseen_features = margins.unseen() + description.defects.unseen_features;
   scorer.score.missing_cells = description.defects.missing_cells;
   scorer.score.skipped_rows = description.defects.bad_rows;
   scorer.score.warnings = source.warnings();
@@ -230,18 +280,19 @@ Score predict(const Fit& fit, const Rows& rows,
 std::vector<double> detail::answer_table(const ModelView& view, const Schema& schema,
                                          const Rows& table, Answer answer,
                                          std::vector<std::string>* warnings) {
-  RowMargins row_margins(view);
+  const std::size_t features = RowMargins(view).features();
   InverseLink link(view.model, view.intercept.size());
   const std::size_t size = answer_size(view, answer);
   const std::vector<std::string> no_labels;
-  RowsToPredict opened(table, schema, row_margins.features(), Targets::numbers, no_labels, true);
+  RowsToPredict opened(table, schema, features, Targets::numbers, no_labels, true);
   std::vector<double> answers;
-  opened.for_each(
-      [&](const Row& row) {
-        answers.resize(answers.size() + size);
-        link.write(answer, row_margins.of_row(row, 0), std::span(answers).last(size));
-      },
-      [] {});
+  BlockMargins margins(view, 0);
+  opened.for_each_block(margins, [&](std::span<const AnsweredRow> block) {
+    for (const AnsweredRow& row : block) {
+      answers.resize(answers.size() + size);
+      link.write(answer, row.margins, std::span(answers).last(size));
+    }
+  });
   if (warnings != nullptr) *warnings = table.source().warnings();
   return answers;
 }

@@ -21,10 +21,11 @@ std::ptrdiff_t strided(std::size_t place, std::ptrdiff_t stride) {
 
 }  // namespace
 
-RowMargins::RowMargins(const ModelView& view)
+RowMargins::RowMargins(const ModelView& view, const ColumnNumbers* places)
     : weights_(view.weights),
       intercept_(view.intercept),
       listed_(view.columns),
+      places_(places),
       features_(intercept_.empty() ? 0 : weights_.size() / intercept_.size()) {
   if (intercept_.empty() || weights_.size() != intercept_.size() * features_)
     throw std::invalid_argument("the fit holds no whole model");
@@ -115,6 +116,9 @@ std::span<const double> RowMargins::of_row(const Row& row, std::size_t first) {
     const std::size_t column =
         (row.indices.empty() ? e : static_cast<std::size_t>(row.indices[e])) - first;
     if (listed_.empty()) return column;
+    // So does a column that is absent.
+    if (places_ != nullptr)
+      return static_cast<std::size_t>(places_->find(static_cast<std::int32_t>(column)));
     const auto found = std::ranges::lower_bound(listed_, static_cast<std::int32_t>(column));
     const bool listed = found != listed_.end() && std::cmp_equal(*found, column);
     return listed ? static_cast<std::size_t>(found - listed_.begin()) : features_;

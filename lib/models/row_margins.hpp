@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "lib/samples/column_numbers.hpp"
 #include "riskmin/detail/answers.hpp"
 
 namespace riskmin::detail {
@@ -13,7 +14,8 @@ namespace riskmin::detail {
 class RowMargins {
  public:
   /// Throws `std::invalid_argument` unless each intercept has as many weights.
-  explicit RowMargins(const ModelView& view);
+  /// `places` may number a compact model's columns, which spares a search for each entry.
+  explicit RowMargins(const ModelView& view, const ColumnNumbers* places = nullptr);
 
   /// Column `first` of the row is the model's first feature. The result lasts until the next call.
   std::span<const double> of_row(const Row& row, std::size_t first);
@@ -37,6 +39,7 @@ class RowMargins {
 
   std::span<const double> weights_, intercept_;
   std::span<const std::int32_t> listed_;
+  const ColumnNumbers* places_;
   std::size_t features_;
   std::vector<double> margins_, values_, panel_, panel_sums_;
   std::vector<std::size_t> columns_;
