@@ -34,8 +34,8 @@ std::string_view to_string(Loss loss);
 struct LinearModel {
   Loss loss = Loss::automatic;
   std::optional<double> l2{};  ///< Defaults to 1 / rows seen (their total weight, if weighted).
-  /// Chooses l2 by how well it predicts held-out rows. On a stream that waits until the memory
-  /// budget is full, and uses those rows.
+  /// Learns an l2 penalty for each field from the data, whatever the units of features and labels.
+  /// The paper's methods choose one for all, by how well it predicts held-out rows.
   bool choose_l2 = false;
   double l1 = 0;
   bool fit_intercept = true;
@@ -45,6 +45,15 @@ struct LinearModel {
 
   /// Throws `std::invalid_argument`, naming the first field that is out of range.
   void validate() const;
+};
+
+/// What `LinearModel::choose_l2` has learned of a table's column, a namespace or an interaction.
+/// Rows that have none of those have one field, named "features".
+struct FieldPenalty {
+  std::string name{};
+  std::uint64_t size = 0;  ///< How many of its features occurred.
+  double l2 = 0;           ///< The geometric mean of their penalties, in the data's own units.
+  double explained = 0;    ///< The variance of its part of the margins, as a share of all fields'.
 };
 
 /// A fitted linear model and how it came about.
@@ -57,6 +66,8 @@ struct Fit : Summary {
   std::uint64_t missing_cells = 0;
   std::uint64_t skipped_rows = 0;                  ///< Bad rows, and rows without a label.
   std::shared_ptr<const detail::Schema> schema{};  ///< How the input was read, for `predict`.
+  /// If the penalty was learned. `model.l2` is then the geometric mean over all features.
+  std::vector<FieldPenalty> fields{};
 
   /// As `features`, and also right without `Options::names_all_features`.
   [[nodiscard]] std::size_t feature_count() const;

@@ -56,7 +56,8 @@ void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers&
   const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
   settings.offsets = communicator.gather(
       [&] { return offsets_of(*settings.model, source, options, first); })[chooser];
-  if (!settings.model->choose_l2) return;
+  // The default method learns its penalties as it goes.
+  if (!settings.model->choose_l2 || options.method == Method::pooled) return;
   Filled rows{};
   do {
     // In rounds, so that ranks hear of each other's stops.

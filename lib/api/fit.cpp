@@ -116,7 +116,8 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
                                                       : std::vector<double>(linear.layout().size());
   return run(
       {linear,
-       {model.l2, model.l1, settings.l2_strength, !model.l2 && !model.choose_l2},
+       {model.l2, model.l1, settings.l2_strength, !model.l2 && !model.choose_l2,
+        model.choose_l2 && options.method == Method::pooled},
        start,
        settings,
        resume,

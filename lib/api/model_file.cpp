@@ -138,6 +138,17 @@ std::vector<std::string> names_from(const Json& json, const LongLists& lists) {
   return names;
 }
 
+std::vector<FieldPenalty> fields_from(const Json& json) {
+  require(json.is_array(), "fields is not a list");
+  std::vector<FieldPenalty> fields;
+  for (const Json& field : json) {
+    require(field.at("size").is_number_unsigned(), "a field's size is not a count");
+    fields.push_back({field.at("name").get<std::string>(), field.at("size").get<std::uint64_t>(),
+                      number_of(field.at("l2")), number_of(field.at("explained"))});
+  }
+  return fields;
+}
+
 Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
   require(json.is_object() && json.contains("kind") && json["kind"] == kKind,
           "this is not a riskmin model");
@@ -159,6 +170,7 @@ Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
       json.at(name).get_to(field);
     }
   });
+  if (json.contains("fields")) fit.fields = fields_from(json["fields"]);
   fit.features = names_from(json.at("features"), lists);
   const std::size_t features = fit.features.size() + lists.name_count;
   fit.weights = numbers_of(json.at("weights"), lists.weights);
@@ -237,6 +249,12 @@ void detail::write_model(const Fit& fit, const std::function<void(std::string_vi
             {"l2", fit.model.l2.value_or(0)}};
   if (fit.checkpointed) json["checkpointed"] = *fit.checkpointed;
   for_fields(fit, [&](const char* name, const auto& field) { json[name] = field; });
+  for (const FieldPenalty& field : fit.fields) {
+    json["fields"].push_back({{"name", field.name},
+                              {"size", field.size},
+                              {"l2", field.l2},
+                              {"explained", field.explained}});
+  }
   json["features"] = nullptr;
   json["weights"] = nullptr;
   json["intercept"] = fit.intercept.size() == 1 ? Json(fit.intercept.front()) : Json(fit.intercept);

@@ -120,6 +120,14 @@ FeatureList listed_features(const std::vector<double>& x, const Layout& layout,
 
 }  // namespace
 
+std::vector<FieldPenalty> named_fields(std::span<const FieldReport> reports,
+                                       const std::vector<std::string>& names) {
+  std::vector<FieldPenalty> fields;
+  for (const auto& [field, features, l2, explained] : reports)
+    fields.push_back({field < names.size() ? names[field] : "features", features, l2, explained});
+  return fields;
+}
+
 std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
                              const UsedColumns& source) {
   const LinearModel& model = *settings.model;
@@ -144,6 +152,7 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
   Fit fit{std::move(outcome.summary)};
   fit.model = *settings.model;
   fit.model.l2 = outcome.l2;
+  if (!outcome.fields.empty()) fit.fields = named_fields(outcome.fields, source.field_names());
   if (fit.status == Status::non_finite) name_non_finite_input(source.original(), fit);
   RowDescription description = source.describe();
   description.amend(fit);

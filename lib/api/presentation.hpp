@@ -16,4 +16,8 @@ std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
             const UsedColumns& source);
 
+/// `names` is empty for rows without fields.
+std::vector<FieldPenalty> named_fields(std::span<const FieldReport> reports,
+                                       const std::vector<std::string>& names);
+
 }  // namespace riskmin::detail

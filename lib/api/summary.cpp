@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <stdexcept>
+#include <utility>
 
 #include "lib/api/features.hpp"
 #include "lib/models/losses/loss.hpp"
@@ -14,6 +15,28 @@
 #include "riskmin/linear_model.hpp"
 
 namespace riskmin {
+namespace {
+
+/// The most fields, and the most weights, that a report lists.
+constexpr std::size_t kShown = 20;
+
+std::string report_of_fields(std::vector<FieldPenalty> fields) {
+  if (fields.empty()) return {};
+  std::ranges::sort(fields, {}, [](const FieldPenalty& field) {
+    return std::pair<double, std::string_view>(field.explained > 0 ? -field.explained : 0,
+                                               field.name);
+  });
+  std::string text =
+      fmt::format("{:<30} {:>12} {:>10} {:>10}\n", "fields", "size", "l2", "explains");
+  for (const FieldPenalty& field : std::span(fields).first(std::min(kShown, fields.size()))) {
+    text += fmt::format("  {:<28} {:>12} {:>10.3g} {:>9.1f}%\n", field.name, field.size, field.l2,
+                        100 * field.explained);
+  }
+  if (fields.size() > kShown) text += fmt::format("  ... and {} more\n", fields.size() - kShown);
+  return text;
+}
+
+}  // namespace
 
 std::string_view to_string(Status status) { return detail::name_of(status); }
 std::string_view to_string(Growth growth) { return detail::name_of(growth); }
@@ -53,12 +76,12 @@ std::string Fit::feature_name(std::size_t feature) const {
 }
 
 std::string Fit::report() const {
-  constexpr std::size_t kShown = 20;
   std::string text = Summary::report();
   if (samples == 0) return text;
   if (missing_cells + skipped_rows > 0)
     text += fmt::format("input        {} missing cells, {} rows skipped\n", missing_cells,
                         skipped_rows);
+  text += report_of_fields(fields);
   text += fmt::format("model        {} loss, {} features, l2 {:.3g}", to_string(model.loss),
                       feature_count(), model.l2.value_or(0));
   if (model.l1 > 0)

@@ -189,7 +189,7 @@ void UsedColumns::load(SampleIds ids, std::uint64_t seed, Tile& tile) const {
     if (!source_.population()) tile.ascending_below = std::min(tile.ascending_below, kept);
   }
   // Full matrices need ascending columns.
-  if (tile.ascending_below != Tile::kAllColumns &&
+  if (tile.ascending_below != Tile::kAllColumns && !tile.keeps_order &&
       shape().columns <= tuning::matrices::kLargestWithErrors)
     tile.sort_rows();
 }

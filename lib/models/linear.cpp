@@ -1,6 +1,7 @@
 #include "lib/models/linear.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "lib/models/tile_algebra.hpp"
@@ -43,10 +44,31 @@ std::uint64_t Linear::grain() const {
   return std::max<std::uint64_t>(8 * tile_rows_, entries / (shape_.row_size + 8));
 }
 
-void Linear::load(SampleIds ids, const Leaf& leaf) const {
+void Linear::load(SampleIds ids, const Leaf& leaf, bool keeps_order) const {
+  leaf.scratch.tile.keeps_order = keeps_order;
   rows_.load(ids, leaf.seed, leaf.scratch.tile);
   leaf.scratch.tile.merge_repeats();
   if (!offsets_.empty()) subtract_offsets(offsets_, leaf.scratch.tile, leaf.scratch.filled_in);
+}
+
+void Linear::copy_rows(const Leaf& leaf, RowList& out) const {
+  const Tile& tile = leaf.scratch.tile;
+  out.clear();
+  leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
+    load(ids, leaf, true);
+    for (std::size_t i = 0; i < tile.count; ++i) {
+      if (tile.sparse) {
+        out.add({tile.indices[i], tile.sizes[i]}, tile.ones ? nullptr : tile.values[i],
+                tile.labels[i], tile.weight(i));
+      } else {
+        out.add_dense({tile.values[i], tile.width}, tile.labels[i], tile.weight(i));
+      }
+    }
+  });
+  // Now, while the source still has them.
+  const auto overflows = [](double value) { return !std::isfinite(value * value); };
+  if (std::ranges::any_of(out.values, overflows))
+    throw Halt(Status::non_finite, "the objective or its gradient was NaN or infinite");
 }
 
 void Linear::size_scratch(Scratch& s) const {

@@ -42,6 +42,10 @@ class Linear final : public Model, public ConvexModel {
   [[nodiscard]] std::vector<double> losses(Span margins, Span labels) const override;
   void ranges(const Leaf& leaf, ColumnRanges& out) const override;
 
+  void copy_rows(const Leaf& leaf, RowList& out) const override;
+  [[nodiscard]] const MarginLoss& loss() const override { return *loss_; }
+  [[nodiscard]] const RowSource& rows() const override { return rows_; }
+
  private:
   /// Calls `work(position)` with each tile loaded. A full matrix wants tall tiles, so that it is
   /// swept seldom.
@@ -61,7 +65,7 @@ class Linear final : public Model, public ConvexModel {
     }
   }
 
-  void load(SampleIds ids, const Leaf& leaf) const;
+  void load(SampleIds ids, const Leaf& leaf, bool keeps_order = false) const;
   void size_scratch(Scratch& s) const;
   /// From the scratch's margins to its values, slopes and curvatures.
   void apply_loss(Scratch& s, bool stiffened = false) const;

@@ -10,7 +10,9 @@
 #include "lib/models/column_ranges.hpp"
 #include "lib/models/held_out_rows.hpp"
 #include "lib/models/layout.hpp"
+#include "lib/models/losses/loss.hpp"
 #include "lib/models/moments.hpp"
+#include "lib/models/row_block.hpp"
 #include "lib/samples/batch.hpp"
 #include "lib/samples/interrupt.hpp"
 #include "lib/samples/tile.hpp"
@@ -103,6 +105,12 @@ class ConvexModel {
   /// One for each label, without smoothing.
   [[nodiscard]] virtual std::vector<double> losses(Span margins, Span labels) const = 0;
   virtual void ranges(const Leaf& leaf, ColumnRanges& out) const = 0;
+
+  // For parts that work on rows themselves.
+  virtual void copy_rows(const Leaf& leaf, RowList& out) const = 0;
+  [[nodiscard]] virtual const MarginLoss& loss() const = 0;
+  /// For its shape and its fields.
+  [[nodiscard]] virtual const RowSource& rows() const = 0;
 
  protected:
   ~ConvexModel() = default;

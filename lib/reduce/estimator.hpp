@@ -90,13 +90,15 @@ class Estimator {
   /// The same for a few calls, as one table: for each, the value and perhaps the gradient.
   std::vector<double> call(Span points, const Batch& batch, bool gradients);
 
-  /// Null unless the model is built in, which the next four need.
+  /// Null unless the model is built in, which the next five need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
   void hessian(const Batch& batch, Span x, Form form, bool stiffened, WeightedSum& out);
   void hessian_product(Line& line, WeightedSum& out);
   /// These two only serve the report, and count as no evaluations. See `ConvexModel`.
   HeldOutRows held_out(const Batch& batch, Span x, Span inverse_hessian = {});
   ColumnRanges ranges(const Batch& batch);
+  /// Every rank gets all rows of the batch. It counts as no evaluations.
+  void copy_rows(const Batch& batch, RowBlock& out);
 
   [[nodiscard]] std::uint64_t evaluations() const { return evaluations_; }
   /// Of a user's objective.

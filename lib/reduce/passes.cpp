@@ -1,6 +1,8 @@
 // The estimator's passes over samples, on one rank or several.
 
 #include <algorithm>
+#include <iterator>
+#include <utility>
 
 #include "lib/models/function_model.hpp"
 #include "lib/reduce/estimator.hpp"
@@ -11,6 +13,8 @@ namespace {
 
 /// The most numbers in a table of calls that all ranks receive.
 constexpr std::size_t kMostShared = std::size_t{1} << 24U;
+/// Enough work for a task.
+constexpr std::size_t kEntriesOfRowList = std::size_t{1} << 14U;
 
 /// A sum on its way to the other ranks.
 template <class Sum>
@@ -216,6 +220,28 @@ Welford Estimator::value(Line& line, double step) {
            [&](const Leaf& leaf, Welford& sum) { model_.value(mine, step, leaf, sum); });
   });
   return out;
+}
+
+void Estimator::copy_rows(const Batch& batch, RowBlock& out) {
+  const ConvexModel& model = *convex();
+  const RowShape shape = model.rows().shape();
+  const std::uint64_t grain = 1 + (kEntriesOfRowList / (shape.row_size + 1));
+  const auto copy_own = [&] {
+    const Batch rows = own(batch);
+    out.lists.resize((rows.size() + grain - 1) / grain);
+    reduction_.for_each_leaf(rows, grain, [&](const Leaf& leaf, std::size_t number) {
+      model.copy_rows(leaf, out.lists[number]);
+    });
+  };
+  out.columns = shape.columns;
+  out.new_columns.clear();
+  if (communicator_ == nullptr) return copy_own();
+  // An exchange also where each rank has all rows, so that all hear of a stop at the same batch.
+  auto all = gather<std::vector<RowList>>([&] {
+    copy_own();
+    return shards_ ? std::exchange(out.lists, {}) : std::vector<RowList>();
+  });
+  for (auto& lists : all) std::ranges::move(lists, std::back_inserter(out.lists));
 }
 
 }  // namespace riskmin::detail

@@ -1,6 +1,7 @@
 #include "lib/reduce/reduction.hpp"
 
 #include <oneapi/tbb/blocked_range.h>
+#include <oneapi/tbb/parallel_for.h>
 #include <oneapi/tbb/parallel_reduce.h>
 
 #include <utility>
@@ -32,6 +33,17 @@ struct Body {
 };
 
 }  // namespace
+
+void Reduction::for_each_leaf(const Batch& batch, std::uint64_t grain,
+                              const std::function<void(const Leaf&, std::size_t)>& work) {
+  const auto compute = [&](std::size_t number) {
+    const auto scratch = scratch_.borrow();
+    const Batch part = batch.part(batch.begin + (number * grain), batch.end).first(grain);
+    work(Leaf{part, seed_, interrupt_, *scratch}, number);
+  };
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  tbb::parallel_for(std::size_t{0}, (batch.size() + grain - 1) / grain, compute, context);
+}
 
 template <class Sum>
 void Reduction::run_parallel(const Batch& batch, std::uint64_t grain, Sum& out,

@@ -25,6 +25,10 @@ class Reduction {
     }
   }
 
+  /// `work(leaf, number)` for consecutive leaves of `grain` samples, whose results stay apart.
+  void for_each_leaf(const Batch& batch, std::uint64_t grain,
+                     const std::function<void(const Leaf&, std::size_t)>& work);
+
  private:
   template <class Sum>
   void run_parallel(const Batch& batch, std::uint64_t grain, Sum& out,

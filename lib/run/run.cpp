@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <stdexcept>
 #include <utility>
 
@@ -59,6 +60,7 @@ class Run final : private ReadingPauses {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
+    problem.keep_boundary = [this] { keep_boundary(); };
     controller_ = make_controller(problem);
     if (task.resume != nullptr) resume(*task.resume, problem.region);
     if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.allow_grace();
@@ -117,11 +119,15 @@ class Run final : private ReadingPauses {
             .start = task_.start,
             .options = options_,
             .region = task_.region != nullptr ? *task_.region : kEverywhere,
-            .scales = task_.scales};
+            .scales = task_.scales,
+            .has_own_start = task_.settings.model && !task_.settings.model->start.empty()};
   }
 
   void resume(const Checkpoint& checkpoint, const Region& region) {
-    checkpoint.restore_solver([this](Sections& sections) { transfer_state(sections); });
+    checkpoint.restore_solver([this](Sections& sections) {
+      if (Shards* shards = estimator_.shards()) shards->transfer(sections);
+      controller_->transfer(sections);
+    });
     if (samples_.population() && controller_->layout() != estimator_.layout()) {
       throw std::invalid_argument(checkpoint.name() +
                                   " is from a finite sum with other features or classes");
@@ -186,9 +192,10 @@ class Run final : private ReadingPauses {
     summary.calls = estimator_.calls();
     summary.failed_calls = estimator_.failed_calls();
     summary.seconds = interrupt_.seconds();
-    const Span x = controller.x();
-    Outcome outcome{
-        std::move(summary), {x.begin(), x.end()}, controller.l2(), controller.diagnosis()};
+    Outcome outcome{std::move(summary), controller.copy_of_x(), controller.l2(),
+                    controller.diagnosis()};
+    outcome.fields = controller.fields(outcome.x);
+    if (!outcome.fields.empty()) outcome.l2 = typical_l2(outcome.fields);
     if (std::isnan(outcome.summary.risk) && !std::isnan(outcome.summary.objective) &&
         outcome.diagnosis.unbounded.empty() && outcome.summary.status != Status::separable)
       outcome.summary.warnings.emplace_back(kWhyNoRisk);
@@ -212,6 +219,7 @@ class Run final : private ReadingPauses {
   std::optional<Fit> snapshot_with_unfinished_batch() {
     Estimator aside(task_.model, interrupt_,
                     {.seed = options_.seed, .memory = options_.memory, .read_only = true});
+    controller_->catch_up(aside);
     // Under a budget of calls, a snapshot must not spend any.
     const auto fork = options_.max_calls ? nullptr : controller_->fork(problem_for(aside));
     if (!fork) return snapshot(*controller_);
@@ -247,22 +255,26 @@ class Run final : private ReadingPauses {
     boundary_.evaluations = estimator_.evaluations();
     boundary_.calls = estimator_.calls();
     boundary_.failed_calls = estimator_.failed_calls();
-    boundary_.solver.clear();
     Sections sections;
-    transfer_state(sections);
+    if (Shards* shards = estimator_.shards()) shards->transfer(sections);
     boundary_.solver = sections.take();
+    lacks_method_ = true;
+    if (!controller_->rests_between_boundaries()) keep_boundary();
     if (communicator_.any(checkpoint_due())) save(false);
   }
 
-  void transfer_state(Sections& sections) {
-    if (Shards* shards = estimator_.shards()) shards->transfer(sections);
+  void keep_boundary() {
+    if (!std::exchange(lacks_method_, false)) return;
+    Sections sections;
     controller_->transfer(sections);
+    std::ranges::move(sections.take(), std::back_inserter(boundary_.solver));
   }
 
   /// A full disk must not end a run of weeks, so a failure is a warning and is tried again.
   std::optional<std::uint64_t> save(bool with_queued) {
     const double start = interrupt_.seconds();
     std::optional<std::uint64_t> covered;
+    keep_boundary();
     try {
       if (boundary_.solver.empty()) samples_.mark();
       RunSettings settings = task_.settings;
@@ -290,6 +302,7 @@ class Run final : private ReadingPauses {
   std::uint64_t iterations_ = 0;
   double next_log_ = 0;
   Boundary boundary_;
+  bool lacks_method_ = false;  ///< Whether the method's state is yet to be copied into it.
   double next_checkpoint_ = options_.save_seconds;
   std::optional<std::uint64_t> arrived_at_save_;
   std::string checkpoint_error_;

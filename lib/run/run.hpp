@@ -8,6 +8,7 @@
 #include "lib/run/observers.hpp"
 #include "lib/solver/diagnosis.hpp"
 #include "lib/solver/penalty.hpp"
+#include "lib/solver/prior/feature_priors.hpp"
 
 namespace riskmin::detail {
 
@@ -18,6 +19,7 @@ struct Outcome {
   std::vector<double> x;  ///< In the model's present layout.
   double l2 = 0;
   Diagnosis diagnosis{};
+  std::vector<FieldReport> fields{};
 };
 
 struct Task {

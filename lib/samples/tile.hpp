@@ -33,6 +33,8 @@ struct Tile {
   std::array<std::uint32_t, kTileRows> sizes{};          ///< Sparse rows.
   /// A row's columns below this come first and ascend. The others may be in any order.
   std::int32_t ascending_below = kAllColumns;
+  /// Set by a reader whose sums must not depend on how wide the source is by now.
+  bool keeps_order = false;
   /// Whether a row may have one of those other columns more than once. The values then add up.
   bool may_repeat = false;
   /// If set, every value of the sparse rows is 1. It follows how the rows are stored, so it may

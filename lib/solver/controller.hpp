@@ -3,10 +3,12 @@
 #include <functional>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "lib/reduce/estimator.hpp"
 #include "lib/samples/sections.hpp"
 #include "lib/solver/diagnosis.hpp"
+#include "lib/solver/handover.hpp"
 #include "lib/solver/penalty.hpp"
 #include "lib/solver/subproblem/region.hpp"
 #include "riskmin/options.hpp"
@@ -23,9 +25,13 @@ struct Problem {
   const Region& region = kEverywhere;
   /// Of each entry of x, or 0 where unknown. It is empty for a built-in model.
   Span scales{};
+  bool has_own_start = false;  ///< Whether the user gave a built-in model's weights.
   /// Called between batches, when `transfer` would describe the run, with the first sample that
   /// is still needed.
   std::function<void(std::uint64_t)> at_boundary = [](std::uint64_t) {};
+  /// Called by a method that `rests_between_boundaries` before it moves on all the same.
+  std::function<void()> keep_boundary = [] {};
+  const Handover* handover = nullptr;  ///< Valid while the method is being made.
 };
 
 /// A method, one iteration at a time. Each is a file in methods/.
@@ -47,11 +53,18 @@ class Controller {
   [[nodiscard]] virtual std::string why_no_standard_errors() const = 0;
   /// Of a built-in model, once the run has concluded.
   [[nodiscard]] virtual Diagnosis diagnosis() const { return {}; }
+  /// Of a learned penalty. `x` is the method's own.
+  [[nodiscard]] virtual std::vector<FieldReport> fields(Span /*x*/) const { return {}; }
 
   /// Saves or restores the state between batches.
   virtual void transfer(Sections& sections) = 0;
+  /// Whether `transfer` goes on describing the last boundary until the next. A checkpoint then need
+  /// not copy the state ahead of time.
+  [[nodiscard]] virtual bool rests_between_boundaries() const { return false; }
   /// After a restored x has proved to be outside the region: goes on from this point instead.
   virtual void move_to(const Vec& point) = 0;
+  /// While a batch is being read: learns from the samples so far, if that changes no result.
+  virtual void catch_up(Estimator& /*arrived*/) {}
   /// While a batch is being read: a copy that can finish with the samples so far, if that helps.
   [[nodiscard]] virtual std::unique_ptr<Controller> fork(const Problem& /*problem*/) {
     return nullptr;
@@ -59,6 +72,7 @@ class Controller {
 
   [[nodiscard]] virtual Layout layout() const = 0;
   [[nodiscard]] virtual Span x() const = 0;
+  [[nodiscard]] virtual std::vector<double> copy_of_x() const { return {x().begin(), x().end()}; }
   [[nodiscard]] virtual double l2() const { return 0; }
 };
 

@@ -11,6 +11,8 @@ struct Penalty {
   double l1 = 0;
   double strength = 1;
   bool is_default = false;  ///< Whether l2 was neither given nor chosen from the data.
+  /// Whether each field gets a penalty of its own from the data. `l2` is then unset.
+  bool learned = false;
 
   [[nodiscard]] double l2_for(double weight_seen) const {
     return l2.value_or(weight_seen > 0 ? strength / weight_seen : 0);

@@ -1,5 +1,7 @@
 #include "lib/solver/traits.hpp"
 
+#include <algorithm>
+
 namespace riskmin::detail {
 namespace {
 
@@ -104,8 +106,36 @@ Traits Traits::of(const Problem& problem) {
           .tail_factor = 1 / (1 - problem.options.cvar.value_or(0))};
 }
 
-Loop choose_loop(const Traits& traits, const Options& options) {
-  if (options.method != Method::pooled) return Loop::paper;
+// The filter has no use for a start, and measures neither a tolerance nor standard errors.
+bool stays_with_filter(const Problem& problem, const Traits& traits) {
+  const Options& options = problem.options;
+  if (!traits.built_in || traits.source != SourceKind::stream || options.tolerance ||
+      options.standard_errors || problem.has_own_start)
+    return false;
+  const RowShape shape = problem.estimator.convex()->rows().shape();
+  return problem.estimator.layout().size() > tuning::matrices::kLargestFull &&
+         shape.columns > tuning::filter::kColumnsPerEntry * shape.row_size;
+}
+
+RowFilter::Settings filter_settings(const Problem& problem, const Traits& traits) {
+  const Layout layout = problem.estimator.layout();
+  return {.classifies = traits.classifier,
+          .counts = traits.counts,
+          .intercept = layout.intercept,
+          // A stream's classes count from their first row, however far it was read ahead.
+          .outputs = traits.source == SourceKind::stream ? std::min<std::size_t>(layout.outputs, 2)
+                                                         : layout.outputs,
+          .has_fields = !problem.estimator.convex()->rows().field_names().empty(),
+          .penalty = problem.penalty,
+          .half_life = problem.options.half_life,
+          .reports_shifts = traits.source == SourceKind::stream && !problem.options.half_life};
+}
+
+Loop choose_loop(const Problem& problem, const Traits& traits) {
+  if (problem.options.method != Method::pooled) return Loop::paper;
+  // Without a full Hessian, only the filter can learn a penalty.
+  const bool wide = problem.estimator.layout().size() > tuning::matrices::kLargestFull;
+  if (stays_with_filter(problem, traits) || (problem.penalty.learned && wide)) return Loop::filter;
   return traits.has_gradient ? Loop::pooled : Loop::stencil;
 }
 
@@ -117,6 +147,8 @@ std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem) {
       return make_surface(problem);
     case Loop::paper:
       return make_paper(problem);
+    case Loop::filter:
+      return make_filter(problem);
     case Loop::pooled:
       break;
   }

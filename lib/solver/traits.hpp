@@ -8,6 +8,7 @@
 
 #include "lib/solver/controller.hpp"
 #include "lib/solver/curvature/curvature.hpp"
+#include "lib/solver/filter/row_filter.hpp"
 #include "lib/solver/methods/methods.hpp"
 #include "lib/solver/sampling/norm_test.hpp"
 #include "lib/solver/sampling/schedule.hpp"
@@ -40,8 +41,11 @@ struct Traits {
 };
 
 /// The loop that a run begins with.
-Loop choose_loop(const Traits& traits, const Options& options);
+Loop choose_loop(const Problem& problem, const Traits& traits);
 std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem);
+/// Whether the rows so far are a wide stream, which gets one visit a row however long it is.
+bool stays_with_filter(const Problem& problem, const Traits& traits);
+RowFilter::Settings filter_settings(const Problem& problem, const Traits& traits);
 /// Whether a few calls are spent to see if another loop suits the objective better.
 bool checks_simulator(const Traits& traits, const Options& options);
 

@@ -593,6 +593,76 @@ inline constexpr double kCheckGrowth = 4;
 inline constexpr double kCheckDivisor = 160;
 }  // namespace simulator
 
+/// A penalty that is learned for each field.
+namespace prior {
+/// A field's prior variance is drawn towards the typical field's as if by this many weights.
+inline constexpr double kCommonWeights = 2;
+/// One step changes a variance by at most this factor, as the weights follow it only afterwards.
+inline constexpr double kLargestChange = 3;
+/// Variances stay within these shares of the margins'. Columns that nearly cancel need large ones.
+inline constexpr double kLeastShare = 1e-9;
+inline constexpr double kLargestShare = 1e6;
+/// Penalties are learned again each time the rows grow by this share.
+inline constexpr double kGrowth = 0.25;
+/// On the last window they are learned until no logarithm changes by this, or this many times.
+inline constexpr double kSettledChange = 0.1;
+inline constexpr int kMostRounds = 20;
+/// A sparse feature's scale comes from this many values.
+inline constexpr double kTypicalValues = 64;
+/// Pi / 2, as for a normal distribution.
+inline constexpr double kVarianceOverSquaredDistance = 1.57;
+/// Scales come from all rows up to this many entries, and then from this many rows of each batch.
+inline constexpr double kMostObservedEntries = 1 << 23;
+inline constexpr std::uint64_t kObservedRows = 2048;
+/// A fit leaves at least this share of the rows to measure the noise.
+inline constexpr double kLeastLeft = 0.1;
+/// Labels without noise get this share of their variance as noise, so that a penalty remains.
+inline constexpr double kLeastDispersion = 1e-12;
+}  // namespace prior
+
+namespace filter {
+/// A model is wide for the filter if a row has fewer than one in this many of its columns.
+inline constexpr std::size_t kColumnsPerEntry = 8;
+/// Rows are held until their entries times the outputs pass this. A stream that ends sooner is
+/// solved exactly, which takes a second or two.
+inline constexpr double kMostHeld = 1 << 22;
+/// Blocks double from this many rows until they have this many entries.
+inline constexpr std::uint64_t kFirstBlock = 256;
+inline constexpr double kBlockEntries = 1 << 19;
+/// The labels' scale and the dense columns are chosen from this many rows, a power of 2.
+inline constexpr std::uint64_t kSurveyedRows = 256;
+/// Dense weights share a covariance, whose update costs their number squared for each output.
+inline constexpr std::size_t kMostDenseWeights = 32;
+inline constexpr std::size_t kMostDenseProducts = 4096;
+/// No weight's prior variance is above this many times the margins'. With a wider one, the first
+/// rows of a feature would be fitted exactly and leave a quadratic that holds nowhere else.
+inline constexpr double kWidestPrior = 16;
+/// A given penalty and a half-life catch up when the rows have grown by this share of their number
+/// or of the half-life.
+inline constexpr double kRefreshShare = 1.0 / 16;
+/// Under a half-life, penalties are learned again after at least one row for this many columns.
+inline constexpr double kColumnsPerRowBetweenPasses = 16;
+/// A shift is sought between stretches that each have this share of the rows so far.
+inline constexpr double kStretchShare = 0.25;
+inline constexpr double kLeastVariance = 1e-100;
+/// The weights are rescaled before the factor of their half-life can underflow.
+inline constexpr double kSmallestDecay = 1e-100;
+/// A classifier's slopes vary less than its curvature says when margins are uncertain. Below this
+/// share the cause is that its classes are nearly separable, which is no reason to shrink less.
+inline constexpr double kLeastSlopeVariance = 0.8;
+/// A kink is as wide as this share of the residuals, and at least this share of the labels' spread.
+inline constexpr double kShareAtKink = 0.25;
+inline constexpr double kNarrowestKink = 1e-3;
+/// Each tile of rows moves the width's logarithm this share of the way.
+inline constexpr double kKinkAdaptation = 0.125;
+/// The precisions of the priors that hold the gain near 1 and its bias near 0, and its bound.
+inline constexpr double kGainPrecision = 50;
+inline constexpr double kBiasPrecision = 1;
+inline constexpr double kLargestGain = 4;
+/// The weights of an entry this far ahead are fetched into the cache.
+inline constexpr std::size_t kPrefetchDistance = 48;
+}  // namespace filter
+
 namespace budgets {
 /// The samples, or without gradients the calls, of a run that nothing else would end.
 inline constexpr std::uint64_t kDefault = 1'000'000;

@@ -31,8 +31,8 @@ TEST_CASE("for a quadratic, evidence and window together are the mean loss of al
 
   const Region region;
   const Moments window = moments_of(problem, {30, 40}, evidence.anchor);
-  const PooledObjective objective(evidence, {window, hessian}, {0.5, 2, 1, &region}, Form::full,
-                                  {});
+  const PooledObjective objective(evidence, {window, hessian}, {vec({0, 0.5, 0.5}), 2, 1, &region},
+                                  Form::full, {});
   const Vec x = vec({5, -3, 0});
   const PooledObjective::Value value = objective.at(x, moments_of(problem, {30, 40}, x));
   const Moments all = moments_of(problem, {0, 40}, x);
@@ -65,7 +65,7 @@ TEST_CASE("the noise is the sample covariance, and its trace is taken in the Hes
                   3 * variance);
   CHECK(close(noise.covariance().entries, variance * Mat::Ones(3, 3)));
 
-  noise.measure({true, second_difference_matrix()}, {Vec::Ones(3)}, 0.5, 1, 50);
+  noise.measure({true, second_difference_matrix()}, {Vec::Ones(3)}, vec({0, 0.5, 0.5}), 50);
   CHECK(close(noise.trace(), variance * second_difference_inverse().sum()));
   CHECK(close(noise.degrees(), 1));
   CHECK(close(noise.dimensions(), 1 + (2 * 0.75)));
@@ -99,8 +99,9 @@ TEST_CASE("standard errors, the penalty's bias and the cap by the gap follow the
   CHECK(close(sandwich_errors(hessian, hessian, {vec({1, 0, 1})}, 2), vec({0.5, 0, 0.5})));
   // A loss 2 (x - 3)^2 and l2 = 0.04 move the minimizer to 12 / 4.04.
   const double x = 12 / 4.04;
-  CHECK(close(penalty_bias({false, vec({1, 4.04})}, vec({7, x}), 0.04, 1) / (2 * (x - 3) * (x - 3)),
-              1, 2e-4));
+  CHECK(close(
+      penalty_bias({false, vec({1, 4.04})}, vec({7, x}), vec({0, 0.04})) / (2 * (x - 3) * (x - 3)),
+      1, 2e-4));
   const RiskEstimate risk{2, 1};
   CHECK(capped_by_generalization_gap(10, risk, 0.5, 9, 1) == 3.5);
   CHECK(capped_by_generalization_gap(10, risk, 0.5, 11, 1) == 10);

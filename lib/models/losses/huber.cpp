@@ -1,6 +1,7 @@
 // (m - y)^2 / 2 up to |m - y| = delta, and linear beyond.
 
 #include <algorithm>
+#include <cmath>
 
 #include "lib/models/losses/rounded_kink.hpp"
 
@@ -32,6 +33,19 @@ class Huber final : public MarginLoss {
     }
   }
   [[nodiscard]] bool has_kink() const override { return true; }
+
+  void implicit_step(const RowStep& row) const override {
+    const double residual = row.margins[0] - row.label;
+    const double slope = std::clamp(residual / (1 + row.variances[0]), -delta_, delta_);
+    const double width = std::max(delta_, row.kink_width);
+    row.slopes[0] = slope;
+    row.curvatures[0] =
+        std::abs(residual - (row.variances[0] * slope)) < width ? delta_ / width : 0;
+  }
+  [[nodiscard]] bool has_label_units() const override { return true; }
+  [[nodiscard]] double first_dispersion(double variance) const override {
+    return std::min(variance, delta_ * std::sqrt(variance));
+  }
 
   double delta_;
 };

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "lib/kernels/kernels.hpp"
+#include "lib/models/losses/implicit_step.hpp"
 #include "lib/models/losses/log_softmax.hpp"
 #include "lib/models/losses/loss.hpp"
 
@@ -19,6 +20,14 @@ class Logistic final : public MarginLoss {
     for (std::size_t i = 0; i < t.count; ++i) {
       if (t.values[i] > kStraightClassifierLoss) t.curvatures[i] = 0.5 / t.values[i];
     }
+  }
+
+  void implicit_step(const RowStep& row) const override {
+    const double sign = row.label > 0 ? 1 : -1;
+    solve_implicit_step(row, [=](double margin) {
+      const double wrong = 1 / (1 + std::exp(sign * margin));
+      return Derivatives{-sign * wrong, wrong * (1 - wrong)};
+    });
   }
 
   [[nodiscard]] double predict(std::span<const double> margins) const override {

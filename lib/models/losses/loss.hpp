@@ -27,6 +27,17 @@ struct LossTile {
   double* near_kink;
 };
 
+/// One row, met by weights that are still uncertain. The arrays have `outputs` entries.
+struct RowStep {
+  std::size_t outputs;
+  const double* margins;
+  const double* variances;  ///< Of the margins, times the row's weight. They are positive.
+  double label;
+  double kink_width;  ///< Residuals within this count as at a kink.
+  double* slopes;
+  double* curvatures;  ///< The diagonal of the second derivative.
+};
+
 /// A convex loss as a function of a row's margins, and what those margins predict.
 class MarginLoss {
  public:
@@ -41,6 +52,14 @@ class MarginLoss {
   /// with which its quadratic promises no more gain than the row has loss.
   virtual void stiffen(const LossTile& /*tile*/) const {}
   [[nodiscard]] virtual bool has_kink() const { return false; }
+
+  /// The derivatives at the margins m' = m - variance * slope(m'), which minimize the loss plus
+  /// (m' - m)^2 / (2 variance). Such a step never overshoots. A kink is spread over its width.
+  virtual void implicit_step(const RowStep& row) const = 0;
+  /// Whether margins are in the label's units, and not logarithms of odds or rates.
+  [[nodiscard]] virtual bool has_label_units() const { return false; }
+  /// A guess at the slopes' variance over their curvature, for residuals of this variance.
+  [[nodiscard]] virtual double first_dispersion(double /*variance*/) const { return 1; }
 
   /// As `Prediction::value`.
   [[nodiscard]] virtual double predict(std::span<const double> margins) const { return margins[0]; }

@@ -4,13 +4,14 @@
 #include <cmath>
 
 #include "lib/kernels/kernels.hpp"
-#include "lib/models/losses/loss.hpp"
+#include "lib/models/losses/implicit_step.hpp"
 
 namespace riskmin::detail {
 namespace {
 
 /// The loss is nearly straight where a count is this many times its predicted mean.
 constexpr double kLargeCountOverMean = 20;
+constexpr double kLargeMargin = 5;
 
 class Poisson final : public MarginLoss {
   void evaluate(const LossTile& t) const override {
@@ -27,6 +28,20 @@ class Poisson final : public MarginLoss {
       if (t.labels[i] <= kLargeCountOverMean * t.curvatures[i]) continue;
       t.curvatures[i] = 0.5 * t.labels[i] / (std::log(t.labels[i]) - t.margins[i]);
     }
+  }
+
+  void implicit_step(const RowStep& row) const override {
+    // From far above, Newton's method would come down by only 1 an iteration.
+    double first = 0;
+    if (row.margins[0] > kLargeMargin) {
+      const double most = row.label + 1 + (row.margins[0] / row.variances[0]);
+      first = std::min(0.0, std::log(most) - row.margins[0]);
+    }
+    const auto derivatives = [&](double margin) {
+      const double mean = std::exp(margin);
+      return Derivatives{mean - row.label, mean};
+    };
+    solve_implicit_step(row, derivatives, first);
   }
 
   [[nodiscard]] double predict(std::span<const double> margins) const override {

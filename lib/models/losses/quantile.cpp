@@ -1,5 +1,9 @@
 // max(q (y - m), (q - 1) (y - m)), which is |m - y| / 2 + (1/2 - q) (m - y).
 
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
 #include "lib/models/losses/rounded_kink.hpp"
 
 namespace riskmin::detail {
@@ -14,6 +18,19 @@ class Quantile final : public MarginLoss {
     for (std::size_t i = 0; i < t.count; ++i) rounded_kink(t, i, 0.5, 0.5 - level_);
   }
   [[nodiscard]] bool has_kink() const override { return true; }
+
+  void implicit_step(const RowStep& row) const override {
+    const double residual = row.margins[0] - row.label;
+    const double slope = std::clamp(residual / row.variances[0], -level_, 1 - level_);
+    row.slopes[0] = slope;
+    row.curvatures[0] =
+        std::abs(residual - (row.variances[0] * slope)) < row.kink_width ? 0.5 / row.kink_width : 0;
+  }
+  [[nodiscard]] bool has_label_units() const override { return true; }
+  // A logistic distribution has the density q (1 - q) over its scale at its quantile q.
+  [[nodiscard]] double first_dispersion(double variance) const override {
+    return std::sqrt(3 * variance) / std::numbers::pi;
+  }
 
   double level_;
 };

@@ -5,6 +5,7 @@
 #include <numeric>
 
 #include "lib/kernels/kernels.hpp"
+#include "lib/models/losses/implicit_step.hpp"
 #include "lib/models/losses/log_softmax.hpp"
 #include "lib/models/losses/loss.hpp"
 
@@ -43,6 +44,43 @@ class Softmax final : public MarginLoss {
       const double share = 0.5 / t.values[i];
       for (std::size_t k = 0; k < t.outputs; ++k) p[k] *= 1 - share;
       p[static_cast<std::size_t>(t.labels[i])] += share;
+    }
+  }
+
+  // Newton's method on the margins' change d, which is kept in the slopes' place. The system
+  // (I + V (diag(p) - p p')) change = -(d + V slope) is solved by Sherman and Morrison's formula.
+  void implicit_step(const RowStep& row) const override {
+    const std::size_t classes = row.outputs;
+    const auto y = static_cast<std::size_t>(row.label);
+    const double* v = row.variances;
+    double* d = row.slopes;
+    double* p = row.curvatures;
+    std::fill_n(d, classes, 0);
+    for (int iteration = 0; iteration < kImplicitStepIterations; ++iteration) {
+      for (std::size_t k = 0; k < classes; ++k) p[k] = row.margins[k] + d[k];
+      probabilities({p, classes}, {p, classes});
+      const auto residual = [&](std::size_t k) {
+        return d[k] + (v[k] * (p[k] - (k == y ? 1 : 0)));
+      };
+      double above = 0;
+      double below = 0;
+      for (std::size_t k = 0; k < classes; ++k) {
+        const double share = p[k] / (1 + (v[k] * p[k]));
+        above -= share * residual(k);
+        below += share;
+      }
+      const auto change = [&](std::size_t k) {
+        return ((v[k] * p[k] * above / below) - residual(k)) / (1 + (v[k] * p[k]));
+      };
+      double largest = 0;
+      for (std::size_t k = 0; k < classes; ++k) largest = std::max(largest, std::abs(change(k)));
+      const double length = std::min(1.0, kImplicitStepReach / largest);
+      for (std::size_t k = 0; k < classes; ++k) d[k] += length * change(k);
+      if (largest < kImplicitStepAccuracy) break;
+    }
+    for (std::size_t k = 0; k < classes; ++k) {
+      row.slopes[k] = -d[k] / v[k];
+      row.curvatures[k] = p[k] * (1 - p[k]);
     }
   }
 

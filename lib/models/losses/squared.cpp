@@ -14,6 +14,13 @@ class Squared final : public MarginLoss {
       t.curvatures[i] = 1;
     }
   }
+
+  void implicit_step(const RowStep& row) const override {
+    row.slopes[0] = (row.margins[0] - row.label) / (1 + row.variances[0]);
+    row.curvatures[0] = 1;
+  }
+  [[nodiscard]] bool has_label_units() const override { return true; }
+  [[nodiscard]] double first_dispersion(double variance) const override { return variance; }
 };
 
 }  // namespace

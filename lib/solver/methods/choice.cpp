@@ -1,11 +1,11 @@
 // Runs the loop that suits the problem, and changes to another if a simulator proves not to repeat
-// or to have a biased gradient. The numbers are the lines of "The choice of a loop" in
-// docs/methods.md.
+// or to have a biased gradient, or if a loop hands over. The numbers are the lines of "The choice
+// of a loop" in docs/methods.md.
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
-#include <exception>
 #include <stdexcept>
 
 #include "lib/solver/statistics/simulator_checks.hpp"
@@ -19,16 +19,23 @@ class Choice final : public Controller {
   explicit Choice(const Problem& problem)
       : problem_(problem),
         traits_(Traits::of(problem)),
+        first_layout_(problem.estimator.layout()),
         checks_simulator_(checks_simulator(traits_, problem.options)) {
-    start(choose_loop(traits_, problem.options), problem.start);  // 1
+    start(choose_loop(problem, traits_), problem.start);  // 1
   }
 
   void advance(Iteration& row) override {
     while (true) {
       try {
-        return method_->advance(row);
+        method_->advance(row);
+        row.samples = std::max(row.samples, samples_shown_);
+        return;
       } catch (const Change& change) {
-        start(change.loop, x());
+        if (change.handover) {
+          take_over(change.loop, *change.handover);
+        } else {
+          start(change.loop, x());
+        }
       }
     }
   }
@@ -45,12 +52,17 @@ class Choice final : public Controller {
     return method_->why_no_standard_errors();
   }
   [[nodiscard]] Diagnosis diagnosis() const override { return method_->diagnosis(); }
+  [[nodiscard]] std::vector<FieldReport> fields(Span x) const override {
+    return method_->fields(x);
+  }
 
   void transfer(Sections& sections) override {
     Loop stored = loop_;
     sections("loop", 1, stored, checks_);
     if (stored != loop_) {
-      if (!checks_simulator_ || stored == Loop::pooled) {
+      const bool hands_over = traits_.built_in && problem_.options.method == Method::pooled &&
+                              (stored == Loop::pooled || stored == Loop::filter);
+      if (!hands_over && (!checks_simulator_ || stored == Loop::pooled || stored == Loop::filter)) {
         throw std::invalid_argument(
             fmt::format("the checkpoint is of an objective {} a gradient, and this one is not",
                         stored == Loop::stencil ? "without" : "with"));
@@ -59,6 +71,10 @@ class Choice final : public Controller {
     }
     method_->transfer(sections);
   }
+  [[nodiscard]] bool rests_between_boundaries() const override {
+    return method_->rests_between_boundaries();
+  }
+  void catch_up(Estimator& arrived) override { method_->catch_up(arrived); }
   void move_to(const Vec& point) override { method_->move_to(point); }
   [[nodiscard]] std::unique_ptr<Controller> fork(const Problem& problem) override {
     return method_->fork(problem);
@@ -66,21 +82,28 @@ class Choice final : public Controller {
 
   [[nodiscard]] Layout layout() const override { return method_->layout(); }
   [[nodiscard]] Span x() const override { return method_->x(); }
+  [[nodiscard]] std::vector<double> copy_of_x() const override { return method_->copy_of_x(); }
   [[nodiscard]] double l2() const override { return method_->l2(); }
 
  private:
-  /// Leaves the running loop from between two of its batches.
-  struct Change : std::exception {
-    explicit Change(Loop to) : loop(to) {}
-    Loop loop;
-  };
+  // The new loop begins at the start. Weights that have seen its rows would spoil its estimates.
+  void take_over(Loop loop, const Handover& handover) {
+    problem_.keep_boundary();
+    method_.reset();
+    samples_shown_ = handover.samples;
+    Vec x = view_of(problem_.start);
+    if (loop == Loop::pooled) grow(x, first_layout_, problem_.estimator.layout());
+    start(loop, span_of(x), &handover);
+  }
 
-  void start(Loop loop, Span x) {
+  void start(Loop loop, Span x, const Handover* handover = nullptr) {
     Problem problem = problem_;
     problem.start = x;
-    problem.at_boundary = [this](std::uint64_t begin) {
+    problem.handover = handover;
+    problem.at_boundary = [this, is_final = handover != nullptr &&
+                                            handover->is_final](std::uint64_t begin) {
       if (checks_simulator_) check_simulator();
-      problem_.at_boundary(begin);
+      if (!is_final) problem_.at_boundary(begin);
     };
     loop_ = loop;
     method_ = make_method(loop, problem);
@@ -119,9 +142,11 @@ class Choice final : public Controller {
 
   Problem problem_;
   Traits traits_;
+  Layout first_layout_;
   bool checks_simulator_;
   Loop loop_ = Loop::pooled;
-  int checks_ = 0;  ///< How many have been made or skipped.
+  int checks_ = 0;                   ///< How many have been made or skipped.
+  std::uint64_t samples_shown_ = 0;  ///< By a loop before this one.
   std::unique_ptr<Controller> method_;
 };
 

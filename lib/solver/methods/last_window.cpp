@@ -18,7 +18,7 @@ std::optional<double> LastWindow::advance(const std::function<void()>& describe)
   const double negligible =
       std::max(tolerance(), tuning::newton::kSignificantRoundings * newton_.now().rounding);
   if (const auto length = newton_.leave_saddle(negligible)) return length;  // 4
-  if (sharpen_kink()) return std::nullopt;                                  // 5
+  if (learn_penalty() || sharpen_kink()) return std::nullopt;               // 5
   if (wants_all_digits()) newton_.polish();                                 // 6
   const bool solved = newton_.now().decrement() <= negligible &&
                       (!exact() || state_.smoothing.bias() <= negligible);
@@ -100,6 +100,16 @@ std::optional<double> LastWindow::search(bool converged) {
   } while (!converged && !now.out_of_steps() && now.decrement() > tolerance() &&
            newton_.propose_from_larger_probe());
   return std::nullopt;
+}
+
+// A sharpened kink has a curvature that says nothing about the weights' variances.
+bool LastWindow::learn_penalty() {
+  if (unsharpened_ || penalty_is_settled_ || !state_.learned || !state_.learned->learns())
+    return false;
+  newton_.begin(Purpose::last_window);
+  penalty_is_settled_ = !newton_.learn_penalty() || ++penalty_rounds_ == tuning::prior::kMostRounds;
+  extra_steps_ = 0;
+  return true;
 }
 
 // What smoothing adds to the loss also bounds how far off its minimum is.

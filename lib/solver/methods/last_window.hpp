@@ -41,6 +41,7 @@ class LastWindow {
   bool test_convergence();
   bool zeros_still_change();
   std::optional<double> search(bool converged);
+  bool learn_penalty();
   bool sharpen_kink();
   void set_smoothing(double width);
 
@@ -55,6 +56,8 @@ class LastWindow {
   Outcome outcome_ = Outcome::open;
   std::optional<double> initial_risk_;
   int extra_steps_ = 0;  ///< Taken after the tolerance was met.
+  int penalty_rounds_ = 0;
+  bool penalty_is_settled_ = false;
   std::optional<Unsharpened> unsharpened_;
 };
 

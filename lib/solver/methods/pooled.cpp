@@ -64,6 +64,8 @@ void Pooled::draw(Iteration& row) {
 
 void Pooled::measure() {
   newton_.begin(in_last_window() ? Purpose::last_window : Purpose::step);
+  if (state_.learned && state_.learned->is_due(state_.window.end, state_.problem.options.half_life))
+    newton_.learn_penalty();
   first_decrement_ = 0;
   contradicted_ = folds_next_ = false;
   phase_ = Phase::step;
@@ -208,8 +210,7 @@ void Pooled::apply_stopping_rules() {
     Accuracy figures = accuracy();
     // A given penalty belongs to the objective. The default one vanishes as samples add up.
     if (!s.problem.penalty.l2)
-      figures.penalty_bias =
-          penalty_bias(s.model.hessian, s.iterate.x, s.l2(), s.iterate.intercepts());
+      figures.penalty_bias = penalty_bias(s.model.hessian, s.iterate.x, s.ridge(s.l2()));
     return figures;
   };
   for (const auto& rule : s.stopping_rules) {
@@ -247,6 +248,7 @@ std::unique_ptr<Controller> Pooled::fork(const Problem& problem) {
   const std::vector<Section> sections = saved.take();
   Sections restored(sections);
   copy->transfer(restored);
+  copy->state_.may_hand_over = false;
   return copy;
 }
 

@@ -19,6 +19,10 @@ class Pooled final : public Controller {
   void conclude(Summary& summary, bool interrupted) override;
   [[nodiscard]] std::string why_no_standard_errors() const override;
   [[nodiscard]] Diagnosis diagnosis() const override { return diagnosis_; }
+  [[nodiscard]] std::vector<FieldReport> fields(Span x) const override {
+    return state_.learned && state_.l2() > 0 ? state_.learned->report(x, 1 / state_.l2())
+                                             : std::vector<FieldReport>();
+  }
 
   void transfer(Sections& sections) override { state_.transfer(sections); }
   void move_to(const Vec& point) override;

@@ -40,10 +40,8 @@ class FiniteSumSchedule final : public Schedule {
 
   [[nodiscard]] Batch shuffled(std::uint64_t begin, std::uint64_t end,
                                std::uint64_t /*draw*/) const override {
-    using namespace tuning::schedule;
     assert(end <= size_);
-    const auto run = std::clamp<std::uint64_t>(size_ / kRunsOfFiniteSum, 1, kLongestRunOfFiniteSum);
-    return estimator_.shuffled(0, size_, 0, run).part(begin, end);
+    return shuffled_finite_sum(estimator_, size_).part(begin, end);
   }
 
   [[nodiscard]] Batch in_order(std::uint64_t begin, std::uint64_t end) const override {
@@ -175,6 +173,12 @@ std::uint64_t Schedule::held_out(std::uint64_t samples, double unknowns) const {
       n >= tuning::risk::kManyPerUnknown * unknowns)
     return 0;
   return whole_samples(std::min((1 - kLearnedShare) * n, kHeldOutFactor * std::cbrt(n * n)));
+}
+
+Batch shuffled_finite_sum(const Estimator& estimator, std::uint64_t size) {
+  using namespace tuning::schedule;
+  const auto run = std::clamp<std::uint64_t>(size / kRunsOfFiniteSum, 1, kLongestRunOfFiniteSum);
+  return estimator.shuffled(0, size, 0, run);
 }
 
 std::unique_ptr<Schedule> make_finite_sum_schedule(const Estimator& estimator,

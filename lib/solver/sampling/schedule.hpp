@@ -79,4 +79,7 @@ std::unique_ptr<Schedule> make_stream_schedule(const Estimator& estimator,
 std::unique_ptr<Schedule> make_generator_schedule(const Estimator& estimator,
                                                   const Schedule::Settings& settings);
 
+/// The one random order in which a run draws the `size` samples of a finite sum.
+Batch shuffled_finite_sum(const Estimator& estimator, std::uint64_t size);
+
 }  // namespace riskmin::detail

@@ -24,10 +24,8 @@ double capped_by_generalization_gap(double excess, const RiskEstimate& risk, dou
   return few && gap > 0 && !(gap > excess) ? gap : excess;
 }
 
-double penalty_bias(const Symmetric& hessian, const Vec& x, double l2, Index unpenalized) {
+double penalty_bias(const Symmetric& hessian, const Vec& x, const Vec& ridge) {
   assert(hessian.entries.rows() == x.size());
-  Vec ridge = Vec::Zero(x.size());
-  ridge.tail(x.size() - unpenalized).setConstant(l2);
   Symmetric loss = hessian;
   loss.add_diagonal(-tuning::risk::kPenaltyRemoved * ridge);
   const Vec gradient = ridge.cwiseProduct(x);

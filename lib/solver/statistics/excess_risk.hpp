@@ -19,7 +19,7 @@ double capped_by_generalization_gap(double excess, const RiskEstimate& risk, dou
 
 /// The excess risk that an l2 penalty causes: (l2 x)' H^-1 (l2 x) / 2, with the loss's own H.
 /// `hessian` includes the penalty, which spares the first `unpenalized` entries.
-double penalty_bias(const Symmetric& hessian, const Vec& x, double l2, Index unpenalized);
+double penalty_bias(const Symmetric& hessian, const Vec& x, const Vec& ridge);
 
 /// The roots of the diagonal of H^-1 S H^-1 / n. Entries that the face holds get 0.
 Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,

@@ -54,8 +54,8 @@ void GradientNoise::replace(const Moments& probe, Form form, double variance) {
   variance_ = mean_variance_ = variance;
 }
 
-void GradientNoise::measure(const Symmetric& hessian, const Face& face, double l2,
-                            Index unpenalized, std::uint64_t samples) {
+void GradientNoise::measure(const Symmetric& hessian, const Face& face, const Vec& ridge,
+                            std::uint64_t samples) {
   assert(hessian.full == covariance_.full && hessian.entries.rows() == face.free.size());
   diagonal_trace_ = diagonal_ratios(hessian).sum();
   double squares = 0;  // Of the eigenvalues of H^-1 S.
@@ -77,8 +77,7 @@ void GradientNoise::measure(const Symmetric& hessian, const Face& face, double l
 
   // As in ridge regression, a penalized entry counts for 1 - l2 / H_jj.
   Vec decided = (covariance_.diagonal().array() > 0).select(face.free, 0.0);
-  const Index weights = decided.size() - unpenalized;
-  decided.tail(weights).array() *= 1 - l2 / hessian.diagonal().tail(weights).array();
+  decided.array() *= 1 - ridge.array() / hessian.diagonal().array();
   dimensions_ = std::max(1.0, decided.sum());
 }
 

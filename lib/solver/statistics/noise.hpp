@@ -46,10 +46,9 @@ class GradientNoise {
   /// Forgets the past and takes S from these moments.
   void replace(const Moments& probe, Form form, double variance);
 
-  /// Computes the trace within a face, after `samples` samples. `l2` is the part of H's diagonal
-  /// that is due to a penalty, past the first `unpenalized` entries.
-  void measure(const Symmetric& hessian, const Face& face, double l2, Index unpenalized,
-               std::uint64_t samples);
+  /// Computes the trace within a face, after `samples` samples. `ridge` is the part of H's
+  /// diagonal that is due to a penalty.
+  void measure(const Symmetric& hessian, const Face& face, const Vec& ridge, std::uint64_t samples);
   /// Scales the trace as the diagonals suggest. False if it has to be measured instead.
   bool rescale_trace(const Symmetric& hessian);
   /// Whether the trace is due to be measured because the samples have grown. A costly one waits

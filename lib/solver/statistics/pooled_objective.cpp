@@ -3,15 +3,17 @@
 #include <algorithm>
 #include <cassert>
 #include <cmath>
+#include <utility>
 
 #include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
 
 PooledObjective::PooledObjective(const Evidence& evidence, const WindowAtAnchor& window,
-                                 const Penalties& penalties, Form form, const Symmetric& fallback)
-    : penalties_(penalties), weights_(evidence.anchor.size() - penalties.unpenalized) {
-  assert(penalties.region != nullptr && weights_ >= 0);
+                                 Penalties penalties, Form form, const Symmetric& fallback)
+    : penalties_(std::move(penalties)), weights_(evidence.anchor.size() - penalties_.unpenalized) {
+  assert(penalties_.region != nullptr && penalties_.ridge.size() == evidence.anchor.size() &&
+         weights_ >= 0);
   const Index size = evidence.anchor.size();
   if (evidence.empty()) {
     fixed_hessian_ = {form == Form::full, Mat::Zero(size, form == Form::full ? size : 1)};
@@ -20,9 +22,7 @@ PooledObjective::PooledObjective(const Evidence& evidence, const WindowAtAnchor&
     add_evidence(evidence, window, fallback);
     fixed_hessian_ = hessian_;
   }
-  Vec ridge = Vec::Zero(size);
-  ridge.tail(weights_).setConstant(penalties.l2);
-  fixed_hessian_.add_diagonal(ridge);
+  fixed_hessian_.add_diagonal(penalties_.ridge);
 }
 
 // A diagonal knows nothing of how features vary together, but a window with many more rows than
@@ -56,7 +56,7 @@ void PooledObjective::add_evidence(const Evidence& evidence, const WindowAtAncho
 
 PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) const {
   assert(std::ssize(window.gradient) == x.size());
-  const auto& [l2, l1, unpenalized, region] = penalties_;
+  const auto& [ridge, l1, unpenalized, region] = penalties_;
   Value v;
   v.loss = window_share_ * window.value.mean;
   v.loss_gradient = window_share_ * view_of(window.gradient);
@@ -67,10 +67,10 @@ PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) 
     v.loss_gradient += gradient_ + product;
   }
   v.total = v.loss + region->penalty(x);
-  if (l2 > 0) v.total += l2 / 2 * x.tail(weights_).squaredNorm();
+  const Vec pull = ridge.cwiseProduct(x);
+  v.total += pull.dot(x) / 2;
   if (l1 > 0) v.total += l1 * x.tail(weights_).lpNorm<1>();
-  v.gradient = v.loss_gradient;
-  v.gradient.tail(weights_) += l2 * x.tail(weights_);
+  v.gradient = v.loss_gradient + pull;
   return v;
 }
 

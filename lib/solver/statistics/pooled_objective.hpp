@@ -10,9 +10,9 @@ namespace riskmin::detail {
 class PooledObjective {
  public:
   struct Penalties {
-    double l2 = 0;
+    Vec ridge{};  ///< The l2 penalty of each entry.
     double l1 = 0;
-    Index unpenalized = 0;  ///< Leading entries that both spare.
+    Index unpenalized = 0;  ///< Leading entries that the l1 penalty spares.
     const Region* region = nullptr;
   };
 
@@ -33,8 +33,8 @@ class PooledObjective {
 
   PooledObjective() = default;
   /// Entries in which the evidence has no curvature get that of `fallback`, unless it is empty.
-  PooledObjective(const Evidence& evidence, const WindowAtAnchor& window,
-                  const Penalties& penalties, Form form, const Symmetric& fallback);
+  PooledObjective(const Evidence& evidence, const WindowAtAnchor& window, Penalties penalties,
+                  Form form, const Symmetric& fallback);
 
   /// From the window's moments at x.
   [[nodiscard]] Value at(const Vec& x, const Moments& window) const;
@@ -43,7 +43,7 @@ class PooledObjective {
   /// The Hessian is window_share() times the window's, plus fixed_hessian().
   [[nodiscard]] double window_share() const { return window_share_; }
   [[nodiscard]] const Symmetric& fixed_hessian() const { return fixed_hessian_; }
-  [[nodiscard]] double l2() const { return penalties_.l2; }
+  [[nodiscard]] const Vec& ridge() const { return penalties_.ridge; }
 
  private:
   void add_evidence(const Evidence& evidence, const WindowAtAnchor& window,

@@ -56,13 +56,23 @@ void Newton::begin(Purpose purpose) {
   if (s.noise.is_old(s.window.end, purpose != Purpose::step)) measure_noise();
 }
 
-// The windows of a finite sum are penalized as if each were all of it.
 void Newton::rebuild() {
   PooledState& s = state_;
-  objective_ = s.objective(s.problem.penalty.l2_for(
-      s.parts.policy.knows_all_samples ? s.weight() : s.window.weight_seen));
+  objective_ = s.objective(s.l2_so_far());
   now_.value = objective_.at(s.iterate.x, s.window.moments);
   assemble_model();
+}
+
+bool Newton::learn_penalty() {
+  PooledState& s = state_;
+  if (!s.learned || !s.learned->learns() || !s.iterate.full()) return false;
+  const bool changed = s.learned->learn(
+      s.estimator,
+      {s.iterate.x, now_.value.loss_gradient, s.model.hessian, s.weight(), s.effective_size(),
+       s.shuffled_window().first(tuning::prior::kObservedRows)},
+      s.window.end);
+  rebuild();
+  return changed;
 }
 
 void Newton::measure_curvature() {
@@ -107,8 +117,8 @@ void Newton::assemble_model() {
 
 void Newton::measure_noise() {
   PooledState& s = state_;
-  s.noise.measure(s.model.hessian, face_at(s, now_.value.gradient), objective_.l2(),
-                  s.iterate.intercepts(), s.window.end);
+  s.noise.measure(s.model.hessian, face_at(s, now_.value.gradient), objective_.ridge(),
+                  s.window.end);
 }
 
 void Newton::measure_covariance(const Batch& rows) {

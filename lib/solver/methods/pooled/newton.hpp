@@ -17,6 +17,8 @@ class Newton {
   void begin(Purpose purpose);
   /// Sets up the objective again, after the evidence was reweighted.
   void rebuild();
+  /// Learns the fields' penalties from the quadratic model. Returns whether they have changed much.
+  bool learn_penalty();
 
   /// Finds Newton's step from x, with a new Hessian if the old one has stopped serving.
   void propose();

@@ -32,9 +32,7 @@ Face face_of_fit(const PooledState& s) {
 
 /// The probe's rows, each with the margins that a fit to all the other rows would give it.
 HeldOutRows left_out_in_turn(const PooledState& s, const Batch& probe, Symmetric hessian) {
-  Vec ridge = tuning::leave_one_out::kRidge * hessian.diagonal();
-  ridge.tail(s.iterate.weights()).array() += s.l2();
-  hessian.add_diagonal(ridge);
+  hessian.add_diagonal(tuning::leave_one_out::kRidge * hessian.diagonal() + s.ridge(s.l2()));
   const Face face = face_of_fit(s);
   const Indices free = indices_of(face.free);
   const Mat root = inverse_root_on(face, hessian.entries);

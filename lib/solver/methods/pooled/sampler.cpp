@@ -66,6 +66,7 @@ void Sampler::request(std::uint64_t end) {
   if (arrived < s.window.end)
     throw InputError("the stream ended before the samples that the checkpoint needs again");
   if (const Layout layout = s.estimator.layout(); layout != s.iterate.layout) {
+    if (s.may_hand_over) hand_over_if_wide();
     // A new class takes probability from every old sample.
     s.window.stale = s.window.stale || layout.outputs != s.iterate.layout.outputs;
     s.grow(layout);
@@ -84,6 +85,16 @@ void Sampler::request(std::uint64_t end) {
   }
   restart_at(s.iterate.x);
   pending_ = true;
+}
+
+// Just to learn a penalty, the filter needs all rows.
+void Sampler::hand_over_if_wide() const {
+  const PooledState& s = state_;
+  if (choose_loop(s.problem, s.traits) != Loop::filter ||
+      (s.window.begin > 0 && !stays_with_filter(s.problem, s.traits)))
+    return;
+  throw Change(Loop::filter, std::make_shared<Handover>(
+                                 Handover{.rows = s.earlier_rows(), .samples = s.window.end}));
 }
 
 // A source that ends before any fold is split like a finite sum, so that its risk is that of
@@ -176,6 +187,7 @@ void Sampler::look_at_rows() {
   PooledState& s = state_;
   const Batch& batch = batch_.samples;
   s.separation.observe(s.estimator, batch);
+  if (s.learned) s.learned->observe(s.estimator, batch);
   // Only these batches meet an x that was solved as closely as the result will be.
   const bool follows_fold =
       !s.evidence.empty() && 2 * batch.size() >= s.window.last_batch_size &&

@@ -40,6 +40,7 @@ class Sampler {
  private:
   [[nodiscard]] NextBatch plan() const;
   void request(std::uint64_t end);
+  void hand_over_if_wide() const;
   [[nodiscard]] std::uint64_t first_part_of_last_batch(std::uint64_t end);
   void restart_at(const Vec& x);
   void evaluate();

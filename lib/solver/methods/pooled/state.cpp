@@ -30,8 +30,13 @@ PooledState::PooledState(const Problem& given)
       drift(choose_drift_test(traits, given.options)),
       separation(choose_separation(traits, given.penalty)),
       smoothing(traits.has_kink ? estimator.convex() : nullptr),
-      stopping_rules(choose_stopping_rules(traits, given.options)) {
+      stopping_rules(choose_stopping_rules(traits, given.options)),
+      may_hand_over(traits.built_in && choose_loop(given, traits) == Loop::pooled) {
   window.moments.reset(iterate.layout.size());
+  if (!given.penalty.learned) return;
+  const bool inherits = given.handover != nullptr && given.handover->priors;
+  learned.emplace(inherits ? &*given.handover->priors : nullptr);
+  learned->grow(iterate.layout, *estimator.convex());
 }
 
 TrainingLoss PooledState::training_loss() const {
@@ -69,14 +74,40 @@ Accuracy PooledState::accuracy() const {
 }
 
 double PooledState::l2() const {
-  return problem.penalty.l2_for(parts.policy.knows_all_samples ? estimator.total_weight()
-                                                               : window.weight_seen);
+  return parts.policy.knows_all_samples ? problem.penalty.l2_for(estimator.total_weight())
+                                        : l2_so_far();
+}
+
+double PooledState::l2_so_far() const {
+  return problem.penalty.l2_for(parts.policy.knows_all_samples || learned ? weight()
+                                                                          : window.weight_seen);
+}
+
+Vec PooledState::ridge(double penalty) const {
+  if (learned) return penalty * learned->factors();
+  Vec entries = Vec::Constant(iterate.size(), penalty);
+  entries.head(iterate.intercepts()).setZero();
+  return entries;
+}
+
+EarlierRows PooledState::earlier_rows() const {
+  if (evidence.empty()) return {.count = window.begin};
+  const Vec& x = iterate.x;
+  const Vec precisions = evidence.weight * evidence.hessian.diagonal();
+  const Vec penalties = evidence.weight * ridge(l2());
+  return {.count = window.begin,
+          .weight = evidence.weight,
+          .layout = iterate.layout,
+          .x = x,
+          .pulls = x.cwiseProduct(precisions + penalties) +
+                   (evidence.weight * problem.penalty.l1) * x.cwiseSign(),
+          .precisions = precisions};
 }
 
 PooledObjective PooledState::objective(double penalty) const {
   return {evidence,
           {window.moments, parts.curvature->hessian(), !drift.shifted()},
-          {penalty, problem.penalty.l1, iterate.intercepts(), &problem.region},
+          {ridge(penalty), problem.penalty.l1, iterate.intercepts(), &problem.region},
           iterate.form,
           parts.curvature->fallback()};
 }
@@ -96,6 +127,7 @@ void PooledState::grow(const Layout& larger) {
   evidence.grow(smaller, larger, full);
   model.hessian.grow(smaller, larger, full);
   noise.grow(smaller, larger, full);
+  if (learned) learned->grow(larger, *estimator.convex());
 }
 
 void PooledState::transfer(Sections& sections) {
@@ -111,6 +143,11 @@ void PooledState::transfer(Sections& sections) {
   separation.transfer(sections);
   if (!sections.reading() || sections.has("margins")) sections("margins", 1, margins);
   smoothing.transfer(sections);
+  // A run of release 0.1 keeps the one penalty that it chose, and its method.
+  if (sections.reading() && !sections.has("learned_penalty")) learned.reset();
+  if (learned) learned->transfer(sections);
+  if (sections.reading()) may_hand_over = false;
+  if (!sections.reading() || sections.has("handover")) sections("handover", 1, may_hand_over);
   for (const auto& rule : stopping_rules) rule->transfer(sections);
 }
 

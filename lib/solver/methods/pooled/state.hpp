@@ -2,6 +2,7 @@
 
 #include "lib/solver/curvature/smoothing.hpp"
 #include "lib/solver/iterate.hpp"
+#include "lib/solver/prior/learned_penalty.hpp"
 #include "lib/solver/sampling/window.hpp"
 #include "lib/solver/statistics/evidence.hpp"
 #include "lib/solver/statistics/pooled_objective.hpp"
@@ -40,6 +41,9 @@ struct PooledState {
   MarginSize margins = MarginSize::fine;  ///< By the last batch that could tell.
   KinkSmoothing smoothing;
   StoppingRules stopping_rules;
+  std::optional<LearnedPenalty> learned;
+  /// Whether the filter takes over if the stream turns out to be wide.
+  bool may_hand_over;
 
   [[nodiscard]] Span x() const { return span_of(iterate.x); }
   [[nodiscard]] Batch window_in_order() const {
@@ -76,10 +80,18 @@ struct PooledState {
   /// Without the figures that only a proposed step has.
   [[nodiscard]] Accuracy accuracy() const;
 
-  /// The penalty of the objective that the run is to solve.
+  /// The penalty of the objective that the run is to solve. A learned one has a factor on top of
+  /// this for each entry.
   [[nodiscard]] double l2() const;
+  /// That of the samples so far. The windows of a finite sum are penalized as if each were all.
+  [[nodiscard]] double l2_so_far() const;
+  /// On each entry of x.
+  [[nodiscard]] Vec ridge(double penalty) const;
   /// With that penalty, or another. x must be the evidence's anchor.
   [[nodiscard]] PooledObjective objective(double penalty) const;
+
+  /// What the filter needs of the samples that were folded.
+  [[nodiscard]] EarlierRows earlier_rows() const;
 
   /// Follows a stream that has shown new features or classes.
   void grow(const Layout& larger);

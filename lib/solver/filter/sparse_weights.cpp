@@ -1,0 +1,263 @@
+#include "lib/solver/filter/sparse_weights.hpp"
+
+#include <algorithm>
+#include <cassert>
+#include <cmath>
+#include <cstring>
+#include <limits>
+#include <tuple>
+
+#include "lib/solver/prior/scales.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+double soft_threshold(double pull, double l1) { return pull - std::clamp(pull, -l1, l1); }
+
+}  // namespace
+
+SparseWeights::Tag SparseWeights::tag(std::size_t column) const {
+  Tag tag{};
+  std::memcpy(&tag, slot(column) + (2 * outputs_), sizeof tag);
+  return tag;
+}
+
+void SparseWeights::set_tag(std::size_t column, Tag tag) {
+  static_assert(sizeof tag == sizeof(double));
+  std::memcpy(slot(column) + (2 * outputs_), &tag, sizeof tag);
+}
+
+double SparseWeights::scale_of(std::size_t column, std::uint32_t count) const {
+  const double square = log_sums_.empty() ? 1 : typical_square(log_sums_[column], count);
+  return by_frequency_ && count > 1 ? square * frequency_factor(count) : square;
+}
+
+float SparseWeights::own_penalty(std::size_t column, std::uint32_t count) const {
+  using Float = std::numeric_limits<float>;
+  const double penalty = penalties_.of(fields_[column]) * scale_of(column, count);
+  return static_cast<float>(std::clamp<double>(penalty, Float::min(), Float::max()));
+}
+
+void SparseWeights::grow(std::size_t columns, std::size_t outputs) {
+  assert(columns >= columns_ && outputs >= outputs_);
+  slots_.reserve(columns * ((2 * outputs) + 1));
+  if (outputs > outputs_) {
+    // From the end, so that no slot is overwritten before it has moved.
+    for (std::size_t j = columns_; j-- > 0;) {
+      const Tag kept = tag(j);
+      double* moved = slots_.data() + (j * ((2 * outputs) + 1));
+      std::memmove(moved, slot(j), 2 * outputs_ * sizeof(double));
+      std::fill(moved + (2 * outputs_), moved + (2 * outputs), 0);
+      std::memcpy(moved + (2 * outputs), &kept, sizeof kept);
+    }
+    outputs_ = outputs;
+  }
+  fields_.resize(columns);
+  if (!log_sums_.empty()) log_sums_.resize(columns);
+  for (; columns_ < columns; ++columns_) set_tag(columns_, {own_penalty(columns_, 0), 0});
+}
+
+void SparseWeights::set_field(std::size_t column, Field field) {
+  if (fields_[column] == field) return;
+  fields_[column] = field;
+  const Tag old = tag(column);
+  if (old.penalty > 0) set_tag(column, {own_penalty(column, old.count), old.count});
+}
+
+void SparseWeights::clear(const FieldPenalties& penalties) {
+  std::fill_n(slots_.data(), columns_ * stride(), 0);
+  log_sums_.clear();
+  decay_ = 1;
+  apply(penalties);
+}
+
+void SparseWeights::make_dense(std::size_t column, std::size_t place) {
+  set_tag(column, {-1 - static_cast<float>(place), 0});
+}
+
+void SparseWeights::assume(std::size_t column, std::size_t output, double pull, double precision) {
+  slot(column)[2 * output] = pull;
+  slot(column)[(2 * output) + 1] = precision;
+}
+
+double SparseWeights::weight(const double* slot, std::size_t output, double penalty,
+                             const SharedPenalty& shared) const {
+  return soft_threshold(decay_ * slot[2 * output], shared.l1) /
+         ((decay_ * slot[(2 * output) + 1]) + std::max(penalty, shared.l2));
+}
+
+void SparseWeights::predict(std::span<const std::int32_t> columns, const double* values,
+                            double* margins, double* dense) const {
+  for (std::size_t e = 0; e < columns.size(); ++e) {
+    const auto column = static_cast<std::size_t>(columns[e]);
+    if (column >= columns_) continue;
+    const double value = values != nullptr ? values[e] : 1;
+    const double penalty = tag(column).penalty;
+    if (penalty < 0) {
+      dense[static_cast<std::size_t>(-1 - penalty)] += value;
+      continue;
+    }
+    for (std::size_t k = 0; k < outputs_; ++k)
+      margins[k] += value * weight(slot(column), k, penalty, shared_);
+  }
+}
+
+float SparseWeights::take_value(std::size_t column, std::uint32_t count, double value) {
+  log_sums_.resize(columns_);
+  log_sums_[column] += static_cast<float>(2 * std::log(std::abs(value)));
+  return own_penalty(column, count);
+}
+
+template <bool kOneOutput, bool kOnes>
+void SparseWeights::meet_as(const RowList& rows, std::size_t row, double* margins,
+                            double* variances, double* dense) {
+  // Copies, which the compiler can keep in registers while the slots are written to.
+  const std::size_t outputs = kOneOutput ? 1 : outputs_;
+  const std::size_t stride = (2 * outputs) + 1;
+  const auto [l2, l1] = shared_;
+  const double decay = decay_;
+  double* const slots = slots_.data();
+  const std::int32_t* const columns = rows.columns.data();
+  const std::size_t last = rows.columns.size() - 1;
+  Entry* entry = entries_.data();
+  double* entry_margin = margins_.data();
+  double* entry_variance = variances_.data();
+  double margin = margins[0];
+  double variance = variances[0];
+  for (std::size_t e = rows.starts[row], end = rows.starts[row + 1]; e < end; ++e) {
+    const std::int32_t ahead = columns[std::min(e + tuning::filter::kPrefetchDistance, last)];
+    __builtin_prefetch(slots + (static_cast<std::size_t>(ahead) * stride));
+    __builtin_prefetch(slots + (static_cast<std::size_t>(ahead) * stride) + (2 * outputs));
+    const double value = kOnes ? 1 : rows.values[e];
+    if (value == 0) continue;
+    const auto column = static_cast<std::size_t>(columns[e]);
+    double* const slot = slots + (column * stride);
+    Tag tag{};
+    std::memcpy(&tag, slot + (2 * outputs), sizeof tag);
+    if (tag.penalty < 0) {
+      dense[static_cast<std::size_t>(-1 - tag.penalty)] = value;
+      continue;
+    }
+    tag.count += tag.count < std::numeric_limits<std::uint32_t>::max() ? 1 : 0;
+    if (value != 1 && tag.count <= tuning::prior::kTypicalValues)
+      tag.penalty = take_value(column, tag.count, value);
+    std::memcpy(slot + (2 * outputs), &tag, sizeof tag);
+    const double penalty = std::max<double>(tag.penalty, l2);
+    *entry++ = {slot, value};
+    for (std::size_t k = 0; k < outputs; ++k) {
+      const double gain = value / ((decay * slot[(2 * k) + 1]) + penalty);
+      const double pull = decay * slot[2 * k];
+      (kOneOutput ? margin : margins[k]) += * entry_margin++ =
+          gain * (l1 > 0 ? soft_threshold(pull, l1) : pull);
+      (kOneOutput ? variance : variances[k]) += * entry_variance++ = gain * value;
+    }
+  }
+  if (kOneOutput) std::tie(margins[0], variances[0]) = std::pair(margin, variance);
+  entries_met_ = static_cast<std::size_t>(entry - entries_.data());
+}
+
+void SparseWeights::meet(const RowList& rows, std::size_t row, double* margins, double* variances,
+                         double* dense) {
+  if (const std::size_t size = rows.starts[row + 1] - rows.starts[row];
+      entries_.size() < size || margins_.size() < size * outputs_) {
+    entries_.resize(size);
+    margins_.resize(size * outputs_);
+    variances_.resize(size * outputs_);
+  }
+  const bool ones = rows.values.empty();
+  if (outputs_ == 1 && ones) return meet_as<true, true>(rows, row, margins, variances, dense);
+  if (outputs_ == 1) return meet_as<true, false>(rows, row, margins, variances, dense);
+  if (ones) return meet_as<false, true>(rows, row, margins, variances, dense);
+  meet_as<false, false>(rows, row, margins, variances, dense);
+}
+
+// The row's other weights are uncertain too, so each takes only a part of its quadratic. These are
+// the diagonal's entries of Kalman's update.
+void SparseWeights::update(std::span<const MarginQuadratic> loss) {
+  const double stored = 1 / decay_;
+  const std::size_t outputs = outputs_;
+  const std::size_t count = entries_met_;
+  const Entry* const entries = entries_.data();
+  const double* const margins = margins_.data();
+  const double* const variances = variances_.data();
+  const auto update_one = [&](const Entry& entry, std::size_t k, std::size_t at,
+                              const MarginQuadratic& q) {
+    const double part = stored * entry.value / (1 + (q.curvature * (q.variance - variances[at])));
+    entry.slot[2 * k] += part * ((q.curvature * margins[at]) - q.slope);
+    entry.slot[(2 * k) + 1] += part * q.curvature * entry.value;
+  };
+  if (outputs == 1) {
+    const MarginQuadratic only = loss[0];
+    for (std::size_t e = 0; e < count; ++e) update_one(entries[e], 0, e, only);
+    return;
+  }
+  for (std::size_t e = 0; e < count; ++e) {
+    for (std::size_t k = 0; k < outputs; ++k) update_one(entries[e], k, (e * outputs) + k, loss[k]);
+  }
+}
+
+void SparseWeights::decay(double factor) {
+  decay_ *= factor;
+  if (decay_ >= tuning::filter::kSmallestDecay) return;
+  for (std::size_t j = 0; j < columns_; ++j) {
+    for (double& stored : std::span(slot(j), 2 * outputs_)) stored *= decay_;
+  }
+  decay_ = 1;
+}
+
+void SparseWeights::add_evidence(FieldEvidence& evidence) const {
+  for (std::size_t j = 0; j < columns_; ++j) {
+    const auto [penalty, count] = tag(j);
+    for (std::size_t k = 0; count > 0 && k < outputs_; ++k)
+      evidence.add(fields_[j], decay_ * slot(j)[2 * k], decay_ * slot(j)[(2 * k) + 1], penalty);
+  }
+}
+
+void SparseWeights::apply(const FieldPenalties& penalties) {
+  penalties_ = penalties;
+  for (std::size_t j = 0; j < columns_; ++j) {
+    const Tag old = tag(j);
+    if (old.penalty >= 0) set_tag(j, {own_penalty(j, old.count), old.count});
+  }
+}
+
+void SparseWeights::write(const SharedPenalty& penalty, double* out) const {
+  for (std::size_t j = 0; j < columns_; ++j) {
+    const double own = tag(j).penalty;
+    for (std::size_t k = 0; k < outputs_; ++k)
+      *out++ = own < 0 ? 0 : weight(slot(j), k, own, penalty);
+  }
+}
+
+double SparseWeights::penalty_of(const SharedPenalty& penalty, bool with_own) const {
+  double sum = 0;
+  for (std::size_t j = 0; j < columns_; ++j) {
+    const double own = tag(j).penalty;
+    for (std::size_t k = 0; own > 0 && k < outputs_; ++k) {
+      const double w = weight(slot(j), k, own, penalty);
+      sum += ((with_own ? own : penalty.l2) / 2 * w * w) + (penalty.l1 * std::abs(w));
+    }
+  }
+  return sum;
+}
+
+FeaturePrior SparseWeights::prior_of(std::size_t column, double rows) const {
+  const std::uint32_t count = tag(column).count;
+  const double log_sum = log_sums_.empty() ? 0 : log_sums_[column];
+  return {.scale = scale_of(column, count),
+          .mean_square = typical_square(log_sum, count) * count / rows,
+          .field = fields_[column],
+          .indicator = log_sum == 0};
+}
+
+void SparseWeights::transfer(Archive& archive) {
+  archive(by_frequency_, outputs_, fields_, log_sums_, penalties_, shared_, decay_);
+  columns_ = fields_.size();
+  Archive::require(outputs_ > 0 && outputs_ < std::numeric_limits<std::int32_t>::max() &&
+                   (log_sums_.empty() || log_sums_.size() == columns_));
+  archive.expect(columns_, stride() * sizeof(double));
+  slots_.reserve(columns_ * stride());
+  archive.bytes(slots_.data(), columns_ * stride() * sizeof(double));
+}
+
+}  // namespace riskmin::detail
