@@ -181,10 +181,7 @@ void UsedColumns::load(SampleIds ids, std::uint64_t seed, Tile& tile) const {
   source_.load(ids, seed, tile);
   if (renumbers()) {
     const auto kept = static_cast<std::int32_t>(now_.kept);
-    numbers_.with_finder([&](const auto& find) {
-      tile.renumber(
-          [kept, find](std::int32_t index) { return index < kept ? index : kept + find(index); });
-    });
+    numbers_.renumber(tile, kept);
     // A finite sum's numbers ascend with its columns.
     if (!source_.population()) tile.ascending_below = std::min(tile.ascending_below, kept);
   }

@@ -39,7 +39,6 @@ class UsedColumns final : public RowSource {
   [[nodiscard]] RowShape shape() const override;
   /// The same on all ranks. Dense rows have one for each column, if a `Field` can count them.
   [[nodiscard]] std::vector<std::string> field_names() const override;
-  /// Of any column below the shape's. One that has not occurred may be given to any field.
   [[nodiscard]] Field field_of(std::size_t place) const override;
   void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override;
   void mark() override;

@@ -181,8 +181,9 @@ class CommonRows final : public RowSource {
     for (std::size_t i = 0; classes_.moved && i < tile.count; ++i)
       tile.labels[i] = classes_.places[static_cast<std::size_t>(tile.labels[i])];
     if (!features_.moved || !tile.sparse) return;
-    tile.renumber(
-        [&](std::int32_t own) { return features_.places[static_cast<std::size_t>(own)]; });
+    const std::int32_t* places = features_.places.data();
+    tile.renumber([=](std::int32_t own) { return places[own]; },
+                  [=](std::int32_t own) { __builtin_prefetch(places + own); });
     tile.ascending_below = 0;
     if (!one_shot()) tile.sort_rows();
   }

@@ -34,10 +34,23 @@ void ColumnNumbers::add(std::int32_t column) {
   }
 }
 
+void ColumnNumbers::renumber(Tile& tile, std::int32_t kept) const {
+  if (by_column_.empty()) {
+    tile.renumber(
+        [=, this](std::int32_t at) { return at < kept ? at : kept + slots_[slot_of(at)].number; },
+        [this](std::int32_t at) { __builtin_prefetch(&slots_[first_slot_of(at)]); });
+    return;
+  }
+  // The array reaches beyond `kept`, as it has a column from there on.
+  const std::int32_t* numbers = by_column_.data();
+  tile.renumber([=](std::int32_t at) { return at < kept ? at : kept + numbers[at]; },
+                [=](std::int32_t at) { __builtin_prefetch(numbers + at); });
+}
+
 void ColumnNumbers::store(std::size_t number) {
   const std::int32_t column = columns_[number];
   if (by_column_.empty()) {
-    slots_[slot_of(column, slots_.data(), shift_)] = {column, static_cast<std::int32_t>(number)};
+    slots_[slot_of(column)] = {column, static_cast<std::int32_t>(number)};
   } else {
     const auto at = static_cast<std::size_t>(column);
     if (at >= by_column_.size()) by_column_.resize(at + 1, kAbsent);

@@ -4,6 +4,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "lib/samples/tile.hpp"
+
 namespace riskmin::detail {
 
 /// Numbers columns in the order they are added. Each entry of each row is looked up, so it is one
@@ -17,23 +19,16 @@ class ColumnNumbers {
   /// These are all different.
   explicit ColumnNumbers(std::vector<std::int32_t> columns);
 
-  /// Calls `use` with a function like `find` that has nothing left to decide in a loop.
-  template <class Use>
-  auto with_finder(const Use& use) const {
-    if (by_column_.empty()) {
-      return use([slots = slots_.data(), shift = shift_](std::int32_t column) {
-        return slots[slot_of(column, slots, shift)].number;
-      });
-    }
-    return use([numbers = by_column_.data(), size = by_column_.size()](std::int32_t column) {
-      return static_cast<std::size_t>(column) < size ? numbers[column] : kAbsent;
-    });
-  }
-
   /// Also for a negative column, which is absent.
   [[nodiscard]] std::int32_t find(std::int32_t column) const {
-    return with_finder([column](const auto& finder) { return finder(column); });
+    if (by_column_.empty()) return slots_[slot_of(column)].number;
+    const auto at = static_cast<std::size_t>(column);
+    return at < by_column_.size() ? by_column_[at] : kAbsent;
   }
+
+  /// In sparse rows, leaves the columns below `kept`, and gives the others their numbers counted
+  /// from there. All of those have been added.
+  void renumber(Tile& tile, std::int32_t kept) const;
 
   /// Does nothing if it is there. It is not negative.
   void add(std::int32_t column);
@@ -50,12 +45,16 @@ class ColumnNumbers {
     std::int32_t number = kAbsent;
   };
 
-  /// The column's slot, or the empty one where it would go.
-  static std::size_t slot_of(std::int32_t column, const Slot* slots, unsigned shift) {
+  [[nodiscard]] std::size_t first_slot_of(std::int32_t column) const {
     constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
-    std::size_t at = (static_cast<std::uint64_t>(column) * kGoldenRatio) >> shift;
-    while (slots[at].column != column && slots[at].column != kAbsent)
-      at = (at + 1) & (~std::uint64_t{0} >> shift);
+    return (static_cast<std::uint64_t>(column) * kGoldenRatio) >> shift_;
+  }
+
+  /// The column's slot, or the empty one where it would go.
+  [[nodiscard]] std::size_t slot_of(std::int32_t column) const {
+    std::size_t at = first_slot_of(column);
+    while (slots_[at].column != column && slots_[at].column != kAbsent)
+      at = (at + 1) & (slots_.size() - 1);
     return at;
   }
 

@@ -19,23 +19,18 @@ constexpr std::size_t kScanTasksPerRound = 16;
 void ColumnSet::find_absent(const RowSource& source, std::uint64_t begin, std::uint64_t end,
                             Finds& finds) const {
   const std::uint64_t* words = words_.data();
-  std::size_t count = 0;
   Tile& tile = finds.tile;
+  finds.columns.clear();
   for (std::uint64_t at = begin; at < end; at += kTileRows) {
     load_consecutive(source, at, end, tile);
-    if (const std::size_t most = count + tile.entries(); finds.storage.size() < most)
-      finds.storage.resize(most);
-    std::int32_t* found = finds.storage.data();
     for (std::size_t i = 0; i < tile.count; ++i) {
-      // There is no branch, as nothing predicts which columns are new.
-      for (const std::int32_t column : std::span(tile.indices[i], tile.sizes[i])) {
+      for (const std::int32_t& column : std::span(tile.indices[i], tile.sizes[i])) {
         const auto bit = static_cast<std::uint32_t>(column);
-        found[count] = column;
-        count += (~words[bit / kBits] >> (bit % kBits)) & 1U;
+        if (((words[bit / kBits] >> (bit % kBits)) & 1U) == 0) [[unlikely]]
+          finds.columns.push_back(column);
       }
     }
   }
-  finds.count = count;
 }
 
 void ColumnSet::insert_rows(const RowSource& source, std::uint64_t begin, std::uint64_t end,
@@ -59,7 +54,7 @@ void ColumnSet::insert_rows(const RowSource& source, std::uint64_t begin, std::u
       });
     }
     for (const Finds& finds : std::span(tasks_).first(tasks)) {
-      for (const std::int32_t column : std::span(finds.storage).first(finds.count)) {
+      for (const std::int32_t column : finds.columns) {
         if (insert(column)) fresh.push_back(column);
       }
     }

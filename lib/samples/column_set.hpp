@@ -44,8 +44,7 @@ class ColumnSet {
   /// What one task has found.
   struct Finds {
     Tile tile;
-    std::vector<std::int32_t> storage;
-    std::size_t count = 0;
+    std::vector<std::int32_t> columns;
   };
 
   void find_absent(const RowSource& source, std::uint64_t begin, std::uint64_t end,

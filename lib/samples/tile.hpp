@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <limits>
+#include <span>
 #include <utility>
 #include <vector>
 
@@ -74,11 +75,18 @@ struct Tile {
   }
 
   /// Sparse rows: replaces each column by `number(column)`, and leaves the entries in their order.
-  template <class Number>
-  void renumber(const Number& number) {
-    if (const std::size_t size = entries(); renumbered.size() < size) renumbered.resize(size);
+  /// `announce(column)` comes some entries earlier, to fetch what `number` will read.
+  template <class Number, class Announce>
+  void renumber(Number number, Announce announce) {
+    constexpr std::size_t kEntriesAhead = 64;
+    const std::size_t size = entries();
+    if (renumbered.size() < size) renumbered.resize(size);
+    const std::size_t rows_ahead = 1 + (kEntriesAhead * count / (size + 1));
     std::int32_t* out = renumbered.data();
     for (std::size_t i = 0; i < count; ++i) {
+      if (const std::size_t later = i + rows_ahead; later < count) {
+        for (const std::int32_t column : std::span(indices[later], sizes[later])) announce(column);
+      }
       const std::int32_t* in = std::exchange(indices[i], out);
       out = std::transform(in, in + sizes[i], out, number);
     }
