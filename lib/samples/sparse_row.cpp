@@ -5,13 +5,14 @@
 #include <bit>
 #include <cstring>
 #include <limits>
+#include <numeric>
 #include <utility>
 
 namespace riskmin::detail {
 namespace {
 
-/// Up to this length, comparing all pairs without a branch is faster than `std::sort`.
-constexpr std::size_t kLongestRanked = 256;
+/// Up to this length, comparing all pairs without a branch is faster than sorting by digits.
+constexpr std::size_t kLongestRanked = 112;
 /// A table this empty seldom needs a second probe, whose branch would be mispredicted.
 constexpr std::size_t kSlotsPerEntry = 8;
 constexpr std::size_t kFewestRepeatSlots = 1024;
@@ -47,17 +48,50 @@ std::size_t sort_by_rank(std::span<std::int32_t> columns, double* values) {
   return left;
 }
 
+/// A radix sort, which keeps repeats in their order.
+std::size_t sort_by_digits(std::span<std::int32_t> columns, double* values) {
+  constexpr unsigned kDigitBits = 8;
+  constexpr std::uint32_t kDigits = 1U << kDigitBits;
+  struct Entry {
+    std::uint32_t column;
+    std::uint32_t place;
+  };
+  thread_local std::vector<Entry> storage;
+  thread_local std::vector<double> unsorted;
+  const auto size = static_cast<std::uint32_t>(columns.size());
+  storage.resize(2 * columns.size());
+  unsorted.assign(values, values + size);
+  std::span from = std::span(storage).first(size);
+  std::span to = std::span(storage).last(size);
+  std::uint64_t used_bits = 0;
+  for (std::uint32_t k = 0; k < size; ++k) {
+    from[k] = {static_cast<std::uint32_t>(columns[k]), k};
+    used_bits |= from[k].column;
+  }
+  for (unsigned shift = 0; (used_bits >> shift) != 0; shift += kDigitBits) {
+    std::array<std::uint32_t, kDigits> starts{};
+    for (const Entry& entry : from) ++starts[(entry.column >> shift) % kDigits];
+    std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0U);
+    for (const Entry entry : from) to[starts[(entry.column >> shift) % kDigits]++] = entry;
+    std::swap(from, to);
+  }
+  std::size_t left = 0;
+  for (const Entry& entry : from) {
+    if (left > 0 && std::cmp_equal(columns[left - 1], entry.column)) {
+      values[left - 1] += unsorted[entry.place];
+    } else {
+      columns[left] = static_cast<std::int32_t>(entry.column);
+      values[left++] = unsorted[entry.place];
+    }
+  }
+  return left;
+}
+
 }  // namespace
 
 std::size_t sort_entries(std::span<std::int32_t> columns, double* values) {
-  if (columns.size() <= kLongestRanked) return sort_by_rank(columns, values);
-  thread_local RepeatFinder repeats;
-  thread_local std::vector<std::pair<std::int32_t, double>> entries;
-  entries.resize(repeats.merge(columns, values));
-  for (std::size_t k = 0; k < entries.size(); ++k) entries[k] = {columns[k], values[k]};
-  std::ranges::sort(entries, {}, &std::pair<std::int32_t, double>::first);
-  for (std::size_t k = 0; k < entries.size(); ++k) std::tie(columns[k], values[k]) = entries[k];
-  return entries.size();
+  return columns.size() <= kLongestRanked ? sort_by_rank(columns, values)
+                                          : sort_by_digits(columns, values);
 }
 
 void RepeatFinder::begin_row(std::size_t size) {
