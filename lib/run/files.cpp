@@ -37,6 +37,25 @@ void write_in_pieces(const OutputFile& file, const FileContents& contents) {
   file.write(buffer);
 }
 
+/// Has the disk begin while a large file is still being made, so that syncing it waits less.
+FileContents with_early_writeback([[maybe_unused]] int file, const FileContents& contents) {
+#ifdef __linux__
+  return [file, &contents](const Archive::Sink& sink) {
+    constexpr std::size_t kWritebackBytes = std::size_t{2} << 20U;
+    std::size_t waiting = 0;
+    contents([&](std::string_view bytes) {
+      sink(bytes);
+      waiting += bytes.size();
+      if (waiting < kWritebackBytes) return;
+      waiting = 0;
+      ::sync_file_range(file, 0, 0, SYNC_FILE_RANGE_WRITE);  // `fsync` reports any failure.
+    });
+  };
+#else
+  return contents;
+#endif
+}
+
 /// One fixed name for each file, so that crashes leave at most one draft behind.
 std::filesystem::path draft_of(const Destination& destination) {
   constexpr std::size_t kLongestPlainName = 100;  // Any file system has room for a little more.
@@ -129,7 +148,7 @@ void replace_file(const std::filesystem::path& path, const FileContents& write) 
     return;
   }
   try {
-    write_in_pieces(OutputFile(file.get(), name), write);
+    write_in_pieces(OutputFile(file.get(), name), with_early_writeback(file.get(), write));
     if (destination.status) copy_rights(destination, file.get());
     check_written(::fsync(file.get()) == 0, name);
     if (::rename(draft.c_str(), destination.path.c_str()) != 0) {
