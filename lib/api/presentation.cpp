@@ -1,9 +1,12 @@
 #include "lib/api/presentation.hpp"
 
 #include <fmt/format.h>
+#include <oneapi/tbb/parallel_for.h>
 
 #include <algorithm>
+#include <array>
 #include <numeric>
+#include <optional>
 #include <stdexcept>
 #include <utility>
 
@@ -65,6 +68,37 @@ void complete_classes(std::vector<std::string>& classes, Fit& fit) {
   }
 }
 
+/// The features' entries of a vector in the solver's layout, output after output.
+std::vector<double> by_feature(const std::vector<double>& x, const Layout& layout,
+                               const FeatureList& features, std::span<const std::size_t> outputs,
+                               double sign) {
+  constexpr std::size_t kFetchedTogether = 128;
+  constexpr std::size_t kFeaturesPerTask = 32768;
+  std::vector<double> entries = table_on_huge_pages(outputs.size() * features.size(), 0.0);
+  const auto gather = [&](const tbb::blocked_range<std::size_t>& range) {
+    // A stream's columns are numbered as they came, so these reads miss the cache.
+    std::array<const double*, kFetchedTogether> from{};
+    for (std::size_t first = range.begin(); first < range.end(); first += kFetchedTogether) {
+      const std::size_t count = std::min(kFetchedTogether, range.end() - first);
+      for (std::size_t j = 0; j < count; ++j) {
+        const std::optional<std::size_t> place = features.place(first + j);
+        from[j] = place ? &x[layout.offset() + (*place * layout.outputs)] : nullptr;
+        if (place) __builtin_prefetch(from[j]);
+      }
+      for (std::size_t k = 0; k < outputs.size(); ++k) {
+        double* to = &entries[(k * features.size()) + first];
+        // Adding zero turns -0 into 0.
+        for (std::size_t j = 0; j < count; ++j)
+          to[j] = from[j] != nullptr ? (sign * from[j][outputs[k]]) + 0.0 : 0.0;
+      }
+    }
+  };
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  tbb::parallel_for(tbb::blocked_range<std::size_t>(0, features.size(), kFeaturesPerTask), gather,
+                    context);
+  return entries;
+}
+
 /// From the solver's layout to the user's: sorted classes, the features that exist.
 void lay_out(const std::vector<double>& x, const Layout& layout, const FeatureList& features,
              std::vector<std::string> classes, Fit& fit) {
@@ -76,22 +110,13 @@ void lay_out(const std::vector<double>& x, const Layout& layout, const FeatureLi
   // A stream may show its second label late. The logistic loss is symmetric, so a sign mends it.
   const bool single = layout.outputs == 1;
   const double sign = single && order.front() == 1 ? -1 : 1;
-  const std::vector<double> errors = std::exchange(fit.standard_errors, {});
-
-  fit.weights = table_on_huge_pages(layout.outputs * features.size(), 0.0);
-  if (!errors.empty()) fit.standard_errors.resize(fit.weights.size());
-  const auto output_of = [&](std::size_t k) { return single ? 0 : order[k]; };
-  // Adding zero turns -0 into 0.
-  for (std::size_t k = 0; k < layout.outputs; ++k)
-    fit.intercept.push_back(layout.intercept ? (sign * x[output_of(k)]) + 0.0 : 0.0);
-  for (std::size_t j = 0; j < features.size(); ++j) {
-    const auto place = features.place(j);
-    for (std::size_t k = 0; place && k < layout.outputs; ++k) {
-      const std::size_t at = layout.offset() + (*place * layout.outputs) + output_of(k);
-      fit.weights[(k * features.size()) + j] = (sign * x[at]) + 0.0;
-      if (!errors.empty()) fit.standard_errors[(k * features.size()) + j] = errors[at];
-    }
-  }
+  if (single) order = {0};
+  order.resize(layout.outputs);
+  for (const std::size_t output : order)
+    fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
+  fit.weights = by_feature(x, layout, features, order, sign);
+  if (!fit.standard_errors.empty())
+    fit.standard_errors = by_feature(fit.standard_errors, layout, features, order, 1);
 }
 
 /// Chooses between all features and those that occurred, and says if the first is wasteful.

@@ -141,9 +141,9 @@ void UsedColumns::take_new_rows() {
     for (const News& news : all) now_.kept = std::max(now_.kept, news.kept);
     if (notes_seen) seen_.resize(now_.kept, 0);
     for (const News& news : all) {
+      numbers_.add(news.columns, now_.kept);
       for (const std::int32_t index : news.columns) {
         const auto column = static_cast<std::size_t>(index);
-        if (column >= now_.kept) numbers_.add(index);
         if (column < seen_.size()) seen_[column] = 1;
       }
       take_fields(news);

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "lib/samples/tile.hpp"
@@ -32,6 +33,8 @@ class ColumnNumbers {
 
   /// Does nothing if it is there. It is not negative.
   void add(std::int32_t column);
+  /// Those from `least` on, in their order, and several times as fast as one by one.
+  void add(std::span<const std::int32_t> columns, std::size_t least);
 
   /// By their numbers.
   [[nodiscard]] const std::vector<std::int32_t>& columns() const { return columns_; }
