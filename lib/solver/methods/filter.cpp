@@ -1,11 +1,10 @@
 // The loop for wide streams: it hands blocks of rows to the filter, which learns from one while the
 // next is read. The numbers are the lines of "One visit a row" in docs/methods.md.
 
-#include <oneapi/tbb/task_group.h>
-
 #include <algorithm>
 #include <utility>
 
+#include "lib/reduce/background_task.hpp"
 #include "lib/solver/filter/field_finder.hpp"
 #include "lib/solver/sampling/budgets.hpp"
 #include "lib/solver/traits.hpp"
@@ -28,14 +27,6 @@ class Filter final : public Controller {
         holding_(end_ == 0 && !(problem.options.half_life && stays_with_filter(problem, traits_))) {
     if (traits_.source != SourceKind::stream)
       filter_.grow(estimator_.convex()->rows().shape().columns);
-  }
-  Filter(const Filter&) = delete;
-  Filter& operator=(const Filter&) = delete;
-  ~Filter() override {
-    try {
-      learning_.wait();
-    } catch (...) {  // NOLINT(bugprone-empty-catch): another error is already on its way.
-    }
   }
 
   void advance(Iteration& row) override {
@@ -111,9 +102,7 @@ class Filter final : public Controller {
   std::optional<Halt> ending_;
   std::optional<Iteration> at_boundary_;  ///< The trace's row, if the filter has moved on since.
   mutable std::vector<double> x_;
-  // Isolated, so that cancelling the caller's tasks cannot drop a block.
-  tbb::task_group_context context_{tbb::task_group_context::isolated};
-  mutable tbb::task_group learning_{context_};
+  mutable BackgroundTask learning_;  ///< Last, so that it ends before what it works on.
 };
 
 // Returns whether `row` describes a block.
@@ -152,7 +141,7 @@ void Filter::start_learning() {
   block_size_ = copied_ - end_;
   end_ = given_ = copied_;
   entries_ += std::exchange(waiting_entries_, 0);
-  learning_.run([this] { filter_.learn(learned_block_); });
+  learning_.start([this] { filter_.learn(learned_block_); });
 }
 
 void Filter::stop_holding_if_large() {
