@@ -89,9 +89,9 @@ inline void add_character(CLI::App& app, const std::string& flag, std::optional<
   app.add_option_function<std::string>(flag, set, help)->type_name("C");
 }
 
-inline void add_names(CLI::App& app, const std::string& flag, std::vector<std::string>& target,
-                      const std::string& help) {
-  app.add_option(flag, target, help)
+inline CLI::Option* add_names(CLI::App& app, const std::string& flag,
+                              std::vector<std::string>& target, const std::string& help) {
+  return app.add_option(flag, target, help)
       ->delimiter(',')
       ->allow_extra_args(false)
       ->take_all()

@@ -20,11 +20,14 @@ void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
   if (fitting) {
     app.add_option("--label", read.label, "A column, by name or position. Default: the last")
         ->type_name("NAME");
-    add_names(app, "--ignore", read.ignore, "Columns to leave out");
+    add_names(app, "--ignore", read.ignore, "Columns or namespaces to leave out");
     add_names(app, "--categorical", read.categorical, "Columns to read as text");
     app.add_option("--weight", read.weight, "A column of sample weights")->type_name("NAME");
     app.add_option("--hash-bits", read.hash_bits, "Hash words and indices to 2^N features")
         ->type_name("N");
+    add_count(app, "--hash-names", read.hash_names, "Name the N largest hashed weights");
+    add_names(app, "--interactions", read.interactions, "Products of two columns or namespaces")
+        ->type_name("A:B,...|all");
   }
   app.add_flag("--skip-bad-rows", read.skip_bad_rows, "Count them and go on");
   add_choice(app, "--format", read.format,
@@ -32,6 +35,7 @@ void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
               {"csv", Format::csv},
               {"tsv", Format::csv},
               {"jsonl", Format::jsonl},
+              {"vw", Format::vw},
               {"npy", Format::npy},
               {"float64", Format::float64},
               {"float32", Format::float32}},

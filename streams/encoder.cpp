@@ -6,6 +6,7 @@
 #include <cmath>
 #include <utility>
 
+#include "lib/samples/spelling.hpp"
 #include "streams/formats/column_evidence.hpp"
 
 namespace riskmin::detail {
@@ -30,12 +31,6 @@ Label label_of(const Parsed& parsed, std::size_t row, Words words) {
   return {.word = parsed.text_of(words.back())};
 }
 
-/// The column that a level belongs to; empty for the key of a number.
-std::string_view column_of(std::string_view key) {
-  const std::size_t cut = key.find('\0');
-  return cut == std::string_view::npos ? std::string_view() : key.substr(0, cut);
-}
-
 }  // namespace
 
 void count_labels(const Parsed& parsed, LabelCensus& census) {
@@ -48,12 +43,8 @@ void count_labels(const Parsed& parsed, LabelCensus& census) {
     census.add(label_of(parsed, i, take_words(words, i)));
 }
 
-Encoder::Encoder(EncoderOptions options, LabelCoder labels, const std::vector<std::string>& keys)
-    : options_(std::move(options)),
-      labels_(std::move(labels)),
-      features_(keys, options_.decimal_comma) {
-  for (const std::string& key : keys) ++levels_[std::string(column_of(key))];
-}
+Encoder::Encoder(EncoderOptions options, LabelCoder labels, FeatureTable& features)
+    : options_(std::move(options)), labels_(std::move(labels)), features_(features) {}
 
 void Encoder::resume(std::uint64_t rows, const DefectCounts& counted, bool replayed) {
   rows_ = rows;
@@ -83,14 +74,14 @@ void Encoder::settle(std::uint64_t end) {
   }
 }
 
-void Encoder::note(std::uint64_t DefectCounts::* counter) {
+void Encoder::note(std::uint64_t DefectCounts::* counter, std::uint64_t count) {
   // A stream with no good row at all must not fill memory either.
   for (auto event = events_.rbegin(); event != events_.rend() && event->row == rows_; ++event) {
     if (event->counter != counter) continue;
-    ++event->count;
+    event->count += count;
     return;
   }
-  events_.push_back({rows_, counter, 1});
+  events_.push_back({rows_, counter, count});
 }
 
 void Encoder::note_respelling() {
@@ -164,32 +155,55 @@ double Encoder::code_label(const Label& label, std::uint64_t row) {
   return code;
 }
 
-std::int32_t Encoder::feature_of(std::string_view key, bool counts) {
-  if (const std::int32_t known = features_.find(key); known >= 0) return known;
-  if (!options_.predicting) {
-    const std::string_view column = column_of(key);
-    std::size_t& count = levels_[std::string(column)];
-    const std::size_t most = column.empty() ? kMostNamedColumns : kMostLevels;
-    if (count < most && features_.keys().size() < kMostNamedColumns) {
-      ++count;
-      return features_.add(key);
-    }
-    if (count == 0) levels_.erase(std::string(column));
-    if (!std::exchange(overflowed_, true)) {
-      warnings_.push_back(
-          {rows_, fmt::format(
-                      "'{}' and later new values get no feature: the limits are {} values a column "
-                      "and {} in all; hashing has none",
-                      excerpt(feature_name(std::string(key))), kMostLevels, kMostNamedColumns)});
-    }
+std::int32_t Encoder::feature_of(const Key& key, bool counts) {
+  if (const std::int32_t column = features_.column_of(key); column >= 0) return column;
+  if (!options_.predicting && !std::exchange(overflowed_, true)) {
+    const std::string limits = options_.format == Format::vw
+                                   ? fmt::format("limit is {} features", kMostNamedColumns)
+                                   : fmt::format("limits are {} values a column and {} in all",
+                                                 kMostLevels, kMostNamedColumns);
+    warnings_.push_back(
+        {rows_, fmt::format("'{}' and later new values get no feature: the {}; hashing has none",
+                            excerpt(feature_name(key.tail, options_.format)), limits)});
   }
   if (!counts) return -1;
-  if (options_.predicting) twin_categories_.find_for(key, features_.keys());
+  if (options_.predicting && options_.format != Format::vw)
+    twin_categories_.find_for(key.tail, features_.keys());
   note(&DefectCounts::unseen_features);
   return -1;
 }
 
-void Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::size_t missing_cells,
+void Encoder::add_entries(const Parsed& parsed, std::size_t row, Words words, bool counts,
+                          Page& out) {
+  const Page& page = parsed.page;
+  const auto copy = [&](std::size_t first, std::size_t end) {
+    if (!page.values.empty()) {
+      out.store_ones();
+      out.values.insert(out.values.end(), page.values.data() + first, page.values.data() + end);
+    }
+    if (options_.dense_width > 0) return;
+    out.indices.insert(out.indices.end(), page.indices.data() + first, page.indices.data() + end);
+    if (!out.values.empty()) out.store_ones();
+  };
+  std::size_t done = page.starts[row];
+  for (const Parsed::Word& word : words) {
+    if (word.entry == Parsed::kLabel) break;
+    copy(done, word.entry);
+    done = word.entry + 1;
+    const std::int32_t column = feature_of({{}, parsed.text_of(word), word.hash}, counts);
+    if (column >= 0) out.add(column, page.value(word.entry));
+  }
+  copy(done, page.starts[row + 1]);
+  if (features_.names_products() && !features_.add_products(out) &&
+      !std::exchange(products_overflowed_, true)) {
+    warnings_.push_back({rows_, fmt::format("the interactions have reached their limit of {} "
+                                            "features, and new ones get none; hashing has no limit",
+                                            kMostNamedProducts)});
+  }
+  if (options_.sorts_rows && options_.dense_width == 0) tidy_open_row(out);
+}
+
+bool Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::size_t missing_cells,
                       Page& out) {
   const Page& page = parsed.page;
   const Label label = label_of(parsed, row, words);
@@ -200,28 +214,17 @@ void Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::s
                                               label.word)});
     }
     note(&DefectCounts::unlabelled_rows);
-    return;
+    return false;
   }
   // Only a prediction is wanted of a row of weight 0.
   const bool counts = !options_.weighted || page.weights[row] > 0;
   const double code = counts ? code_label(label, rows_) : kUnknown;
-  for (std::size_t k = page.starts[row]; k < page.starts[row + 1]; ++k) {
-    if (options_.dense_width == 0) {
-      std::int32_t feature = page.indices[k];
-      if (feature < 0) {
-        feature =
-            feature_of(parsed.text_of(std::exchange(words, words.subspan(1)).front()), counts);
-      }
-      if (feature < 0) continue;
-      out.indices.push_back(feature);
-    }
-    out.values.push_back(page.values[k]);
-  }
-  if (options_.dense_width == 0) tidy_open_row(out);
+  add_entries(parsed, row, words, counts, out);
   if (options_.weighted) out.weights.push_back(page.weights[row]);
   out.end_row(code);
-  for (std::size_t k = 0; counts && k < missing_cells; ++k) note(&DefectCounts::missing_cells);
+  if (counts && missing_cells > 0) note(&DefectCounts::missing_cells, missing_cells);
   ++rows_;
+  return true;
 }
 
 Page Encoder::rebuild(const Parsed& parsed) {
@@ -231,25 +234,33 @@ Page Encoder::rebuild(const Parsed& parsed) {
   Words words = parsed.words;
   auto gap = parsed.gaps.begin();
   auto missing = parsed.missing_cells.begin();
+  std::size_t claim = 0;
   for (std::size_t row = 0; error_.empty(); ++row) {
     for (; gap != parsed.gaps.end() && gap->before_row == row && error_.empty(); ++gap)
       pass_gap(*gap, out);
     if (row == parsed.page.rows() || !error_.empty()) break;
     std::size_t missing_cells = 0;
     for (; missing != parsed.missing_cells.end() && missing->row == row; ++missing) ++missing_cells;
+    const std::size_t first_claim = claim;
+    while (claim < parsed.claims.size() && parsed.claims[claim].row == row) ++claim;
     const Words own = take_words(words, row);
+    for (const Parsed::Word& word : words.first(std::min(words.size(), own.size())))
+      features_.prefetch(word.hash);
     if (parsed.respelled_row == row) note_respelling();
     if (records_to_skip_ > 0) {
       --records_to_skip_;
       continue;
     }
     try {
-      add_row(parsed, row, own, missing_cells, out);
+      if (add_row(parsed, row, own, missing_cells, out))
+        features_.settle_claims(parsed, first_claim, claim);
     } catch (const InputError& error) {
+      out.drop_open_row();
       label_refused_ = true;
       refuse(parsed.lines[row], error.what(), out);
     }
   }
+  if (features_.names_products()) out.indices.shrink_to_fit();
   return out;
 }
 
@@ -259,7 +270,8 @@ bool Encoder::code_in_place(Parsed& parsed) {
       std::ranges::all_of(parsed.words, [](auto& word) { return word.entry == Parsed::kLabel; });
   const bool weightless = options_.predicting && std::ranges::count(parsed.page.weights, 0.0) > 0;
   if (!plain_words || weightless || records_to_skip_ > 0 || !parsed.gaps.empty() ||
-      !parsed.missing_cells.empty() || (parsed.respelled_row && !respelled_)) {
+      !parsed.missing_cells.empty() || (parsed.respelled_row && !respelled_) ||
+      features_.names_products()) {
     return false;
   }
   if (parsed.words.empty() && labels_.familiar(parsed.page.labels) == parsed.page.rows()) {
@@ -284,7 +296,10 @@ bool Encoder::code_in_place(Parsed& parsed) {
 Page Encoder::encode(Parsed& parsed) {
   if (!error_.empty()) return {};
   const bool simple = code_in_place(parsed);
-  if (simple) rows_ += parsed.page.rows();
+  if (simple) {
+    rows_ += parsed.page.rows();
+    features_.settle_claims(parsed, 0, parsed.claims.size());
+  }
   Page page = simple ? std::move(parsed.page) : rebuild(parsed);
   options_.lines += parsed.line_count;
   return page;

@@ -8,8 +8,8 @@
 
 #include "lib/samples/labels.hpp"
 #include "lib/samples/twins.hpp"
+#include "streams/feature_table.hpp"
 #include "streams/formats/parser.hpp"
-#include "streams/formats/vocabulary.hpp"
 
 namespace riskmin::detail {
 
@@ -23,14 +23,16 @@ struct EncoderOptions {
   bool predicting = false;
   std::size_t dense_width = 0;
   bool weighted = false;
-  bool decimal_comma = false;  ///< In categories.
+  bool sorts_rows = true;
+  Format format = Format::libsvm;
 };
 
 /// The serial end of reading: numbers labels and new features in the order of the rows, and gives
 /// bad rows their line.
 class Encoder {
  public:
-  Encoder(EncoderOptions options, LabelCoder labels, const std::vector<std::string>& keys);
+  /// The features must outlive it.
+  Encoder(EncoderOptions options, LabelCoder labels, FeatureTable& features);
 
   /// The stretch's rows, up to the first bad one of the input unless those are skipped.
   Page encode(Parsed& parsed);
@@ -50,7 +52,6 @@ class Encoder {
   [[nodiscard]] const std::string& error() const { return error_; }
   [[nodiscard]] bool label_refused() const { return label_refused_; }
   [[nodiscard]] const LabelCoder& labels() const { return labels_; }
-  [[nodiscard]] const std::vector<std::string>& keys() const { return features_.keys(); }
   /// The column of numbers whose words ended the input, or that had several in skipped rows.
   [[nodiscard]] std::optional<std::size_t> wordy_column() const { return wordy_column_; }
 
@@ -67,7 +68,7 @@ class Encoder {
   };
 
   [[nodiscard]] std::string located(std::uint32_t line, const std::string& cause) const;
-  void note(std::uint64_t DefectCounts::* counter);
+  void note(std::uint64_t DefectCounts::* counter, std::uint64_t count = 1);
   void note_respelling();
   void keep_place(Page& out);
   void pass_gap(const Parsed::Gap& gap, Page& out);
@@ -75,14 +76,16 @@ class Encoder {
   void refuse(std::uint32_t line, const std::string& cause, Page& out);
   bool code_in_place(Parsed& parsed);
   Page rebuild(const Parsed& parsed);
-  void add_row(const Parsed& parsed, std::size_t row, std::span<const Parsed::Word> words,
+  /// False if the row is left out.
+  bool add_row(const Parsed& parsed, std::size_t row, std::span<const Parsed::Word> words,
                std::size_t missing_cells, Page& out);
-  std::int32_t feature_of(std::string_view key, bool counts);
+  void add_entries(const Parsed& parsed, std::size_t row, std::span<const Parsed::Word> words,
+                   bool counts, Page& out);
+  std::int32_t feature_of(const Key& key, bool counts);
 
   EncoderOptions options_;
   LabelCoder labels_;
-  Spellings features_;
-  std::map<std::string, std::size_t, std::less<>> levels_;  ///< Of each column.
+  FeatureTable& features_;
   std::uint64_t rows_ = 0;
   std::uint64_t records_to_skip_ = 0;  ///< A checkpoint covers them.
   std::deque<Event> events_;
@@ -91,6 +94,7 @@ class Encoder {
   bool label_refused_ = false;
   bool skipped_any_ = false;
   bool overflowed_ = false;
+  bool products_overflowed_ = false;
   bool respelled_ = false;
   bool merged_labels_ = false;
   bool marked_class_ = false;

@@ -17,6 +17,9 @@ namespace {
 /// Very wide rows are surveyed from fewer lines.
 constexpr std::size_t kHeadBytes = std::size_t{8} << 20U;
 
+constexpr std::string_view kTakesVw =
+    "this model takes Vowpal Wabbit's text, and the data is not that";
+
 bool is_binary(Format format) {
   return format == Format::npy || format == Format::float64 || format == Format::float32;
 }
@@ -36,6 +39,9 @@ Schema as_table(Schema model, std::size_t features) {
 
 /// Binary rows have no names, so they must have the model's columns, with or without the label.
 void match_binary(const Schema& model, Survey& survey) {
+  if (model.format == Format::vw) throw InputError(std::string(kTakesVw));
+  if (model.has_interactions())
+    throw InputError("the model has interactions, which are not taken of binary rows");
   std::vector<Column> columns = model.columns;
   const std::size_t width = survey.schema.columns.size();
   if (width + 1 == columns.size())
@@ -122,7 +128,7 @@ void Input::read_lines(std::size_t lines, const KeepReading& keep) {
   surveyed_ = source.ahead().substr(0, end);
 }
 
-Format Input::text_format() const {
+Format Input::text_format(bool may_be_vw) const {
   const std::string_view start = std::string_view(surveyed_).substr(0, 4096);
   if (const std::size_t zero = start.find('\0'); zero != std::string_view::npos) {
     throw InputError(
@@ -137,6 +143,7 @@ Format Input::text_format() const {
   const std::string_view line = trimmed(first.substr(0, first.find('\n')));
   const bool array = line.starts_with('[') && line.find(']') >= line.size() - 1;
   if (line.starts_with('{') || line.starts_with("[{") || array) return Format::jsonl;
+  if (may_be_vw && looks_like_vw(surveyed_)) return Format::vw;
   return looks_like_libsvm(surveyed_, options_.hash_bits > 0) ? Format::libsvm : Format::csv;
 }
 
@@ -162,7 +169,10 @@ Survey Input::survey_rows(std::size_t rows, const KeepReading& keep) {
 Survey Input::survey(std::size_t lines, const KeepReading& keep) {
   if (binary()) return survey_rows(lines - 1, keep);
   read_lines(lines, keep);
-  const Format format = text_format();
+  const bool for_table = !options_.label.empty() || !options_.weight.empty() ||
+                         !options_.categorical.empty() || options_.header || options_.decimal;
+  const Format format = text_format(!for_table);
+  if (format == Format::vw) return survey_vw(surveyed_, options_);
   if (format == Format::csv) return survey_csv(surveyed_, options_);
   if (format == Format::jsonl) return survey_jsonl(surveyed_, options_);
   const bool names_columns = !options_.label.empty() || !options_.weight.empty() ||
@@ -174,7 +184,17 @@ Survey Input::survey(std::size_t lines, const KeepReading& keep) {
 
 std::optional<Survey> Input::match_text(const Schema& model, bool patient) const {
   if (surveyed_.find_first_not_of(" \t\n") == std::string::npos) return std::nullopt;
-  const Format format = text_format();
+  // The model says whether text with bars is a table.
+  const Format format = text_format(false);
+  if (model.format == Format::vw) {
+    const bool told = options_.format != Format::automatic;
+    if (told ? format != Format::vw
+             : format == Format::jsonl || surveyed_.find('|') == std::string::npos)
+      throw InputError(std::string(kTakesVw));
+    return Survey{.schema = model};
+  }
+  if (format == Format::vw)
+    throw InputError("the data is Vowpal Wabbit's text, but the model was not fitted on that");
   if (format == Format::libsvm && (model.format == Format::libsvm || is_binary(model.format))) {
     if (surveyed_.find(':') == std::string::npos && surveyed_.starts_with('#')) return std::nullopt;
     return Survey{
@@ -212,25 +232,29 @@ Survey Input::match(const Schema& model, bool patient, const KeepReading& keep) 
 }
 
 Survey Input::follow(const Schema& first, const KeepReading& keep) {
-  const bool table = first.format == Format::csv || first.format == Format::jsonl;
+  const bool table = first.has_fields();
   Survey own = table && !binary() ? match(first, true, keep) : survey(kHeadLines, keep);
   if (surveyed_.find_first_not_of(" \t\n") == std::string::npos && !binary())
     return {.schema = table ? first : Schema{.hash_bits = first.hash_bits}};
-  const bool alike = table ? !binary() && own.schema.has(Role::label) &&
-                                 own.schema.has(Role::weight) == first.has(Role::weight)
-                           : own.schema.columns.size() == first.columns.size();
+  const bool alike =
+      table ? !binary() && own.schema.has(Role::label) == first.has(Role::label) &&
+                  own.schema.has(Role::weight) == first.has(Role::weight)
+            : own.schema.format != Format::vw && own.schema.columns.size() == first.columns.size();
   if (!alike) throw InputError("its format or columns differ from the first shard's");
   return own;
 }
 
-std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting) {
+std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting,
+                                    const BucketOwners* owners) {
   switch (survey.schema.format) {
     case Format::libsvm:
       return libsvm_parser(survey.schema, predicting);
     case Format::csv:
-      return csv_parser(survey.schema, predicting);
+      return csv_parser(survey.schema, predicting, owners);
     case Format::jsonl:
-      return jsonl_parser(survey.schema, predicting);
+      return jsonl_parser(survey.schema, predicting, owners);
+    case Format::vw:
+      return vw_parser(survey.schema, predicting, owners);
     default:
       return binary_parser(survey, predicting);
   }

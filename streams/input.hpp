@@ -47,7 +47,8 @@ class Input {
 
  private:
   Survey survey_rows(std::size_t rows, const KeepReading& keep);
-  [[nodiscard]] Format text_format() const;
+  /// Vowpal Wabbit's text is looked for only if `may_be_vw`.
+  [[nodiscard]] Format text_format(bool may_be_vw) const;
   [[nodiscard]] std::optional<Survey> match_text(const Schema& model, bool patient) const;
 
   ReadOptions options_;
@@ -58,6 +59,8 @@ class Input {
   bool has_npy_header_ = false;
 };
 
-std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting);
+/// `owners` may be null, and else must outlive the parser.
+std::unique_ptr<Parser> make_parser(const Survey& survey, bool predicting,
+                                    const BucketOwners* owners = nullptr);
 
 }  // namespace riskmin::detail

@@ -32,7 +32,16 @@ void transfer_options(Archive& archive, ReadOptions& given) {
   };
   option(&ReadOptions::format, &ReadOptions::label, &ReadOptions::weight, &ReadOptions::ignore,
          &ReadOptions::categorical, &ReadOptions::header, &ReadOptions::delimiter,
-         &ReadOptions::decimal, &ReadOptions::columns, &ReadOptions::hash_bits);
+         &ReadOptions::decimal, &ReadOptions::columns, &ReadOptions::hash_bits,
+         &ReadOptions::interactions, &ReadOptions::hash_names);
+}
+
+/// A narrow stream's rows are passed over many times, and then need to be sorted. A wide one's are
+/// not, and sorting would cost more than reading them.
+bool is_narrow(const Schema& schema) {
+  constexpr int kNarrowBits = 10;
+  if (schema.hash_bits > 0) return schema.hash_bits <= kNarrowBits;
+  return !schema.has_interactions() && schema.keys.size() <= std::size_t{1} << kNarrowBits;
 }
 
 class InputRows final : public StoredRows {
@@ -130,13 +139,15 @@ class InputRows final : public StoredRows {
     }
     const std::uint64_t end = store_.save(archive, begin, with_queued);
     Schema schema = survey_.schema;
-    schema.keys = encoder_->keys();
+    schema.keys = features_->keys();
     LabelCoder coder = labels();
     // The records that were left out after the last row are gone from the pipe too.
     const bool all_read = end == store_.pushed() && (with_queued || over());
     DefectCounts counts = encoder_->defects(all_read ? end + 1 : end);
     ColumnTotals totals = all_read ? closing_->totals() : ColumnTotals(schema);
-    archive(schema, survey_.element, survey_.warnings, coder, first_classes_, counts, totals);
+    archive(schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
+    features_->save(archive);
+    archive(totals);
     return end + counts.records_left_out();
   }
 
@@ -163,9 +174,20 @@ class InputRows final : public StoredRows {
                                .defects = defects(),
                                .schema = survey_.schema};
     if (predicting_) return description;
-    description.schema.keys = encoder_->keys();
+    description.schema.keys = features_->keys();
     description.complete_schema(store_.tally().uses_first_column);
     return description;
+  }
+
+  [[nodiscard]] std::vector<std::string> field_names() const override {
+    return features_->field_names();
+  }
+  [[nodiscard]] Field field_of(std::size_t column) const override {
+    return features_->field_of(column);
+  }
+  [[nodiscard]] std::vector<std::string> hashed_names(
+      std::span<const std::size_t> columns) const override {
+    return features_->hashed_names(columns);
   }
 
   [[nodiscard]] ShardReport shard_report(std::size_t known_keys) const override {
@@ -185,7 +207,7 @@ class InputRows final : public StoredRows {
   }
   [[nodiscard]] DefectCounts defects() const { return encoder_->defects(admitted_end()); }
   [[nodiscard]] std::span<const std::string> admitted_keys() const {
-    return std::span(encoder_->keys()).first(std::min(encoder_->keys().size(), shape().columns));
+    return std::span(features_->keys()).first(std::min(features_->keys().size(), shape().columns));
   }
 
   [[nodiscard]] std::unique_ptr<Input> new_input(const RowRequest& request) const {
@@ -258,11 +280,12 @@ class InputRows final : public StoredRows {
     parse_on(queue, false);
   }
 
-  /// Once the survey is known.
-  void start(LabelCoder labels, const RowRequest& request) {
+  /// Once the survey is known. `saved` has the fields of a checkpoint.
+  void start(LabelCoder labels, const RowRequest& request, Archive* saved = nullptr) {
     predicting_ = request.model != nullptr;
     interrupt_ = &request.interrupt;
-    parser_ = make_parser(survey_, predicting_);
+    features_ = std::make_unique<FeatureTable>(survey_.schema, predicting_, saved);
+    parser_ = make_parser(survey_, predicting_, features_->owners());
     using enum ClosingRows::Totals;
     closing_ = std::make_unique<ClosingRows>(
         *parser_, survey_.schema, request.keeps_totals ? none : (predicting_ ? named : all));
@@ -273,9 +296,9 @@ class InputRows final : public StoredRows {
     const auto lines = static_cast<std::uint64_t>(binary ? 0 : std::ranges::count(preamble_, '\n'));
     encoder_ = std::make_unique<Encoder>(
         EncoderOptions{origin_.name, binary ? "row" : "line", lines, origin_.options.skip_bad_rows,
-                       predicting_, parser_->dense_width(), survey_.schema.has(Role::weight),
-                       survey_.schema.comma_in_categories()},
-        std::move(labels), survey_.schema.keys);
+                       predicting_, parser_->dense_width(), survey_.schema.weighted(),
+                       survey_.schema.sorts_rows, survey_.schema.format},
+        std::move(labels), *features_);
     records_ = 0;
     refused_ = false;
   }
@@ -283,6 +306,8 @@ class InputRows final : public StoredRows {
   void begin(const RowRequest& request) {
     const Head first = survey_for(request);
     survey_ = first.survey;
+    // Files and predictions need sorted rows in the end, and parsers sort in parallel.
+    survey_.schema.sorts_rows = finite_ || request.model != nullptr || is_narrow(survey_.schema);
     const std::string_view head = input_->surveyed();
     preamble_ = head.substr(0, survey_.preamble);
     fingerprint_ = head.substr(0, preamble_.size() + kFingerprint);
@@ -299,8 +324,8 @@ class InputRows final : public StoredRows {
               : LabelCoder(request.targets, request.labels != nullptr ? *request.labels : census_),
           request);
     first_classes_ = labels().classes().size();
-    store_ = RowStore(parser_->dense_width(), survey_.schema.has(Role::weight),
-                      survey_.schema.keys.size());
+    store_ =
+        RowStore(parser_->dense_width(), survey_.schema.weighted(), survey_.schema.keys.size());
     input_->reader().drop(survey_.preamble);
     if (finite_) return;
     // What was read for the survey has arrived, and must count even if the run stops now.
@@ -325,9 +350,10 @@ class InputRows final : public StoredRows {
     DefectCounts counts;
     survey_ = {};
     archive(survey_.schema, survey_.element, survey_.warnings, coder, first_classes_, counts);
-    start(std::move(coder), request);
+    const bool versioned = archive.version() != Archive::kUnversioned;
+    start(std::move(coder), request, versioned ? &archive : nullptr);
     ColumnTotals totals(survey_.schema);
-    if (archive.version() != Archive::kUnversioned) archive(totals);
+    if (versioned) archive(totals);
     if (!replayed) closing_->totals() = totals;
     encoder_->resume(store_.pushed(), counts, replayed);
     if (replayed)
@@ -401,6 +427,7 @@ class InputRows final : public StoredRows {
   std::string preamble_;
   std::string fingerprint_;
   std::optional<std::string> whole_head_;  ///< If the input stopped before the survey had enough.
+  std::unique_ptr<FeatureTable> features_;
   std::unique_ptr<Parser> parser_;
   std::unique_ptr<ClosingRows> closing_;
   std::unique_ptr<Encoder> encoder_;

@@ -12,13 +12,15 @@ namespace riskmin::detail {
 namespace {
 
 constexpr std::size_t kStretch = std::size_t{256} << 10U;  // Text and rows stay in cache.
+/// Products can take fifty times the room of their text.
+constexpr std::size_t kStretchWithProducts = std::size_t{32} << 10U;
 
 }  // namespace
 
-bool RecordReader::read_more(bool patient) {
+bool RecordReader::read_more(std::size_t most, bool patient) {
   if (ended_) return false;
   try {
-    const auto size = bytes_.read(pending_.room(kStretch), patient);
+    const auto size = bytes_.read(pending_.room(most), patient);
     pending_.resize(pending_.size() + size.value_or(0));
     ended_ = !size;
     return size != 0;
@@ -29,7 +31,7 @@ bool RecordReader::read_more(bool patient) {
   }
 }
 
-void RecordReader::read_ahead() { read_more(true); }
+void RecordReader::read_ahead() { read_more(kStretch, true); }
 
 bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patient,
                                 TextBuffer& out) {
@@ -45,7 +47,8 @@ bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patien
     if (ended_ && !error_.empty()) pending_.resize(whole);
     if (ended_) whole = pending_.size();
     if (whole > 0) break;
-    if (!may_read || !read_more(std::exchange(patient, false))) return false;
+    const std::size_t most = parser.multiplies() ? kStretchWithProducts : kStretch;
+    if (!may_read || !read_more(most, std::exchange(patient, false))) return false;
   }
   std::swap(out, pending_);
   pending_.resize(0);

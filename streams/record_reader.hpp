@@ -39,7 +39,7 @@ class RecordReader {
   [[nodiscard]] const std::string& error() const { return error_; }
 
  private:
-  bool read_more(bool patient);
+  bool read_more(std::size_t most, bool patient);
   /// False if no whole record is there yet.
   [[gnu::noinline]] bool next_stretch(const Parser& parser, bool may_read, bool patient,
                                       TextBuffer& out);

@@ -1,11 +1,13 @@
 #include "streams/surveyor.hpp"
 
 #include <algorithm>
+#include <stdexcept>
 #include <utility>
 
 #include "streams/closing_rows.hpp"
 #include "streams/encoder.hpp"
 #include "streams/formats/column_evidence.hpp"
+#include "streams/formats/interactions.hpp"
 #include "streams/formats/roles.hpp"
 
 namespace riskmin::detail {
@@ -43,7 +45,7 @@ std::size_t lines_with_weight(const Survey& survey, const Input& input, std::siz
 void read_past_weightless(const Survey& survey, const Input& input, std::size_t wanted,
                           const std::function<void(std::size_t)>& read) {
   read(wanted);
-  if (!survey.schema.has(Role::weight)) return;
+  if (!survey.schema.weighted()) return;
   for (std::size_t lines = wanted, size = 0;;) {
     const std::size_t needed = lines_with_weight(survey, input, wanted);
     if (needed < lines) read(needed);
@@ -63,7 +65,7 @@ Head survey_first_rows(Input& input, std::size_t lines, const KeepReading& keep)
                        [&](std::size_t count) { head.survey = input.survey(count, keep); });
   head.size = input.surveyed().size();
   const Schema& schema = head.survey.schema;
-  if (input.binary() || schema.columns.empty()) return head;
+  if (input.binary() || schema.columns.empty() || schema.format == Format::vw) return head;
   const auto parser = make_parser(head.survey, false);
   Parsed parsed = parse_head(*parser, head.survey, input.surveyed());
   ClosingRows closing(*parser, schema);
@@ -87,6 +89,8 @@ class ColumnScan {
     schema.keys.clear();
     schema.hash_bits = 0;
     schema.hashes_values = false;
+    schema.interactions.clear();
+    schema.all_pairs = false;
     for (Column& column : schema.columns) {
       if (column.role != Role::label && column.role != Role::weight)
         column.role = columns_.find(column.name) < 0 ? Role::ignored : Role::text;
@@ -123,6 +127,13 @@ class ColumnScan {
   Visit visit_;
   std::unique_ptr<Parser> parser_;
 };
+
+void resolve_options(const ReadOptions& options, Schema& schema) {
+  resolve_interactions(options.interactions, schema);
+  if (options.hash_names > 0 && !schema.has_fields())
+    throw std::invalid_argument("hash_names is for tables, JSON Lines and Vowpal Wabbit's text");
+  schema.hash_names = options.hash_names;
+}
 
 /// Reads on until each column has shown its kind: a file to its end, and a pipe for some lines.
 std::vector<RepeatEvidence> look_for_repeats(const Survey& survey,
@@ -186,6 +197,9 @@ Head Surveyor::survey(std::unique_ptr<Input>& input, const Reopen& reopen, std::
     }
   }
   apply_findings(head, *input);
+  // Only now is it known which columns are used.
+  if (input->surveyed().find_first_not_of(" \t\n") != std::string::npos || input->binary())
+    resolve_options(input->options(), head.survey.schema);
   return head;
 }
 

@@ -11,13 +11,14 @@
 namespace riskmin {
 
 enum class Format {
-  automatic,  ///< Recognized by content, which all but the last two can be.
+  automatic,  ///< Recognized by content, which all but the raw formats can be.
   libsvm,
   csv,  ///< With any delimiter.
   jsonl,
   npy,
   float64,  ///< Raw rows of `ReadOptions::columns` little-endian numbers.
   float32,
+  vw,  ///< Vowpal Wabbit's text.
 };
 
 /// Columns go by name, or by position from 1. What is left unset is found from the first lines.
@@ -34,6 +35,10 @@ struct ReadOptions {
   std::size_t columns = 0;        ///< Of raw rows, with the label.
   int hash_bits = 0;              ///< Hashes words and LIBSVM indices to 2^bits features.
   bool skip_bad_rows = false;
+  /// Products of two columns or namespaces, each written as "a:b". "all" stands for every pair.
+  std::vector<std::string> interactions{};
+  /// With `hash_bits`: how many of the largest weights are named in `Fit::hashed_names`.
+  std::size_t hash_names = 0;
 
   /// Throws `std::invalid_argument`, naming the first field that is out of range.
   void validate() const;

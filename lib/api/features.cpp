@@ -33,7 +33,7 @@ NumberedName numbered_name(const Schema& schema, std::size_t feature) {
 }
 
 std::string name_of_column(const Schema& schema, std::size_t column) {
-  if (column < schema.keys.size()) return feature_name(schema.keys[column]);
+  if (column < schema.keys.size()) return feature_name(schema.keys[column], schema.format);
   const auto [hashed, number] = number_of_column(schema, column);
   return std::string(hashed ? "#" : "").append(fmt::format_int(number).c_str());
 }

@@ -73,6 +73,12 @@ void ReadOptions::validate() const {
   } else if (columns > 0) {
     throw std::invalid_argument("columns is for the raw formats, float64 and float32");
   }
+  if (hash_names > 0 && hash_bits == 0) throw std::invalid_argument("hash_names needs hash_bits");
+  for (const std::string& pair : interactions) {
+    if (pair == "all" || pair.find(':') != std::string::npos) continue;
+    throw std::invalid_argument(
+        fmt::format("an interaction is two names with a colon, or all, and not '{}'", pair));
+  }
   if (decimal && decimal != '.' && decimal != ',')
     throw std::invalid_argument("decimal must be '.' or ','");
   if (delimiter == '"' || delimiter == '\n' || delimiter == '\r')

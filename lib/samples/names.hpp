@@ -70,7 +70,7 @@ struct Names<Method> {
 template <>
 struct Names<Format> {
   static constexpr auto all() {
-    return name_list("automatic", "libsvm", "csv", "jsonl", "npy", "float64", "float32");
+    return name_list("automatic", "libsvm", "csv", "jsonl", "npy", "float64", "float32", "vw");
   }
 };
 

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <span>
 #include <string>
 #include <tuple>
 #include <vector>
@@ -103,6 +104,13 @@ class LabelCensus;
 
 /// A place in `RowSource::field_names`.
 using Field = std::uint16_t;
+/// Fields beyond this many are joined into one more.
+inline constexpr std::size_t kMostFields = std::numeric_limits<Field>::max() - 1;
+inline constexpr std::string_view kOtherFields = "(others)";
+
+inline Field field_at(std::size_t place) {
+  return static_cast<Field>(std::min(place, kMostFields));
+}
 
 struct RowRequest {
   Targets targets;
@@ -142,6 +150,11 @@ class RowSource : public Samples {
   [[nodiscard]] virtual std::vector<std::string> field_names() const { return {}; }
   /// Of a column that has occurred. A hashed column belongs to the field that used it first.
   [[nodiscard]] virtual Field field_of(std::size_t /*column*/) const { return 0; }
+  /// Of hashed columns in ascending order: the feature that used each first, if its name was kept.
+  [[nodiscard]] virtual std::vector<std::string> hashed_names(
+      std::span<const std::size_t> columns) const {
+    return std::vector<std::string>(columns.size());
+  }
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
   [[nodiscard]] virtual RowDescription describe() const = 0;

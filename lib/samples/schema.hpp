@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "lib/samples/archive.hpp"
+#include "lib/samples/keys.hpp"
 #include "riskmin/read.hpp"
 
 namespace riskmin::detail {
@@ -30,10 +31,19 @@ struct Names<Role> {
   }
 };
 
+/// Of a table, or one of Vowpal Wabbit's namespaces.
 struct Column {
   std::string name;
   Role role = Role::number;
   double fill = 0;  ///< Stands in for a missing number.
+
+  [[nodiscard]] bool gives_features() const { return role < Role::label; }
+};
+
+/// The products of each feature of one column with each of another, which may be the same.
+struct Interaction {
+  std::string first;
+  std::string second;
 };
 
 /// How an input's records become features. A model keeps it, so that nothing is guessed twice.
@@ -43,7 +53,7 @@ struct Schema {
   char decimal = '.';  ///< Or 0 if the first lines had no fractions, and either will do.
   int hash_bits = 0;
   std::vector<Column> columns{};
-  /// One for each named feature: a column's name, or `level_key`. Hashed features follow these.
+  /// One for each named feature, as lib/samples/keys.hpp has them. Hashed features follow these.
   std::vector<std::string> keys{};
   std::size_t first_index = 0;  ///< LIBSVM: the index of the first feature.
   std::size_t features = 0;     ///< For prediction: how many the model has.
@@ -56,6 +66,12 @@ struct Schema {
   bool arff = false;                 ///< The table has ARFF's quotes and comments.
   std::size_t declared_classes = 0;  ///< If a header lists the label's values.
 
+  std::vector<Interaction> interactions{};
+  bool all_pairs = false;      ///< Also of every two different columns, even those seen late.
+  std::size_t hash_names = 0;  ///< As in `ReadOptions`.
+  /// Whether parsers sort each row. That decides the order of sums, so a resumed run keeps to it.
+  bool sorts_rows = true;
+
   /// Of a compact model: each feature's place among the `width` that the whole model would have.
   /// They ascend. A model that lists all its features has a width of 0.
   std::vector<std::int32_t> indices{};
@@ -65,7 +81,16 @@ struct Schema {
   [[nodiscard]] bool goes_by_index() const { return format == Format::libsvm || hash_bits > 0; }
 
   /// Whether release 0.1 would misread a model that has this schema.
-  [[nodiscard]] bool needs_version_2() const { return respelled || width > 0; }
+  [[nodiscard]] bool needs_version_2() const {
+    return respelled || width > 0 || format == Format::vw || has_interactions();
+  }
+
+  [[nodiscard]] bool has_interactions() const { return all_pairs || !interactions.empty(); }
+  [[nodiscard]] bool has_fields() const {
+    return format == Format::csv || format == Format::jsonl || format == Format::vw;
+  }
+  /// Any line of Vowpal Wabbit's text may bring an importance.
+  [[nodiscard]] bool weighted() const { return format == Format::vw || has(Role::weight); }
 
   /// Whether the category 2,0 is the number 2.
   [[nodiscard]] bool comma_in_categories() const {
@@ -80,16 +105,7 @@ struct Schema {
   }
 };
 
-/// The indicator of one value of a column. The empty value is a missing cell.
-inline void level_key(std::string_view column, std::string_view value, std::string& key) {
-  key.assign(column).append(1, '\0').append(value);
-}
-
-inline std::string feature_name(std::string key) {
-  if (key.ends_with('\0')) key += "(missing)";
-  std::ranges::replace(key, '\0', '=');
-  return key;
-}
+inline void transfer(Archive& archive, Interaction& i) { archive(i.first, i.second); }
 
 inline void transfer(Archive& archive, Column& column) {
   archive(column.name, column.role, column.fill);
@@ -99,6 +115,7 @@ inline void transfer(Archive& archive, Schema& s) {
   archive(s.format, s.delimiter, s.decimal, s.hash_bits, s.columns, s.keys, s.first_index);
   if (archive.version() == Archive::kUnversioned) return;
   archive(s.hashes_values, s.fitted_with_comma, s.arff, s.declared_classes);
+  archive(s.interactions, s.all_pairs, s.hash_names, s.sorts_rows);
 }
 
 }  // namespace riskmin::detail

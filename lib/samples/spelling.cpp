@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <memory>
 
+#include "lib/samples/keys.hpp"
+
 namespace riskmin::detail {
 namespace {
 
@@ -134,6 +136,13 @@ std::string_view by_value(std::string_view text, bool decimal_comma, std::string
 }
 
 std::string_view key_by_value(std::string_view key, bool decimal_comma, std::string& storage) {
+  if (const auto factors = factors_of(key)) {
+    std::string first;
+    std::string second;
+    const std::string_view one = key_by_value(factors->first, decimal_comma, first);
+    const std::string_view other = key_by_value(factors->second, decimal_comma, second);
+    return storage = product_key(std::min(one, other), std::max(one, other));
+  }
   key = composed(key, storage);
   const std::size_t cut = key.find('\0');
   if (cut == std::string_view::npos) return key;

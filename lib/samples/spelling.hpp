@@ -29,7 +29,8 @@ inline bool surely_as_spelled(std::string_view text) {
   return doubts == 0;
 }
 
-/// A feature's key, composed, and with its category spelled `by_value`.
+/// A feature's key, composed, and with its category spelled `by_value`. A product's factors are
+/// sorted.
 std::string_view key_by_value(std::string_view key, bool decimal_comma, std::string& storage);
 
 /// Of true or false in any case.

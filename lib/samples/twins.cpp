@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <optional>
 
+#include "lib/samples/keys.hpp"
 #include "lib/samples/spelling.hpp"
 
 namespace riskmin::detail {
@@ -23,13 +24,16 @@ std::string shared_by_twins(std::string_view key) {
   return std::string(key.substr(0, start)) + caseless(key.substr(start));
 }
 
-std::optional<std::size_t> place_of_twin(
-    const std::string& shared, std::span<const std::string> known,
-    const std::unordered_multimap<std::size_t, std::size_t>& places) {
-  for (auto [at, end] = places.equal_range(std::hash<std::string>()(shared)); at != end; ++at) {
-    if (shared_by_twins(known[at->second]) == shared) return at->second;
-  }
-  return std::nullopt;
+HashIndex::Tag twin_tag(const std::string& shared) {
+  return HashIndex::tag_of(std::hash<std::string>()(shared));
+}
+
+std::optional<std::size_t> place_of_twin(const std::string& shared,
+                                         std::span<const std::string> known,
+                                         const HashIndex& places) {
+  const std::int32_t place = places.find(
+      twin_tag(shared), [&](std::size_t k) { return shared_by_twins(known[k]) == shared; });
+  return place < 0 ? std::nullopt : std::optional(static_cast<std::size_t>(place));
 }
 
 std::string in_quotes(std::string_view text) {
@@ -43,10 +47,10 @@ std::string in_quotes(std::string_view text) {
 void Twins::index(std::span<const std::string> known, bool noting) {
   for (; indexed_ < known.size(); ++indexed_) {
     const std::string& key = known[indexed_];
-    if (kind_ == Of::categories && category_start(key) == 0) continue;
+    if (kind_ == Of::categories && (category_start(key) == 0 || factors_of(key))) continue;
     const std::string shared = shared_by_twins(key);
     const auto twin = place_of_twin(shared, known, places_);
-    if (!twin) places_.emplace(std::hash<std::string>()(shared), indexed_);
+    if (!twin) places_.insert(twin_tag(shared), indexed_);
     if (twin && noting) note(known[*twin], key);
   }
 }

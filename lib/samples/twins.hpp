@@ -4,8 +4,9 @@
 #include <span>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
+
+#include "lib/samples/hash_index.hpp"
 
 namespace riskmin::detail {
 
@@ -36,7 +37,7 @@ class Twins {
   Of kind_;
   bool unseen_ = false;
   std::size_t indexed_ = 0;
-  std::unordered_multimap<std::size_t, std::size_t> places_;  ///< By the hash of what twins share.
+  HashIndex places_;  ///< By the hash of what twins share.
   std::vector<Group> groups_;
 };
 

@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "streams/formats/cells.hpp"
@@ -12,19 +13,51 @@
 namespace riskmin::detail {
 namespace {
 
+/// Whether a short category may be missing or a truth value. It has only bytes from '0' up.
+bool may_be_special(std::string_view cell) {
+  using namespace std::string_view_literals;
+  static constexpr auto kWords = [] {
+    // No cell is all ones, or longer than five bytes and special.
+    std::array<std::array<std::uint64_t, 2>, swar::kBytes> words{};
+    for (auto& both : words) both.fill(~std::uint64_t{0});
+    for (const std::string_view text :
+         {""sv, "?"sv, "na"sv, "nan"sv, "null"sv, "true"sv, "false"sv}) {
+      std::uint64_t word = 0;
+      for (std::size_t k = 0; k < text.size(); ++k)
+        word |= static_cast<std::uint64_t>(text[k]) << (8 * k);
+      words[text.size()][text == "true" ? 1 : 0] = word;
+    }
+    return words;
+  }();
+  constexpr std::uint64_t kSmallLetters = 0x20 * swar::kOnes;
+  const std::size_t size = std::min(cell.size(), swar::kBytes - 1);
+  const std::uint64_t word = swar::first_bytes(swar::load(cell.data()) | kSmallLetters, size);
+  return word == kWords[size][0] || word == kWords[size][1];
+}
+
 class Csv final : public Parser {
  public:
-  Csv(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {
+  Csv(const Schema& schema, bool predicting, const BucketOwners* owners)
+      : index_(schema, owners), predicting_(predicting) {
+    const bool plain = std::string_view(",;\t|").find(schema.delimiter) != std::string_view::npos;
     numeric_ = schema.has(Role::label) && schema.decimal != ',' &&
-               std::string_view(",;\t| ").find(schema.delimiter) != std::string_view::npos;
+               (plain || schema.delimiter == ' ') && !multiplies();
     std::int32_t last = -1;
     for (std::size_t j = 0; j < schema.columns.size(); ++j) {
       if (schema.columns[j].role == Role::label) continue;
-      const std::int32_t feature = index_.feature_of_column[j];
+      const std::int32_t feature = index_.columns[j].number_feature;
       numeric_ = numeric_ && schema.columns[j].role == Role::number &&
                  feature > std::exchange(last, feature);
     }
+    for (const Column& column : schema.columns) roles_.push_back(column.role);
+    auto witness = std::ranges::find(roles_, Role::label);
+    if (witness == roles_.end())
+      witness = std::ranges::find_if(roles_, [](Role role) { return role != Role::ignored; });
+    witness_ = static_cast<std::size_t>(witness - roles_.begin());
+    mixed_ = plain && !schema.arff && !numeric_ && witness != roles_.end();
   }
+
+  [[nodiscard]] bool multiplies() const override { return !index_.features.plan.empty(); }
 
   [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
     const std::size_t lines = Parser::whole_records(text, fresh);
@@ -47,13 +80,14 @@ class Csv final : public Parser {
     while (true) {
       const std::size_t begin = records.end();
       const std::uint32_t line = records.next_line();
+      const std::string_view rest = out.closing_empty_rows == 0 ? text.substr(begin) : "";
       if (const std::size_t size =
-              out.closing_empty_rows == 0 ? parse_usual(text.substr(begin), line, out) : 0) {
+              mixed_ ? parse_mixed(rest, line, row, out) : parse_usual(rest, line, out)) {
         records.skip_line(size);
         note_record(begin, line);
         continue;
       }
-      out.page.drop_open_row();
+      out.drop_row();
       if (!records.next()) break;
       if (records.blank()) {
         if (predicting_ && records.has_cells()) ++out.closing_empty_rows;
@@ -93,6 +127,7 @@ class Csv final : public Parser {
     const std::vector<Column>& columns = index_.schema.columns;
     const char* p = text.data();
     double label = 0;
+    out.page.store_ones();
     for (std::size_t j = 0; j < columns.size(); ++j) {
       double value = 0;
       p = end - p < kLookAhead ? nullptr : usual_number(p, end - 1, delimiter, value);
@@ -101,12 +136,63 @@ class Csv final : public Parser {
       if (columns[j].role == Role::label) {
         label = value;
       } else if (value != 0) {
-        out.page.indices.push_back(index_.feature_of_column[j]);
+        out.page.indices.push_back(index_.columns[j].number_feature);
         out.page.values.push_back(value);
       }
     }
     out.end_row(label, line);
     return static_cast<std::size_t>(p - text.data());
+  }
+
+  /// Likewise for a line without quotes, of any table. It gives the row that `add_record` would.
+  std::size_t parse_mixed(std::string_view text, std::uint32_t line, RowBuilder& row,
+                          Parsed& out) const {
+    const std::size_t size = text.find('\n');
+    if (size > kLongestRecord || text.size() - size <= kLookAhead) return 0;
+    try {
+      row.begin();
+      if (!add_cells(text.data(), text.data() + size, row)) return 0;
+      row.end(line);
+      return size + 1;
+    } catch (const InputError&) {
+      out.wordy_column = -1;
+      return 0;  // The line may be a comment or have a graver fault.
+    }
+  }
+
+  /// `end` is the line feed.
+  bool add_cells(const char* p, const char* end, RowBuilder& row) const {
+    const char delimiter = index_.schema.delimiter;
+    const bool point = index_.schema.decimal != ',';
+    const auto stops = [delimiter](std::uint64_t word) {
+      return swar::outside(word, '0') | swar::equal(word, delimiter);
+    };
+    for (std::size_t j = 0; j < roles_.size(); ++j) {
+      if (p > end) return false;
+      const Role role = roles_[j];
+      const char* rest = nullptr;
+      if (role == Role::text) {
+        const Key key = swar::key_at(p, index_.columns[j].level, stops);
+        const char* stop = p + key.tail.size();
+        if ((*stop == delimiter || stop == end) && !may_be_special(key.tail)) {
+          row.add_plain_level(j, key);
+          rest = stop;
+        }
+      } else if (double value = 0; point && (role == Role::number || role == Role::label)) {
+        rest = usual_number(p, end, delimiter, value);
+        if (rest != nullptr && role == Role::label) row.add_label(value);
+        if (rest != nullptr && role == Role::number) row.add_number(j, value);
+      }
+      std::string_view cell(p, rest != nullptr ? rest : std::find(p, end, delimiter));
+      p += cell.size() + 1;
+      if (rest == nullptr) {
+        cell = trimmed(cell);
+        if (cell.starts_with('"')) return false;
+        row.add_cell(j, cell);
+      }
+      if (j == witness_ && (cell.empty() || cell == index_.schema.columns[j].name)) return false;
+    }
+    return p > end;
   }
 
   /// As where files were joined. Names that are numbers prove nothing.
@@ -168,15 +254,20 @@ class Csv final : public Parser {
     }
   }
 
-  FieldIndex index_;
+  TableIndex index_;
   bool predicting_;
   bool numeric_;
+  bool mixed_;
+  std::vector<Role> roles_;  ///< Of the columns, close together.
+  /// A column whose cell shows that a line is neither blank nor a repeated header.
+  std::size_t witness_;
 };
 
 }  // namespace
 
-std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting) {
-  return std::make_unique<Csv>(schema, predicting);
+std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting,
+                                   const BucketOwners* owners) {
+  return std::make_unique<Csv>(schema, predicting, owners);
 }
 
 }  // namespace riskmin::detail

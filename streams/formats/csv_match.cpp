@@ -5,6 +5,7 @@
 
 #include <map>
 
+#include "lib/samples/spelling.hpp"
 #include "streams/formats/arff.hpp"
 #include "streams/formats/csv_head.hpp"
 #include "streams/formats/formats.hpp"

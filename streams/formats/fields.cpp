@@ -10,45 +10,30 @@
 
 namespace riskmin::detail {
 
-FieldIndex::FieldIndex(const Schema& given)
+TableIndex::TableIndex(const Schema& given, const BucketOwners* owners)
     : schema(given),
-      features(given.keys, given.comma_in_categories()),
+      features(given, owners),
       weighted(given.has(Role::weight)),
       weight_column(
           static_cast<std::size_t>(std::ranges::find(schema.columns, Role::weight, &Column::role) -
                                    schema.columns.begin())) {
+  schema.keys = std::vector<std::string>();
   for (const Column& column : schema.columns) {
-    columns.add(column.name);
-    feature_of_column.push_back(features.find(column.name));
+    columns.push_back(
+        {KeyPrefix(column.name + '\0'), hash_of(column.name), features.keys.find(column.name)});
   }
 }
 
 void RowBuilder::begin() {
+  row_.begin();
   label_.clear();
+  label_number_.reset();
   weight_ = 1;
   lacks_weight_ = false;
 }
 
-void RowBuilder::add_feature(std::string_view key, double value) {
-  std::int32_t feature = index_.features.find(key);
-  if (feature < 0 && index_.schema.hash_bits > 0) {
-    feature = static_cast<std::int32_t>(index_.schema.keys.size()) +
-              bucket_of(key, index_.schema.hash_bits);
-  }
-  if (feature < 0) out_.add_word(static_cast<std::uint32_t>(out_.page.values.size()), key);
-  out_.page.indices.push_back(feature);
-  out_.page.values.push_back(value);
-}
-
-void RowBuilder::add_number(std::size_t column, double value) {
-  const std::int32_t feature = index_.feature_of_column[column];
-  if (value == 0) return;
-  if (feature < 0) {
-    add_feature(index_.schema.columns[column].name, value);
-    return;
-  }
-  out_.page.indices.push_back(feature);
-  out_.page.values.push_back(value);
+void RowBuilder::add_key(const Key& key, std::uint32_t source, double value) {
+  row_.add(key, source, value);
 }
 
 void RowBuilder::note_respelling() {
@@ -68,31 +53,26 @@ std::string_view RowBuilder::category_in(std::string_view cell) {
   return value;
 }
 
-void RowBuilder::add_level(std::string_view name, std::string_view cell) {
-  const Schema& schema = index_.schema;
+void RowBuilder::add_level(const KeyPrefix& prefix, std::uint32_t source, std::string_view cell) {
   if (is_missing(cell)) {
     cell = {};
     out_.missing_cells.push_back({out_.next_row(), -1});
   }
   if (!surely_as_spelled(cell)) cell = category_in(cell);
-  level_key(name, cell, key_);
-  if (schema.hash_bits == 0) {
-    add_feature(key_, 1);
-    return;
-  }
-  out_.page.indices.push_back(static_cast<std::int32_t>(schema.keys.size()) +
-                              bucket_of(key_, schema.hash_bits));
-  out_.page.values.push_back(1);
+  add_key(prefix.with(cell), source, 1);
+}
+
+void RowBuilder::add_level(std::size_t column, std::string_view cell) {
+  add_level(index_.columns[column].level, static_cast<std::uint32_t>(column), cell);
 }
 
 /// Such a column may yet turn out to hold words, so None is one. So is any mark that a stored model
 /// has learned as a category.
-bool RowBuilder::is_missing_in_either(std::string_view name, std::string_view cell) {
+bool RowBuilder::is_missing_in_either(std::size_t column, std::string_view cell) {
   if (!marks_missing_number(cell) || caseless(cell) == "none") return false;
   if (index_.schema.hashes_values) note_respelling();
   if (index_.schema.hash_bits > 0) return index_.schema.hashes_values;
-  level_key(name, cell, key_);
-  return index_.features.find(key_) < 0;
+  return index_.features.keys.find(index_.columns[column].level.with(cell)) < 0;
 }
 
 /// For a cell that is no number, in a column that takes numbers.
@@ -100,13 +80,13 @@ void RowBuilder::add_word(std::size_t column, std::string_view cell) {
   const auto& [name, role, fill] = index_.schema.columns[column];
   const bool either = role == Role::either;
   if (is_missing(cell) ||
-      (either ? is_missing_in_either(name, cell) : marks_missing_number(cell))) {
+      (either ? is_missing_in_either(column, cell) : marks_missing_number(cell))) {
     add_number(column, fill);
-    add_level(name, {});
-    out_.missing_cells.back().feature = index_.feature_of_column[column];
+    add_level(column, {});
+    out_.missing_cells.back().feature = index_.columns[column].number_feature;
   } else if (either) {
     add_number(column, fill);
-    add_level(name, cell);
+    add_level(column, cell);
   } else if (const auto truth = truth_of(cell)) {
     add_number(column, *truth ? 1 : 0);
   } else {
@@ -132,7 +112,7 @@ void RowBuilder::add_cell(std::size_t column, std::string_view cell) {
   const Role role = index_.schema.columns[column].role;
   if (role == Role::ignored) return;
   if (role == Role::text) {
-    add_level(index_.schema.columns[column].name, cell);
+    add_level(column, cell);
     return;
   }
   if (role == Role::weight) {
@@ -151,7 +131,7 @@ void RowBuilder::add_cell(std::size_t column, std::string_view cell) {
 }
 
 void RowBuilder::add_cell(std::string_view name, std::string_view cell, bool is_number) {
-  if (const std::int32_t column = index_.columns.find(name); column >= 0) {
+  if (const std::int32_t column = index_.features.sources.find(name); column >= 0) {
     add_cell(static_cast<std::size_t>(column), cell);
     return;
   }
@@ -161,23 +141,27 @@ void RowBuilder::add_cell(std::string_view name, std::string_view cell, bool is_
     name = storage;
   }
   if (!is_number) {
-    add_level(name, cell);
+    add_level(KeyPrefix(std::string(name) + '\0'), row_.late_source(name), cell);
   } else if (const double value = parse_number(cell).value_or(0); value != 0) {
-    add_feature(name, value);
+    add_key(Key::whole(name), row_.late_source(name), value);
   }
 }
 
 void RowBuilder::end(std::uint32_t line) {
-  if (!predicting_ && (weight_ == 0 || label_.empty())) {
+  const bool labelled = label_number_ || !label_.empty();
+  if (!predicting_ && (weight_ == 0 || !labelled)) {
     using Kind = Parsed::Gap::Kind;
     out_.leave_out_row(line, weight_ == 0 ? Kind::weightless : Kind::unlabelled);
     return;
   }
-  if (lacks_weight_ && !label_.empty()) throw InputError("the row has a label and no weight");
-  const bool resolved = out_.words.empty() || out_.words.back().row != out_.next_row();
-  if (resolved) tidy_open_row(out_.page);
+  if (lacks_weight_ && labelled) throw InputError("the row has a label and no weight");
+  row_.finish();
   if (index_.weighted) out_.page.weights.push_back(weight_);
-  out_.end_row(label_, line);
+  if (label_number_) {
+    out_.end_row(*label_number_, line);
+  } else {
+    out_.end_row(label_, line);
+  }
 }
 
 }  // namespace riskmin::detail

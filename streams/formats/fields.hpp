@@ -1,33 +1,38 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <vector>
 
 #include "lib/samples/schema.hpp"
-#include "streams/formats/parser.hpp"
-#include "streams/formats/vocabulary.hpp"
+#include "streams/formats/open_row.hpp"
 
 namespace riskmin::detail {
 
-/// The schema, indexed for parsing. Threads share it.
-struct FieldIndex {
-  explicit FieldIndex(const Schema& given);
+/// A table's schema, indexed for parsing. Threads share it.
+struct TableIndex {
+  struct ColumnKeys {
+    KeyPrefix level;
+    std::uint64_t number_hash;
+    std::int32_t number_feature;  ///< -1 for none.
+  };
 
-  Schema schema;
-  Spellings features;
+  TableIndex(const Schema& given, const BucketOwners* owners);
+
+  Schema schema;  ///< Without its keys.
+  FeatureIndex features;
   bool weighted;
   std::size_t weight_column;  ///< If `weighted`.
-  Spellings columns;
-  std::vector<std::int32_t> feature_of_column;  ///< -1 for none.
+  std::vector<ColumnKeys> columns;
 };
 
 /// Builds rows from named cells, for CSV and JSON alike. Throws `InputError` for a bad row.
 class RowBuilder {
  public:
-  RowBuilder(const FieldIndex& index, bool predicting, Parsed& out)
-      : index_(index), predicting_(predicting), out_(out) {}
+  RowBuilder(const TableIndex& index, bool predicting, Parsed& out)
+      : index_(index), predicting_(predicting), out_(out), row_(index.features, out) {}
 
   void begin();
   /// Of the schema's column with this position. The cell is trimmed.
@@ -36,23 +41,42 @@ class RowBuilder {
   void add_cell(std::string_view name, std::string_view cell, bool is_number);
   void end(std::uint32_t line);
 
+  // For cells that the caller has made out itself.
+
+  void add_number(std::size_t column, double value) {
+    if (value == 0) return;
+    const TableIndex::ColumnKeys& keys = index_.columns[column];
+    const Key key{{}, index_.schema.columns[column].name, keys.number_hash};
+    if (keys.number_feature < 0) {
+      add_key(key, static_cast<std::uint32_t>(column), value);
+    } else {
+      row_.add(keys.number_feature, key, static_cast<std::uint32_t>(column), value);
+    }
+  }
+  /// The category is not missing, and is `surely_as_spelled`.
+  [[gnu::always_inline]] void add_plain_level(std::size_t column, const Key& key) {
+    row_.add(key, static_cast<std::uint32_t>(column), 1);
+  }
+  void add_label(double label) { label_number_ = label; }
+
  private:
-  void add_feature(std::string_view key, double value);
-  void add_number(std::size_t column, double value);
-  void add_level(std::string_view name, std::string_view cell);
+  [[gnu::noinline]] void add_key(const Key& key, std::uint32_t source, double value);
+  void add_level(const KeyPrefix& prefix, std::uint32_t source, std::string_view cell);
+  void add_level(std::size_t column, std::string_view cell);
   void add_word(std::size_t column, std::string_view cell);
   void add_weight(std::string_view cell);
-  [[nodiscard]] bool is_missing_in_either(std::string_view name, std::string_view cell);
+  [[nodiscard]] bool is_missing_in_either(std::size_t column, std::string_view cell);
   std::string_view category_in(std::string_view cell);
   void note_respelling();
 
-  const FieldIndex& index_;
+  const TableIndex& index_;
   bool predicting_;
   Parsed& out_;
-  std::string key_;
+  OpenRow row_;
   std::string mended_;
   std::string respelled_;
   std::string label_;
+  std::optional<double> label_number_;  ///< In place of `label_`.
   double weight_ = 1;
   bool lacks_weight_ = false;
 };

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "lib/samples/schema.hpp"
+#include "streams/formats/bucket_owners.hpp"
 #include "streams/formats/parser.hpp"
 
 namespace riskmin::detail {
@@ -32,6 +33,7 @@ struct Survey {
 /// name a column that does not exist.
 Survey survey_csv(std::string_view head, const ReadOptions& options);
 Survey survey_jsonl(std::string_view head, const ReadOptions& options);
+Survey survey_vw(std::string_view head, const ReadOptions& options);
 Survey survey_binary(std::string_view start, const ReadOptions& options);
 
 /// Matches a table to a model's columns. Gives nothing if that takes more lines than `head` has.
@@ -39,10 +41,19 @@ std::optional<Survey> match_csv(std::string_view head, const Schema& model,
                                 const ReadOptions& options, bool whole_head);
 
 bool looks_like_libsvm(std::string_view head, bool any_index);
+/// It says no to whatever is plausible as a table with | between its cells.
+bool looks_like_vw(std::string_view head);
+/// Throws `std::invalid_argument` if there is none of that name.
+std::size_t find_namespace(const std::vector<Column>& namespaces, const std::string& wanted);
 
 std::unique_ptr<Parser> libsvm_parser(const Schema& schema, bool predicting);
-std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting);
-std::unique_ptr<Parser> jsonl_parser(const Schema& schema, bool predicting);
 std::unique_ptr<Parser> binary_parser(const Survey& survey, bool predicting);
+/// These claim the buckets that have no owner, unless `owners` is null.
+std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting,
+                                   const BucketOwners* owners);
+std::unique_ptr<Parser> jsonl_parser(const Schema& schema, bool predicting,
+                                     const BucketOwners* owners);
+std::unique_ptr<Parser> vw_parser(const Schema& schema, bool predicting,
+                                  const BucketOwners* owners);
 
 }  // namespace riskmin::detail

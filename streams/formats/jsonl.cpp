@@ -6,6 +6,7 @@
 #include <functional>
 #include <nlohmann/json.hpp>
 
+#include "lib/samples/spelling.hpp"
 #include "streams/bytes/decode.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/fields.hpp"
@@ -150,12 +151,15 @@ bool weighs_nothing(std::string_view line, std::string_view weight) {
 
 class JsonLines final : public LineParser {
  public:
-  JsonLines(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {}
+  JsonLines(const Schema& schema, bool predicting, const BucketOwners* owners)
+      : index_(schema, owners), predicting_(predicting) {}
+
+  [[nodiscard]] bool multiplies() const override { return !index_.features.plan.empty(); }
 
   [[nodiscard]] std::vector<std::string> cells_of(std::string_view record) const override {
     std::vector<std::string> cells(index_.schema.columns.size());
     flatten_leniently(record, [&](std::string_view name, std::string_view cell, bool) {
-      if (const std::int32_t column = index_.columns.find(name); column >= 0) {
+      if (const std::int32_t column = index_.features.sources.find(name); column >= 0) {
         cells[static_cast<std::size_t>(column)] = cell;
       } else {
         cells.emplace_back(cell);
@@ -201,7 +205,7 @@ class JsonLines final : public LineParser {
     }
   }
 
-  FieldIndex index_;
+  TableIndex index_;
   bool predicting_;
 };
 
@@ -267,8 +271,9 @@ Survey survey_jsonl(std::string_view head, const ReadOptions& given) {
   return survey;
 }
 
-std::unique_ptr<Parser> jsonl_parser(const Schema& schema, bool predicting) {
-  return std::make_unique<JsonLines>(schema, predicting);
+std::unique_ptr<Parser> jsonl_parser(const Schema& schema, bool predicting,
+                                     const BucketOwners* owners) {
+  return std::make_unique<JsonLines>(schema, predicting, owners);
 }
 
 }  // namespace riskmin::detail

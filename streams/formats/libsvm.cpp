@@ -7,8 +7,8 @@
 #include "lib/samples/labels.hpp"
 #include "streams/formats/cells.hpp"
 #include "streams/formats/formats.hpp"
+#include "streams/formats/key_hash.hpp"
 #include "streams/formats/plain_number.hpp"
-#include "streams/formats/vocabulary.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -25,34 +25,74 @@ std::string_view token_at(const char* p, const char* end) {
 
 class Libsvm final : public LineParser {
  public:
-  Libsvm(int hash_bits, bool predicting) : hash_bits_(hash_bits), predicting_(predicting) {}
+  Libsvm(const Schema& schema, bool predicting)
+      : hash_bits_(schema.hash_bits), sorts_rows_(schema.sorts_rows), predicting_(predicting) {}
 
  private:
-  [[gnu::flatten]] std::size_t parse_usual(std::string_view text, Parsed& out) const override {
-    if (hash_bits_ > 0 || text.size() < 2 * kLookAhead) return 0;
+  std::size_t parse_usual(std::string_view text, Parsed& out) const override {
+    if (text.size() < 2 * kLookAhead) return 0;
     const char* end = text.data() + std::min(text.size(), kLongestRecord);
-    const char* limit = end - (2 * kLookAhead);
     double label = 0;
     const char* p = plain_number(text.data() + (text[0] == '+' && text[1] != '-' ? 1 : 0), label);
     if (p == nullptr) return 0;
-    for (std::uint64_t least = 0; *p == ' ' && p < limit;) {
-      if (*++p == '\n') break;
-      // Indices ascend, so the processor foresees their length.
-      std::uint64_t index = digit_of(*p);
-      if (index > 9) return 0;
-      for (const char* last = ++p + 7; digit_of(*p) <= 9 && p < last; ++p)
-        index = (10 * index) + digit_of(*p);
-      if (*p != ':' || index < least || index >= kMostColumns) return 0;
-      least = index + 1;
-      double value = 0;
-      p = usual_number(p + 1, end - 1, ' ', value);
-      if (p == nullptr) return 0;
-      out.page.indices.push_back(static_cast<std::int32_t>(index));
-      out.page.values.push_back(value);
-    }
-    if (*p != '\n') return 0;
+    p = hash_bits_ > 0 ? usual_hashed(p, end, out.page) : usual_entries(p, end, out.page);
+    if (p == nullptr || *p != '\n') return 0;
     out.end_row(label, out.line_count);
     return static_cast<std::size_t>(p + 1 - text.data());
+  }
+
+  /// Adds an entry whose value begins at `p`, and returns where that ends, or null.
+  static const char* usual_value(std::uint64_t column, const char* p, const char* end, Page& page) {
+    if (*p == '1' && (p[1] == ' ' || p[1] == '\n')) {
+      page.add(static_cast<std::int32_t>(column));
+      return p + 1;
+    }
+    double value = 0;
+    p = usual_number(p, end - 1, ' ', value);
+    if (p != nullptr) page.add(static_cast<std::int32_t>(column), value);
+    return p;
+  }
+
+  /// These two return where the entries end, or null.
+  [[gnu::flatten]] static const char* usual_entries(const char* p, const char* end, Page& page) {
+    bool sorted = true;
+    for (std::uint64_t least = 0; *p == ' ' && p < end - (2 * kLookAhead);) {
+      if (*++p == '\n') break;
+      const Digits index = leading_digits(p);
+      p += index.count;
+      if (index.count == 0 || *p != ':' || index.value >= kMostColumns) return nullptr;
+      sorted = sorted && index.value >= least;
+      least = index.value + 1;
+      p = usual_value(index.value, p + 1, end, page);
+      if (p == nullptr) return nullptr;
+    }
+    return sorted || tidy_open_row(page) < 0 ? p : nullptr;
+  }
+
+  [[gnu::flatten]] const char* usual_hashed(const char* p, const char* end, Page& page) const {
+    const std::size_t size = std::string_view(p, end).find('\n');
+    if (size == std::string_view::npos || end - (p + size) <= kLookAhead) return nullptr;
+    // A comment's # is below the dollar sign.
+    const auto stops = [](std::uint64_t word) {
+      return swar::outside(word, '$') | swar::equal(word, ':');
+    };
+    while (*p == ' ') {
+      if (*++p == '\n') break;
+      const Key key = swar::key_at(p, no_prefix_, stops);
+      p += key.tail.size();
+      if (*p != ':' || key.tail.empty() || key.tail == "qid") return nullptr;
+      p = usual_value(bucket_of(key.hash, hash_bits_), p + 1, end, page);
+      if (p == nullptr) return nullptr;
+    }
+    tidy(page);
+    return p;
+  }
+
+  /// Hashed indices may well meet in a bucket.
+  void tidy(Page& page) const {
+    if (hash_bits_ > 0 && !sorts_rows_) return;
+    if (const std::int32_t repeated = tidy_open_row(page); repeated >= 0 && hash_bits_ == 0)
+      throw InputError(fmt::format("index {} occurs twice", repeated));
   }
 
   void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
@@ -79,10 +119,7 @@ class Libsvm final : public LineParser {
       sorted = sorted && page.indices.back() > previous;
       previous = page.indices.back();
     }
-    if (const std::int32_t repeated = sorted ? -1 : tidy_open_row(page);
-        repeated >= 0 && hash_bits_ == 0) {
-      throw InputError(fmt::format("index {} occurs twice", repeated));
-    }
+    if (!sorted) tidy(page);
     const std::string cleaned = is_plain(label) ? std::string() : name_in(label);
     if (!is_plain(label)) label = cleaned;
     if (is_missing(label) && !predicting_) {
@@ -97,8 +134,8 @@ class Libsvm final : public LineParser {
     const std::string_view token = token_at(start, end);
     const std::size_t colon = token.rfind(':');
     if (colon == std::string_view::npos || colon == 0) refuse(start, end, "is not index:value");
-    page.indices.push_back(bucket_of(token.substr(0, colon), hash_bits_));
-    return parse_value(start, start + colon + 1, end, page);
+    const std::uint32_t bucket = bucket_of(hash_of(token.substr(0, colon)), hash_bits_);
+    return parse_value(bucket, start, start + colon + 1, end, page);
   }
 
   static const char* parse_entry(const char* token, const char* end, Page& page) {
@@ -112,23 +149,25 @@ class Libsvm final : public LineParser {
              fmt::format("has an index above the limit of {}; hash the indices", kMostColumns - 1));
     }
     if (p == token || p == end || *p != ':') refuse(token, end, "is not index:value");
-    page.indices.push_back(static_cast<std::int32_t>(index));
-    return parse_value(token, p + 1, end, page);
+    return parse_value(index, token, p + 1, end, page);
   }
 
-  static const char* parse_value(const char* token, const char* p, const char* end, Page& page) {
+  static const char* parse_value(std::uint64_t column, const char* token, const char* p,
+                                 const char* end, Page& page) {
     if (end - p > 1 && *p == '+' && p[1] != '-') ++p;
     double value = 0;
     const char* rest = finite_number(p, end, value);
     if (rest == nullptr || (rest != end && !blank(*rest))) {
       refuse(token, end, "has a value that is not a finite number");
     }
-    page.values.push_back(value);
+    page.add(static_cast<std::int32_t>(column), value);
     return rest;
   }
 
   int hash_bits_;
+  bool sorts_rows_;
   bool predicting_;
+  KeyPrefix no_prefix_;
 };
 
 }  // namespace
@@ -171,7 +210,7 @@ bool looks_like_libsvm(std::string_view head, bool any_index) {
 }
 
 std::unique_ptr<Parser> libsvm_parser(const Schema& schema, bool predicting) {
-  return std::make_unique<Libsvm>(schema.hash_bits, predicting);
+  return std::make_unique<Libsvm>(schema, predicting);
 }
 
 }  // namespace riskmin::detail

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "lib/samples/labels.hpp"
+#include "lib/samples/sparse_row.hpp"
 #include "streams/bytes/decode.hpp"
 
 namespace riskmin::detail {
@@ -16,6 +17,9 @@ void Parsed::clear() {
   line_count = 0;
   words.clear();
   letters.clear();
+  claims.clear();
+  claim_keys.clear();
+  if (!late_sources.keys().empty()) late_sources = {};
   gaps.clear();
   missing_cells.clear();
   respelled_row.reset();
@@ -23,21 +27,23 @@ void Parsed::clear() {
   closing_empty_rows = 0;
 }
 
-void Parsed::add_word(std::uint32_t entry, std::string_view text) {
+void Parsed::add_word(std::uint32_t entry, const Key& key) {
   words.push_back({next_row(), entry, static_cast<std::uint32_t>(letters.size()),
-                   static_cast<std::uint32_t>(text.size())});
-  letters += text;
+                   static_cast<std::uint32_t>(key.head.size() + key.tail.size()), key.hash});
+  letters.append(key.head).append(key.tail);
 }
 
 void Parsed::end_row(std::string_view label, std::uint32_t line) {
   const Label parsed = label.empty() ? Label{.number = kUnknown} : Label::parse(label);
-  if (!parsed.word.empty()) add_word(kLabel, parsed.word);
+  if (!parsed.word.empty()) add_word(kLabel, Key::whole(parsed.word));
   end_row(parsed.number, line);
 }
 
 void Parsed::drop_row() {
   page.drop_open_row();
   while (!words.empty() && words.back().row == next_row()) words.pop_back();
+  while (!claims.empty() && claims.back().row == next_row()) claims.pop_back();
+  if (!claim_keys.empty()) claim_keys.resize(claims.size());
   while (!missing_cells.empty() && missing_cells.back().row == next_row()) missing_cells.pop_back();
   if (respelled_row == next_row()) respelled_row.reset();
 }
@@ -74,29 +80,9 @@ std::size_t Parser::whole_records(std::string_view text, std::size_t fresh) cons
 }
 
 void LineParser::parse(std::string_view text, Parsed& out) const {
-  std::string_view last;
-  for (std::string_view rest = text; !rest.empty(); ++out.line_count) {
-    const std::size_t records = out.records();
-    std::string_view line = rest.substr(0, parse_usual(rest, out));
-    if (line.empty()) {
-      out.page.drop_open_row();
-      line = rest.substr(0, rest.find('\n'));
-      try {
-        if (line.size() > kLongestRecord) throw InputError(record_too_long());
-        parse_line(line, out.line_count, out);
-      } catch (const InputError& error) {
-        out.reject_row(out.line_count, error.what());
-      }
-      line = rest.substr(0, line.size() + 1);
-    }
-    if (out.records() > records) {
-      last = line;
-      out.last.offset = text.size() - rest.size();
-      out.last.line = out.line_count;
-    }
-    rest.remove_prefix(line.size());
-  }
-  out.last.text = last;
+  parse_lines(
+      text, out, [&](std::string_view rest) { return parse_usual(rest, out); },
+      [&](std::string_view line) { parse_line(line, out.line_count, out); });
 }
 
 std::string record_too_long() {
@@ -119,22 +105,19 @@ std::int32_t tidy_open_row(Page& page) {
   const std::size_t first = page.starts.back();
   const auto indices = std::span(page.indices).subspan(first);
   if (std::ranges::adjacent_find(indices, std::greater_equal()) == indices.end()) return -1;
-  thread_local std::vector<std::pair<std::int32_t, double>> entries;
-  entries.clear();
-  for (std::size_t k = 0; k < indices.size(); ++k)
-    entries.emplace_back(indices[k], page.values[first + k]);
-  std::ranges::sort(entries);
-  page.drop_open_row();
+  thread_local std::vector<std::int32_t> columns;
+  thread_local std::vector<double> values;
+  columns.assign(indices.begin(), indices.end());
+  values.assign(columns.size(), 1);
+  if (!page.values.empty()) std::copy_n(&page.values[first], values.size(), values.begin());
+  const std::size_t size = sort_entries(columns, values.data());
   std::int32_t repeated = -1;
-  for (const auto& [index, value] : entries) {
-    if (page.indices.size() > first && page.indices.back() == index) {
-      page.values.back() += value;
-      repeated = index;
-    } else {
-      page.indices.push_back(index);
-      page.values.push_back(value);
-    }
+  if (size < indices.size()) {
+    std::ranges::sort(indices);
+    repeated = *std::ranges::adjacent_find(indices);
   }
+  page.drop_open_row();
+  for (std::size_t k = 0; k < size; ++k) page.add(columns[k], values[k]);
   return repeated;
 }
 

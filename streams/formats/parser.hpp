@@ -10,12 +10,14 @@
 #include <vector>
 
 #include "lib/samples/schema.hpp"
+#include "streams/formats/vocabulary.hpp"
 #include "streams/page.hpp"
 
 namespace riskmin::detail {
 
 inline constexpr std::size_t kLongestRecord = std::size_t{64} << 20U;
 inline constexpr std::size_t kMostNamedColumns = 1'000'000;
+inline constexpr std::size_t kMostNamedProducts = 2'000'000;
 
 /// A stretch of records, parsed with no knowledge of the rest, so that stretches parse in
 /// parallel. What needs that knowledge is listed for the `Encoder`.
@@ -28,6 +30,18 @@ struct Parsed {
     std::uint32_t entry;  ///< Or `kLabel`.
     std::uint32_t offset;
     std::uint32_t size;
+    std::uint64_t hash;
+  };
+
+  /// A bucket that seemed to have no owner yet. A source is the place of one of the schema's
+  /// columns, and `late_sources` follow those.
+  struct Claim {
+    static constexpr std::uint32_t kAlone = std::numeric_limits<std::uint32_t>::max();
+
+    std::uint32_t row;
+    std::uint32_t bucket;
+    std::uint32_t source;
+    std::uint32_t partner;  ///< A product's other source, or `kAlone`.
   };
 
   /// A record that did not become a row.
@@ -57,6 +71,9 @@ struct Parsed {
   std::uint32_t line_count = 0;
   std::vector<Word> words;
   std::string letters;
+  std::vector<Claim> claims;
+  std::vector<std::string> claim_keys;  ///< Of each claim, if buckets keep names.
+  Vocabulary late_sources;
   std::vector<Gap> gaps;
   std::vector<MissingCell> missing_cells;
   std::int32_t wordy_column = -1;  ///< For the open row's gap.
@@ -77,7 +94,7 @@ struct Parsed {
     return std::string_view(letters).substr(word.offset, word.size);
   }
 
-  void add_word(std::uint32_t entry, std::string_view text);
+  void add_word(std::uint32_t entry, const Key& key);
   /// Ends the open row with this label: a number, a word, or nothing.
   void end_row(std::string_view label, std::uint32_t line);
   void end_row(double label, std::uint32_t line) {
@@ -107,6 +124,8 @@ class Parser {
   virtual void parse(std::string_view text, Parsed& out) const = 0;
   /// 0 if rows are sparse.
   [[nodiscard]] virtual std::size_t dense_width() const { return 0; }
+  /// Whether a row may have many times the entries that its text shows.
+  [[nodiscard]] virtual bool multiplies() const { return false; }
   /// Of one record of a table, in the order of the schema's columns.
   [[nodiscard]] virtual std::vector<std::string> cells_of(std::string_view /*record*/) const {
     return {};
@@ -133,5 +152,34 @@ std::string record_too_long();
 std::string excerpt(std::string_view text);
 /// Sorts the open row by column and adds up repeats. Returns a column that had one, or -1.
 std::int32_t tidy_open_row(Page& page);
+
+/// Goes through lines with the two functions that a `LineParser` has.
+template <class Usual, class Any>
+void parse_lines(std::string_view text, Parsed& out, const Usual& parse_usual,
+                 const Any& parse_line) {
+  std::string_view last;
+  for (std::string_view rest = text; !rest.empty(); ++out.line_count) {
+    const std::size_t records = out.records();
+    std::string_view line = rest.substr(0, parse_usual(rest));
+    if (line.empty()) {
+      out.page.drop_open_row();
+      line = rest.substr(0, rest.find('\n'));
+      try {
+        if (line.size() > kLongestRecord) throw InputError(record_too_long());
+        parse_line(line);
+      } catch (const InputError& error) {
+        out.reject_row(out.line_count, error.what());
+      }
+      line = rest.substr(0, line.size() + 1);
+    }
+    if (out.records() > records) {
+      last = line;
+      out.last.offset = text.size() - rest.size();
+      out.last.line = out.line_count;
+    }
+    rest.remove_prefix(line.size());
+  }
+  out.last.text = last;
+}
 
 }  // namespace riskmin::detail

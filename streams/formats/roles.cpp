@@ -8,6 +8,7 @@
 #include <unordered_set>
 
 #include "lib/samples/labels.hpp"
+#include "lib/samples/spelling.hpp"
 #include "lib/samples/twins.hpp"
 #include "streams/bytes/decode.hpp"
 #include "streams/formats/cells.hpp"
@@ -213,6 +214,14 @@ std::vector<Column> columns_named(const std::vector<ColumnSample>& samples) {
   return columns;
 }
 
+std::string listed(const std::vector<Column>& columns) {
+  constexpr std::size_t kListed = 30;
+  std::string names;
+  for (std::size_t j = 0; j < std::min(columns.size(), kListed); ++j)
+    names += (j > 0 ? ", " : "") + excerpt(columns[j].name);
+  return columns.size() > kListed ? names + ", ..." : names;
+}
+
 std::size_t find_column(const std::vector<Column>& columns, const std::string& wanted) {
   const std::string name = name_in(trimmed(wanted));
   auto found = std::ranges::find(columns, name, &Column::name);
@@ -225,12 +234,8 @@ std::size_t find_column(const std::vector<Column>& columns, const std::string& w
       position == std::floor(position)) {
     return static_cast<std::size_t>(position) - 1;
   }
-  constexpr std::size_t kListed = 30;
-  std::string names;
-  for (std::size_t j = 0; j < std::min(columns.size(), kListed); ++j)
-    names += (j > 0 ? ", " : "") + excerpt(columns[j].name);
-  throw std::invalid_argument(fmt::format("there is no column '{}'; the columns are {}{}", wanted,
-                                          names, columns.size() > kListed ? ", ..." : ""));
+  throw std::invalid_argument(
+      fmt::format("there is no column '{}'; the columns are {}", wanted, listed(columns)));
 }
 
 void assign_roles(const std::vector<ColumnSample>& samples, const ReadOptions& options,

@@ -34,4 +34,7 @@ void warn_of_encoding(std::string_view head, Survey& survey);
 std::string identifiers_warning(const std::string& column, bool mostly_numbers);
 std::string codes_warning(const std::string& column);
 
+/// The first names, for a message.
+std::string listed(const std::vector<Column>& columns);
+
 }  // namespace riskmin::detail

@@ -121,12 +121,17 @@ void ColumnTotals::Sum::add(double value) {
 }
 
 ColumnTotals::ColumnTotals(const Schema& schema)
-    : decimal_(schema.decimal), columns_(schema.columns), sums_(kWeightSum + 1) {
+    : decimal_(schema.decimal),
+      columns_(schema.columns),
+      sums_(kWeightSum + 1),
+      // A cell gives at most two entries, and products follow them. JSON may have other keys too.
+      reach_(schema.format == Format::csv ? 2 * columns_.size() : kMostColumns) {
   const auto summed =
       std::span(schema.keys).first(std::min<std::size_t>(schema.keys.size(), kSummedFeatures));
   for (const Column& column : columns_) {
     const auto key = std::ranges::find(summed, column.name);
     std::int32_t sum = key == summed.end() ? -1 : static_cast<std::int32_t>(key - summed.begin());
+    if (sum >= 0) summed_ = std::max(summed_, static_cast<std::size_t>(sum) + 1);
     if (column.role == Role::label) sum = kLabelSum;
     if (column.role == Role::weight) sum = kWeightSum;
     sum_of_column_.push_back(sum);
@@ -136,15 +141,13 @@ ColumnTotals::ColumnTotals(const Schema& schema)
 void ColumnTotals::add(const Parsed& parsed, std::size_t first, std::size_t end) {
   const Page& page = parsed.page;
   end = std::min<std::uint64_t>(end, first + (kMostSummedRows - std::min(rows_, kMostSummedRows)));
-  // A row with a new feature has not been sorted yet.
-  const bool sorted =
-      std::ranges::all_of(parsed.words, [](auto& word) { return word.entry == Parsed::kLabel; });
   for (std::size_t i = first; i < end; ++i) {
-    for (std::size_t k = page.starts[i]; k < page.starts[i + 1]; ++k) {
-      const std::int32_t feature = page.indices[k];
-      if (feature >= kSummedFeatures && sorted) break;
-      if (feature >= 0 && feature < kSummedFeatures)
-        sums_[static_cast<std::size_t>(feature)].add(page.values[k]);
+    const std::size_t last = std::min<std::size_t>(page.starts[i + 1], page.starts[i] + reach_);
+    for (std::size_t k = page.starts[i], found = 0; k < last && found < summed_; ++k) {
+      const auto feature = static_cast<std::size_t>(page.indices[k]);
+      if (feature >= summed_) continue;
+      sums_[feature].add(page.value(k));
+      ++found;
     }
     if (std::isfinite(page.labels[i])) sums_[kLabelSum].add(page.labels[i]);
     if (!page.weights.empty()) sums_[kWeightSum].add(page.weights[i]);

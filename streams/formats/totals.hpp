@@ -40,6 +40,8 @@ class ColumnTotals {
   std::vector<Column> columns_;
   std::vector<std::int32_t> sum_of_column_;  ///< -1 for none.
   std::vector<Sum> sums_;                    ///< Of the first features, the label and the weight.
+  std::size_t summed_ = 0;  ///< How many of the first features are a column's numbers.
+  std::size_t reach_;       ///< Those come within this many entries of a row's start.
   std::uint64_t rows_ = 0;
 };
 

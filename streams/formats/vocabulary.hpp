@@ -1,13 +1,13 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
-#include <functional>
 #include <string>
 #include <string_view>
-#include <unordered_map>
 #include <vector>
 
-#include "lib/samples/spelling.hpp"
+#include "lib/samples/hash_index.hpp"
+#include "streams/formats/key_hash.hpp"
 
 namespace riskmin::detail {
 
@@ -20,79 +20,80 @@ class Vocabulary {
   }
 
   /// -1 if absent.
-  [[nodiscard]] std::int32_t find(std::string_view key) const {
-    const auto found = numbers_.find(key);
-    return found == numbers_.end() ? -1 : found->second;
+  [[nodiscard]] std::int32_t find(const Key& key) const {
+    return index_.find(HashIndex::tag_of(key.hash),
+                       [&](std::size_t number) { return key.is(keys_[number]); });
   }
+  [[nodiscard]] std::int32_t find(std::string_view key) const { return find(Key::whole(key)); }
+  void prefetch(std::uint64_t hash) const { index_.prefetch(HashIndex::tag_of(hash)); }
 
-  std::int32_t add(std::string_view key) {
-    const auto [entry, added] = numbers_.emplace(key, static_cast<std::int32_t>(keys_.size()));
-    if (added) keys_.emplace_back(key);
-    return entry->second;
-  }
+  /// Returns its number, which is new if the key is.
+  std::int32_t add(std::string_view text);
+  /// Gives the next number to a key that `find` will not be asked for.
+  std::int32_t append(std::string key);
 
   [[nodiscard]] const std::vector<std::string>& keys() const { return keys_; }
 
  private:
-  struct Hash : std::hash<std::string_view> {
-    using is_transparent = void;
-  };
-
-  std::unordered_map<std::string, std::int32_t, Hash, std::equal_to<>> numbers_;
+  HashIndex index_;
   std::vector<std::string> keys_;
 };
 
-/// A vocabulary of names or features' keys that also finds them in another spelling.
+/// A vocabulary of names or features' keys that also finds them in another spelling, and finds
+/// products by the numbers of their factors.
 class Spellings {
  public:
   Spellings() = default;
   /// Each of these keys has its own number, even if another means the same.
-  Spellings(const std::vector<std::string>& keys, bool decimal_comma)
-      : decimal_comma_(decimal_comma) {
-    for (const std::string& key : keys) add(key);
-  }
+  Spellings(const std::vector<std::string>& keys, bool decimal_comma);
 
-  /// -1 if absent. The very spelling comes first.
-  [[nodiscard]] std::int32_t find(std::string_view key) const {
+  /// -1 if absent. The very spelling comes first. The key must be in one piece.
+  [[nodiscard]] std::int32_t find(const Key& key) const {
     const std::int32_t exact = spelled_.find(key);
-    return exact >= 0 ? exact : find_by_value(key);
+    return exact >= 0 ? exact : find_by_value(key.tail);
   }
+  [[nodiscard]] std::int32_t find(std::string_view key) const { return find(Key::whole(key)); }
+  void prefetch(std::uint64_t hash) const { spelled_.prefetch(hash); }
+  std::int32_t add(std::string_view key);
 
-  std::int32_t add(std::string_view key) {
-    const std::int32_t number = spelled_.add(key);
-    std::string storage;
-    const std::string_view value = key_by_value(key, decimal_comma_, storage);
-    if (value != key && values_.find(value) < 0) {
-      values_.add(value);
-      number_of_value_.push_back(number);
-    }
-    return number;
+  /// -1 if absent. The factors may come in either order.
+  [[nodiscard]] std::int32_t find_product(std::uint32_t a, std::uint32_t b) const {
+    const Product wanted{std::min(a, b), std::max(a, b)};
+    const std::int32_t place = product_index_.find(wanted.tag(), [&](std::size_t k) {
+      return products_[k].low == wanted.low && products_[k].high == wanted.high;
+    });
+    return place < 0 ? -1 : products_[static_cast<std::size_t>(place)].number;
   }
+  void prefetch_product(std::uint32_t a, std::uint32_t b) const {
+    product_index_.prefetch(Product{std::min(a, b), std::max(a, b)}.tag());
+  }
+  /// For a product that is not there yet. Its key has the factors in this order.
+  std::int32_t add_product(std::uint32_t first, std::uint32_t second);
 
   [[nodiscard]] const std::vector<std::string>& keys() const { return spelled_.keys(); }
+  /// How many of the keys are products.
+  [[nodiscard]] std::size_t products() const { return products_.size(); }
 
  private:
-  [[nodiscard]] std::int32_t find_by_value(std::string_view key) const {
-    std::string storage;
-    const std::string_view value = key_by_value(key, decimal_comma_, storage);
-    if (const std::int32_t plain = value == key ? -1 : spelled_.find(value); plain >= 0)
-      return plain;
-    const std::int32_t other = number_of_value_.empty() ? -1 : values_.find(value);
-    return other < 0 ? -1 : number_of_value_[static_cast<std::size_t>(other)];
-  }
+  struct Product {
+    std::uint32_t low;
+    std::uint32_t high;
+    std::int32_t number = -1;
+
+    [[nodiscard]] HashIndex::Tag tag() const {
+      return HashIndex::tag_of(factor_of((std::uint64_t{high} << 32U) | low));
+    }
+  };
+
+  [[nodiscard]] std::int32_t find_by_value(std::string_view key) const;
+  void link(std::uint32_t a, std::uint32_t b, std::int32_t number);
 
   bool decimal_comma_ = false;
   Vocabulary spelled_;
   Vocabulary values_;  ///< Only of the keys that are not spelled as their value is.
   std::vector<std::int32_t> number_of_value_;
+  HashIndex product_index_;
+  std::vector<Product> products_;
 };
-
-/// The top bits of 64-bit FNV-1a times 2^64 over the golden ratio. Stored models depend on it.
-inline std::int32_t bucket_of(std::string_view key, int bits) {
-  std::uint64_t hash = 0xCBF29CE484222325;
-  for (const char byte : key) hash = (hash ^ static_cast<unsigned char>(byte)) * 0x100000001B3;
-  return static_cast<std::int32_t>((hash * 0x9E3779B97F4A7C15) >>
-                                   (64U - static_cast<unsigned>(bits)));
-}
 
 }  // namespace riskmin::detail
