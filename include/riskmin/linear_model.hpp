@@ -47,6 +47,12 @@ struct LinearModel {
   void validate() const;
 };
 
+/// What stands behind a hashed weight.
+struct HashedName {
+  std::size_t feature = 0;  ///< Its place among the model's features.
+  std::string name{};  ///< Of the feature that used the bucket first. Empty if it was not kept.
+};
+
 /// A fitted linear model and how it came about.
 struct Fit : Summary {
   LinearModel model{};                  ///< With the loss and l2 that were used.
@@ -57,6 +63,8 @@ struct Fit : Summary {
   std::uint64_t missing_cells = 0;
   std::uint64_t skipped_rows = 0;                  ///< Bad rows, and rows without a label.
   std::shared_ptr<const detail::Schema> schema{};  ///< How the input was read, for `predict`.
+  /// Of the largest hashed weights, the largest first. See `ReadOptions::hash_names`.
+  std::vector<HashedName> hashed_names{};
 
   /// As `features`, and also right without `Options::names_all_features`.
   [[nodiscard]] std::size_t feature_count() const;

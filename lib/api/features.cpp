@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cassert>
 #include <numeric>
+#include <tuple>
 #include <utility>
 
 #include "lib/api/used_columns.hpp"
@@ -54,7 +55,9 @@ FeatureList::FeatureList(RowDescription& description, const UsedColumns& source)
   std::iota(named_columns_.begin(), named_columns_.end(), 0);
   std::ranges::sort(named_columns_, {}, [&](std::size_t column) {
     const std::string_view key = keys[column];
-    return std::pair(key.find('\0') != std::string_view::npos ? key : std::string_view(), column);
+    const bool product = factors_of(key).has_value();
+    const bool sorted = product || key.find('\0') != std::string_view::npos;
+    return std::tuple(product, sorted ? key : std::string_view(), column);
   });
   for (const std::size_t column : named_columns_)
     description.schema.keys.push_back(std::move(keys[column]));

@@ -30,8 +30,8 @@ std::string name_of_column(const Schema& schema, std::size_t column);
 /// source must outlive it.
 class FeatureList {
  public:
-  /// All of them. Named ones are numbers in the order of their columns and then indicators sorted,
-  /// whatever the order of the rows, and the schema's keys are put in that order.
+  /// All of them. Named ones are numbers in the order of their columns and then indicators and
+  /// products sorted, whatever the order of the rows, and the schema's keys are put in that order.
   FeatureList(RowDescription& description, const UsedColumns& source);
   /// Only those of these columns, which ascend, and any that have names. The schema goes by index,
   /// and gets to know which they are.

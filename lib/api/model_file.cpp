@@ -9,6 +9,7 @@
 #include <map>
 #include <utility>
 
+#include "lib/api/hashed_names.hpp"
 #include "lib/api/json_lists.hpp"
 #include "lib/api/json_values.hpp"
 #include "lib/api/schema_json.hpp"
@@ -177,6 +178,8 @@ Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
   const auto finite = [](double value) { return std::isfinite(value); };
   require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
           "a weight is not a number");
+  if (json.contains("hashed_names"))
+    fit.hashed_names = detail::hashed_names_from(json["hashed_names"], features);
   fit.schema = std::make_shared<Schema>(input_from(json.at("input"), features, lists));
   require(!lists.standard_errors && !lists.indices, "a list is out of place");
   const std::size_t named =
@@ -241,6 +244,7 @@ void detail::write_model(const Fit& fit, const std::function<void(std::string_vi
   json["weights"] = nullptr;
   json["intercept"] = fit.intercept.size() == 1 ? Json(fit.intercept.front()) : Json(fit.intercept);
   if (!fit.standard_errors.empty()) json["standard_errors"] = nullptr;
+  if (!fit.hashed_names.empty()) json["hashed_names"] = detail::hashed_names_json(fit);
   json["input"] = nullptr;
   const Schema none;
   write_object(json,

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "lib/api/diagnosis.hpp"
+#include "lib/api/hashed_names.hpp"
 #include "lib/samples/huge_pages.hpp"
 #include "lib/samples/labels.hpp"
 
@@ -167,6 +168,7 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
   fit.features.reserve(named);
   for (std::size_t j = 0; j < named; ++j) fit.features.push_back(features.name(j));
   fit.schema = std::make_shared<Schema>(std::move(description.schema));
+  fit.hashed_names = find_hashed_names(fit, source.original());
   return fit;
 }
 

@@ -8,6 +8,7 @@
 #include <stdexcept>
 
 #include "lib/api/features.hpp"
+#include "lib/api/hashed_names.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/samples/names.hpp"
 #include "riskmin/iteration.hpp"
@@ -67,7 +68,9 @@ std::string Fit::report() const {
   text += '\n';
   if (labels.size() == 2 && intercept.size() == 1)
     text += fmt::format("labels       {} is negative, {} is positive\n", labels[0], labels[1]);
-  if (intercept.size() > 1) return text + fmt::format("labels       {}\n", fmt::join(labels, ", "));
+  if (intercept.size() > 1)
+    return text + fmt::format("labels       {}\n", fmt::join(labels, ", ")) +
+           detail::hashed_names_report(*this);
   for (std::size_t j = 0; j < std::min(kShown, weights.size()); ++j) {
     const std::string error =
         standard_errors.empty() ? "" : fmt::format(" ± {:.2g}", standard_errors[j]);
@@ -76,7 +79,7 @@ std::string Fit::report() const {
   if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
   if (model.fit_intercept && !intercept.empty())
     text += fmt::format("  {:<28} {:>12.6g}\n", "(intercept)", intercept.front());
-  return text;
+  return text + detail::hashed_names_report(*this);
 }
 
 }  // namespace riskmin

@@ -89,6 +89,10 @@ class CommonRows final : public RowSource {
   [[nodiscard]] std::vector<std::string> warnings() const override { return warnings_; }
   [[nodiscard]] LabelCensus census() const override { return census_; }
   [[nodiscard]] std::vector<std::string> field_names() const override { return own_.field_names(); }
+  [[nodiscard]] std::vector<std::string> hashed_names(
+      std::span<const std::size_t> columns) const override {
+    return own_.hashed_names(columns);
+  }
   [[nodiscard]] Field field_of(std::size_t column) const override {
     return own_.field_of(column < own_columns_.size() ? own_columns_[column] : column);
   }
