@@ -141,9 +141,9 @@ void UsedColumns::take_new_rows() {
     for (const News& news : all) now_.kept = std::max(now_.kept, news.kept);
     if (notes_seen) seen_.resize(now_.kept, 0);
     for (const News& news : all) {
+      numbers_.add(news.columns, now_.kept);
       for (const std::int32_t index : news.columns) {
         const auto column = static_cast<std::size_t>(index);
-        if (column >= now_.kept) numbers_.add(index);
         if (column < seen_.size()) seen_[column] = 1;
       }
       take_fields(news);
@@ -181,10 +181,7 @@ void UsedColumns::load(SampleIds ids, std::uint64_t seed, Tile& tile) const {
   source_.load(ids, seed, tile);
   if (renumbers()) {
     const auto kept = static_cast<std::int32_t>(now_.kept);
-    numbers_.with_finder([&](const auto& find) {
-      tile.renumber(
-          [kept, find](std::int32_t index) { return index < kept ? index : kept + find(index); });
-    });
+    numbers_.renumber(tile, kept);
     // A finite sum's numbers ascend with its columns.
     if (!source_.population()) tile.ascending_below = std::min(tile.ascending_below, kept);
   }
