@@ -20,11 +20,14 @@ void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
   if (fitting) {
     app.add_option("--label", read.label, "A column, by name or position. Default: the last")
         ->type_name("NAME");
-    add_names(app, "--ignore", read.ignore, "Columns to leave out");
+    add_names(app, "--ignore", read.ignore, "Columns or namespaces to leave out");
     add_names(app, "--categorical", read.categorical, "Columns to read as text");
     app.add_option("--weight", read.weight, "A column of sample weights")->type_name("NAME");
     app.add_option("--hash-bits", read.hash_bits, "Hash words and indices to 2^N features")
         ->type_name("N");
+    add_count(app, "--hash-names", read.hash_names, "Name the N largest hashed weights");
+    add_names(app, "--interactions", read.interactions, "Products of two columns or namespaces")
+        ->type_name("A:B,...|all");
   }
   app.add_flag("--skip-bad-rows", read.skip_bad_rows, "Count them and go on");
   add_choice(app, "--format", read.format,
@@ -32,6 +35,7 @@ void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
               {"csv", Format::csv},
               {"tsv", Format::csv},
               {"jsonl", Format::jsonl},
+              {"vw", Format::vw},
               {"npy", Format::npy},
               {"float64", Format::float64},
               {"float32", Format::float32}},
@@ -58,7 +62,7 @@ void add_model_options(CLI::App& app, LinearModel& model) {
     model.l2 = model.choose_l2 ? std::nullopt : std::optional(value);
   };
   app.add_option_function<std::string>(
-         "--l2", set_l2, "Penalty X/2 |w|^2; auto chooses on held-out rows. Default: 1/rows")
+         "--l2", set_l2, "Penalty X/2 |w|^2; auto learns one for each field. Default: 1/rows")
       ->type_name("X|auto");
   add_number(app, "--l1", model.l1, "Penalty X |w|_1, which gives exact zeros. Default: 0");
   add_number(app, "--huber-delta", model.huber_delta, "Where that loss turns linear. Default: 1");
@@ -105,6 +109,9 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   add_number(app, "--save-seconds", fit.options.save_seconds,
              "Between rewrites of model and checkpoint. Default: 2");
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
+  app.add_option("--predictions", fit.predictions_path,
+                 "Write each row's prediction before it is learned, and the running loss")
+      ->type_name("FILE|-");
   app.add_flag("--standard-errors", fit.options.standard_errors,
                "Estimate the weights' standard errors");
   app.add_flag("--compact", fit.options.compact, "List only the features that occurred");

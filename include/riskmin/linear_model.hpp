@@ -56,6 +56,12 @@ struct FieldPenalty {
   double explained = 0;    ///< The variance of its part of the margins, as a share of all fields'.
 };
 
+/// What stands behind a hashed weight.
+struct HashedName {
+  std::size_t feature = 0;  ///< Its place among the model's features.
+  std::string name{};  ///< Of the feature that used the bucket first. Empty if it was not kept.
+};
+
 /// A fitted linear model and how it came about.
 struct Fit : Summary {
   LinearModel model{};                  ///< With the loss and l2 that were used.
@@ -66,6 +72,8 @@ struct Fit : Summary {
   std::uint64_t missing_cells = 0;
   std::uint64_t skipped_rows = 0;                  ///< Bad rows, and rows without a label.
   std::shared_ptr<const detail::Schema> schema{};  ///< How the input was read, for `predict`.
+  /// Of the largest hashed weights, the largest first. See `ReadOptions::hash_names`.
+  std::vector<HashedName> hashed_names{};
   /// If the penalty was learned. `model.l2` is then the geometric mean over all features.
   std::vector<FieldPenalty> fields{};
 

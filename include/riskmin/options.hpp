@@ -4,10 +4,12 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
 #include "riskmin/constraint.hpp"
+#include "riskmin/forecast.hpp"
 #include "riskmin/iteration.hpp"
 
 namespace riskmin {
@@ -84,6 +86,9 @@ struct Options {
   /// If false, `Fit::features` leaves out the names that are only an index or a hash, which take
   /// four times the weights' memory. `Fit::feature_name` and the model file still have them.
   bool names_all_features = true;
+  /// For `fit`: gets each row's prediction from the rows before it, in order and soon after the row
+  /// has arrived, on the calling thread. Rows that the fit leaves out get none.
+  std::function<void(std::span<const Forecast>)> predictions{};
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

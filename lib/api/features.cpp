@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cassert>
 #include <numeric>
+#include <tuple>
 #include <utility>
 
 #include "lib/api/used_columns.hpp"
@@ -33,7 +34,7 @@ NumberedName numbered_name(const Schema& schema, std::size_t feature) {
 }
 
 std::string name_of_column(const Schema& schema, std::size_t column) {
-  if (column < schema.keys.size()) return feature_name(schema.keys[column]);
+  if (column < schema.keys.size()) return feature_name(schema.keys[column], schema.format);
   const auto [hashed, number] = number_of_column(schema, column);
   return std::string(hashed ? "#" : "").append(fmt::format_int(number).c_str());
 }
@@ -54,7 +55,9 @@ FeatureList::FeatureList(RowDescription& description, const UsedColumns& source)
   std::iota(named_columns_.begin(), named_columns_.end(), 0);
   std::ranges::sort(named_columns_, {}, [&](std::size_t column) {
     const std::string_view key = keys[column];
-    return std::pair(key.find('\0') != std::string_view::npos ? key : std::string_view(), column);
+    const bool product = factors_of(key).has_value();
+    const bool sorted = product || key.find('\0') != std::string_view::npos;
+    return std::tuple(product, sorted ? key : std::string_view(), column);
   });
   for (const std::size_t column : named_columns_)
     description.schema.keys.push_back(std::move(keys[column]));

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "lib/api/features.hpp"
+#include "lib/api/hashed_names.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/samples/names.hpp"
 #include "riskmin/iteration.hpp"
@@ -90,7 +91,9 @@ std::string Fit::report() const {
   text += '\n';
   if (labels.size() == 2 && intercept.size() == 1)
     text += fmt::format("labels       {} is negative, {} is positive\n", labels[0], labels[1]);
-  if (intercept.size() > 1) return text + fmt::format("labels       {}\n", fmt::join(labels, ", "));
+  if (intercept.size() > 1)
+    return text + fmt::format("labels       {}\n", fmt::join(labels, ", ")) +
+           detail::hashed_names_report(*this);
   for (std::size_t j = 0; j < std::min(kShown, weights.size()); ++j) {
     const std::string error =
         standard_errors.empty() ? "" : fmt::format(" ± {:.2g}", standard_errors[j]);
@@ -99,7 +102,7 @@ std::string Fit::report() const {
   if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
   if (model.fit_intercept && !intercept.empty())
     text += fmt::format("  {:<28} {:>12.6g}\n", "(intercept)", intercept.front());
-  return text;
+  return text + detail::hashed_names_report(*this);
 }
 
 }  // namespace riskmin

@@ -32,6 +32,8 @@ class ReadingPauses {
   virtual void begin() = 0;
   /// The pause itself, when the samples below `arrived` are there.
   virtual void run(std::uint64_t arrived) = 0;
+  /// Called when a batch is complete, and the samples below `arrived` are there.
+  virtual void end(std::uint64_t arrived) = 0;
 
  protected:
   ~ReadingPauses() = default;

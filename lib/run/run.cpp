@@ -6,6 +6,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/run/forecaster.hpp"
 #include "lib/run/saving.hpp"
 #include "lib/solver/controller.hpp"
 #include "lib/solver/tuning.hpp"
@@ -17,6 +18,8 @@ namespace {
 constexpr double kSecondsBetweenWarnings = 1;
 /// Checkpoints are this many times as far apart as one takes to write, or further.
 constexpr double kWaitPerWrite = 10;
+/// A row waits about this long for its forecast, if its batch is not complete before.
+constexpr double kSecondsBetweenForecasts = 0.05;
 
 constexpr std::string_view kWhyNoRisk =
     "there is no risk estimate: the samples are too few for each unknown, or the result is too far "
@@ -62,6 +65,7 @@ class Run final : private ReadingPauses {
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
     problem.keep_boundary = [this] { keep_boundary(); };
     controller_ = make_controller(problem);
+    if (options_.predictions) start_forecasts();
     if (task.resume != nullptr) resume(*task.resume, problem.region);
     if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.allow_grace();
     observers_.set_direct([this] { return snapshot(*controller_); });
@@ -123,10 +127,28 @@ class Run final : private ReadingPauses {
             .has_own_start = task_.settings.model && !task_.settings.model->start.empty()};
   }
 
+  [[nodiscard]] EstimatorOptions read_only() const {
+    return {.seed = options_.seed, .memory = options_.memory, .read_only = true};
+  }
+
+  void start_forecasts() {
+    if (!task_.settings.model)
+      throw std::invalid_argument("predictions are for fit, not for minimize");
+    if (communicator_.several())
+      throw std::invalid_argument("predictions need the rows in one order, so they need one rank");
+    aside_.emplace(task_.model, interrupt_, read_only());
+    forecaster_.emplace(problem_for(*aside_));
+  }
+
   void resume(const Checkpoint& checkpoint, const Region& region) {
-    checkpoint.restore_solver([this](Sections& sections) {
+    checkpoint.restore_solver([&](Sections& sections) {
       if (Shards* shards = estimator_.shards()) shards->transfer(sections);
       controller_->transfer(sections);
+      if (forecaster_) {
+        forecaster_->restore(sections, samples_.population() ? 0 : checkpoint.boundary().begin);
+      } else {
+        Forecaster::skip(sections);
+      }
     });
     if (samples_.population() && controller_->layout() != estimator_.layout()) {
       throw std::invalid_argument(checkpoint.name() +
@@ -156,6 +178,7 @@ class Run final : private ReadingPauses {
       }
       Iteration row;
       try {
+        if (const auto all = samples_.population()) end(*all);
         controller_->advance(row);
       } catch (const Halt& halt) {
         return halt;
@@ -217,8 +240,7 @@ class Run final : private ReadingPauses {
   }
 
   std::optional<Fit> snapshot_with_unfinished_batch() {
-    Estimator aside(task_.model, interrupt_,
-                    {.seed = options_.seed, .memory = options_.memory, .read_only = true});
+    Estimator aside(task_.model, interrupt_, read_only());
     controller_->catch_up(aside);
     // Under a budget of calls, a snapshot must not spend any.
     const auto fork = options_.max_calls ? nullptr : controller_->fork(problem_for(aside));
@@ -235,9 +257,18 @@ class Run final : private ReadingPauses {
     return checkpointing() && interrupt_.seconds() >= next_checkpoint_;
   }
 
-  bool pending() override { return observers_.snapshot_wanted() || checkpoint_due(); }
+  bool pending() override {
+    return observers_.snapshot_wanted() || checkpoint_due() ||
+           (forecaster_ && interrupt_.seconds() >= next_forecasts_);
+  }
+  void end(std::uint64_t arrived) override {
+    if (!forecaster_) return;
+    forecaster_->catch_up(std::min(arrived, options_.max_samples.value_or(arrived)));
+    next_forecasts_ = interrupt_.seconds() + kSecondsBetweenForecasts;
+  }
   void begin() override { observers_.take_requests(); }
   void run(std::uint64_t arrived) override {
+    end(arrived);
     observers_.answer([&] { return snapshot_with_unfinished_batch(); });
     if (!checkpoint_due()) return;
     if (std::exchange(arrived_at_save_, arrived) == arrived) {
@@ -279,6 +310,7 @@ class Run final : private ReadingPauses {
       if (boundary_.solver.empty()) samples_.mark();
       RunSettings settings = task_.settings;
       if (settings.model && !samples_.settled()) settings.model->loss = settings.asked_loss;
+      if (forecaster_ && !boundary_.solver.empty()) forecaster_->save(boundary_.solver);
       covered = save_together(std::move(settings), boundary_, samples_, with_queued);
       checkpoint_error_.clear();
     } catch (const CannotSave& error) {
@@ -299,6 +331,9 @@ class Run final : private ReadingPauses {
   Options options_;
   Estimator estimator_;
   std::unique_ptr<Controller> controller_;
+  std::optional<Estimator> aside_;  ///< The forecaster's, which only reads.
+  std::optional<Forecaster> forecaster_;
+  double next_forecasts_ = 0;
   std::uint64_t iterations_ = 0;
   double next_log_ = 0;
   Boundary boundary_;

@@ -645,6 +645,14 @@ inline constexpr double kColumnsPerRowBetweenPasses = 16;
 /// A shift is sought between stretches that each have this share of the rows so far.
 inline constexpr double kStretchShare = 0.25;
 inline constexpr double kLeastVariance = 1e-100;
+/// The objective is measured on a sample of rows of about this size. It drops rows that are this
+/// many half-lives old.
+inline constexpr std::size_t kFewestSampledRows = 256;
+inline constexpr std::size_t kMostSampledRows = 1 << 15;
+inline constexpr std::size_t kMostSampledEntries = 1 << 19;
+inline constexpr double kForgottenHalfLives = 8;
+/// Fewer forecasts than this give no risk, as the weights that made them were still moving fast.
+inline constexpr std::uint64_t kFewestForRisk = 64;
 /// The weights are rescaled before the factor of their half-life can underflow.
 inline constexpr double kSmallestDecay = 1e-100;
 /// A classifier's slopes vary less than its curvature says when margins are uncertain. Below this

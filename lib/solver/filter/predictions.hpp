@@ -25,8 +25,8 @@ class Predictions {
   /// The loss must outlive it.
   Predictions(const MarginLoss& loss, const Settings& settings);
 
-  /// A row's margins before it was learned from, and after.
-  void add(std::span<const double> before, const double* after, double label, double weight);
+  /// A row's margins before it was learned from, without the gain.
+  void add(std::span<const double> margins, double label, double weight);
   /// Takes in the rows of an unfinished tile.
   void flush();
   /// Starts the kink's width anew, for labels that spread this far.
@@ -35,8 +35,8 @@ class Predictions {
   [[nodiscard]] const Gain& gain() const { return gain_; }
   [[nodiscard]] double kink_width() const { return kink_width_; }
   [[nodiscard]] const RecentRisk& recent() const { return risk_; }
-  /// Of the weights as they are now.
-  [[nodiscard]] RiskEstimate risk() const;
+  /// Of the weights as they are now, which have about this excess risk.
+  [[nodiscard]] RiskEstimate risk(double excess_risk) const;
   [[nodiscard]] const DriftTest& drift() const { return drift_; }
 
   void transfer(Sections& sections);
@@ -61,8 +61,7 @@ class Predictions {
   Welford stretch_;
   std::uint64_t stretches_ = 0;
   // The unfinished tile.
-  std::vector<double> before_;
-  std::vector<double> after_;
+  std::vector<double> margins_;
   std::vector<double> labels_;
   std::vector<double> weights_;
   std::vector<double> scratch_;

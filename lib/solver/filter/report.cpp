@@ -39,7 +39,26 @@ std::vector<double> RowFilter::x() const {
 
 double RowFilter::given_l2() const { return settings_.penalty.l2_for(weight_seen_); }
 
-// A row's loss just after it was learned from stands for that of all rows at the present weights.
+double RowFilter::training_loss() const {
+  const RowList& rows = sample_.rows();
+  const std::size_t size = outputs();
+  std::vector<double> numbers(3 * size);
+  double sum = 0;
+  double weight = 0;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    const std::uint32_t start = rows.starts[i];
+    predict(std::span(rows.columns).subspan(start, rows.starts[i + 1] - start),
+            rows.values.empty() ? nullptr : rows.values.data() + start, numbers.data());
+    double value = 0;
+    double unused = 0;
+    loss_.evaluate({1, size, numbers.data(), &rows.labels[i], &value, &numbers[size],
+                    &numbers[2 * size], 0, &unused, &unused});
+    sum += sample_.weight(i, rows_) * value;
+    weight += sample_.weight(i, rows_);
+  }
+  return sum / weight;
+}
+
 void RowFilter::report(Summary& summary) const {
   if (rows_ == 0) return;
   Predictions predictions = predictions_;
@@ -47,24 +66,25 @@ void RowFilter::report(Summary& summary) const {
   if (predictions.drift().shifted()) summary.warnings.push_back(predictions.drift().warning());
   const SharedPenalty shared = shared_penalty();
   const bool learned = settings_.penalty.learned;
-  double penalty = sparse_.penalty_of(shared, learned);
+  SparseWeights::Totals totals = sparse_.totals(shared, learned);
   const DenseWeights dense = current_dense();
   const Vec of_dense = dense_penalties(dense.columns());
-  for (std::size_t k = 0; k < sparse_.outputs(); ++k) {
-    for (std::size_t j = 0; j < dense.columns().size(); ++j) {
-      const double own =
-          of_dense[static_cast<Index>(j)] * std::pow(dense.columns()[j].deviation, 2);
-      penalty += (learned ? own : shared.l2) / 2 * std::pow(dense.weight(j, k), 2);
+  for (std::size_t k = 0; k < outputs(); ++k) {
+    for (Index j = 0; const DenseColumn& c : dense.columns()) {
+      const double l2 = learned ? of_dense[j] * c.deviation * c.deviation : shared.l2;
+      totals.l2_penalty += l2 / 2 * std::pow(dense.weight(static_cast<std::size_t>(j++), k), 2);
     }
   }
-  const double training_loss = predictions.recent().training_loss();
-  summary.objective = training_loss + (penalty / weight_);
-  const RiskEstimate risk = predictions.risk();
+  const double gain = predictions_.gain().factor();
+  summary.objective =
+      training_loss() + (gain * ((gain * totals.l2_penalty) + totals.l1_penalty) / weight_);
+  // tr(H^-1 S) / 2n, by the diagonals.
+  const double decided = totals.decided + static_cast<double>(dense.size() * outputs());
+  const double excess_risk = measured_noise().slope_variance * decided / (2 * weight_);
+  const RiskEstimate risk = predictions.risk(excess_risk);
   summary.risk = risk.mean;
   summary.risk_error = risk.error;
-  // The least risk lies about halfway between the losses of old and of new rows.
-  summary.excess_risk =
-      std::isnan(risk.mean) ? kUnknown : std::max(0.0, risk.mean - training_loss) / 2;
+  summary.excess_risk = std::isnan(risk.mean) ? kUnknown : excess_risk;
 }
 
 FeaturePrior RowFilter::prior_of(std::size_t column) const {

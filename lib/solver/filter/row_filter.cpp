@@ -28,6 +28,7 @@ RowFilter::RowFilter(const MarginLoss& loss, const Settings& settings, EarlierRo
                           .reports_shifts = settings.reports_shifts,
                           .half_life = settings.half_life}),
       earlier_(std::move(earlier)),
+      sample_(settings.half_life),
       weight_(earlier_.weight),
       weight_seen_(earlier_.weight) {
   const Layout& known = earlier_.layout;
@@ -38,7 +39,7 @@ RowFilter::RowFilter(const MarginLoss& loss, const Settings& settings, EarlierRo
 
 void RowFilter::size_scratch() {
   for (auto* part :
-       {&margins_, &fitted_, &variances_, &weighted_variances_, &slopes_, &curvatures_})
+       {&margins_, &prediction_, &variances_, &weighted_variances_, &slopes_, &curvatures_})
     part->resize(sparse_.outputs());
   quadratics_.resize(sparse_.outputs());
 }
@@ -54,10 +55,14 @@ void RowFilter::add_outputs(std::size_t outputs) {
   size_scratch();
 }
 
-void RowFilter::learn(const RowBlock& block) {
+void RowFilter::make_room(const RowBlock& block) {
   grow(block.columns);
   for (const auto& [column, field] : block.new_columns)
     set_field(static_cast<std::size_t>(column), field);
+}
+
+void RowFilter::learn(const RowBlock& block) {
+  make_room(block);
   for (const RowList& rows : block.lists) {
     for (std::size_t i = 0; i < rows.size(); ++i) learn(rows, i);
   }
@@ -70,11 +75,14 @@ void RowFilter::learn(const RowList& rows, std::size_t row) {
   if (sparse_.outputs() > 1 && label >= static_cast<double>(sparse_.outputs()))
     add_outputs(static_cast<std::size_t>(label) + 1);
   step(rows, row);
-  predictions_.add(margins_, fitted_.data(), label, weight);
+  for (std::size_t k = 0; k < margins_.size(); ++k)
+    prediction_[k] = predictions_.gain().applied_to(margins_[k]);
+  predictions_.add(margins_, label, weight);
   labels_.add(label);
   weight_ += weight;
   weight_seen_ += weight;
-  if (++rows_ <= tuning::filter::kSurveyedRows) {
+  sample_.offer(rows, row, ++rows_, outputs());
+  if (rows_ <= tuning::filter::kSurveyedRows) {
     first_rows_.add(rows, row);
     if (std::has_single_bit(rows_)) survey();  // 4
   }
@@ -101,7 +109,6 @@ void RowFilter::step(const RowList& rows, std::size_t row) {
     const double slope = weight * slopes_[k];
     const double curvature = weight * curvatures_[k];
     const double innovation_variance = 1 + (curvature * variances_[k]);
-    fitted_[k] = margins_[k] - (variances_[k] * slope);
     quadratics_[k] = {variances_[k], slope * innovation_variance, curvature};
     innovations_.slope_squares += slope * slope;
     innovations_.curvatures += curvature / innovation_variance;
@@ -243,7 +250,7 @@ void RowFilter::transfer(Sections& sections) {
   sections.transfer("filter", 1, [&](Archive& archive) {
     sparse_.transfer(archive);
     dense_.transfer(archive);
-    archive(settings_.has_fields, penalties_, earlier_, first_rows_, labels_,
+    archive(settings_.has_fields, penalties_, earlier_, first_rows_, sample_, labels_,
             innovations_.slope_squares, innovations_.curvatures, innovations_.weight,
             innovations_.weight_squares, least_dispersion_, rows_, weight_, weight_seen_,
             refreshed_at_, next_refresh_, next_learning_);

@@ -11,6 +11,7 @@
 #include "lib/models/layout.hpp"
 #include "lib/solver/filter/dense_weights.hpp"
 #include "lib/solver/filter/predictions.hpp"
+#include "lib/solver/filter/row_sample.hpp"
 #include "lib/solver/filter/sparse_weights.hpp"
 #include "lib/solver/handover.hpp"
 #include "lib/solver/penalty.hpp"
@@ -38,13 +39,18 @@ class RowFilter {
   void grow(std::size_t columns);
   /// Before the column's first row is learned. Its field is 0 until then.
   void set_field(std::size_t column, Field field) { sparse_.set_field(column, field); }
+  /// Both of those, for a block's columns.
+  void make_room(const RowBlock& block);
 
   /// Its columns have room. Throws `Halt` if a value is not finite, and learns nothing then.
   void learn(const RowList& rows, std::size_t row);
   void learn(const RowBlock& block);
+  /// The margins that the last row had before it was learned.
+  [[nodiscard]] std::span<const double> last_prediction() const { return prediction_; }
   /// Writes a margin for each output. Columns may repeat, and `values` is null for ones.
   void predict(std::span<const std::int32_t> columns, const double* values, double* margins) const;
 
+  [[nodiscard]] std::size_t outputs() const { return sparse_.outputs(); }
   [[nodiscard]] Layout layout() const;
   [[nodiscard]] std::vector<double> x() const;
   /// Unless the penalty is learned.
@@ -82,6 +88,7 @@ class RowFilter {
   [[nodiscard]] Vec dense_penalties(const std::vector<DenseColumn>& columns) const;
   [[nodiscard]] DenseWeights current_dense() const;
   [[nodiscard]] FeaturePrior prior_of(std::size_t column) const;
+  [[nodiscard]] double training_loss() const;
   void size_scratch();
 
   const MarginLoss& loss_;
@@ -93,6 +100,7 @@ class RowFilter {
   Predictions predictions_;
   EarlierRows earlier_;
   RowList first_rows_;
+  RowSample sample_;
   LabelSpread labels_;
   Innovations innovations_;
   double least_dispersion_ = 0;
@@ -104,7 +112,7 @@ class RowFilter {
   std::uint64_t next_learning_ = 0;
 
   // Of the last row.
-  std::vector<double> margins_, fitted_, variances_, weighted_variances_, slopes_, curvatures_;
+  std::vector<double> margins_, prediction_, variances_, weighted_variances_, slopes_, curvatures_;
   std::vector<MarginQuadratic> quadratics_;
 };
 

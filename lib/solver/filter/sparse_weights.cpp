@@ -229,16 +229,20 @@ void SparseWeights::write(const SharedPenalty& penalty, double* out) const {
   }
 }
 
-double SparseWeights::penalty_of(const SharedPenalty& penalty, bool with_own) const {
-  double sum = 0;
+SparseWeights::Totals SparseWeights::totals(const SharedPenalty& penalty, bool with_own) const {
+  Totals sums;
   for (std::size_t j = 0; j < columns_; ++j) {
     const double own = tag(j).penalty;
     for (std::size_t k = 0; own > 0 && k < outputs_; ++k) {
-      const double w = weight(slot(j), k, own, penalty);
-      sum += ((with_own ? own : penalty.l2) / 2 * w * w) + (penalty.l1 * std::abs(w));
+      const double precision = decay_ * slot(j)[(2 * k) + 1];
+      const double variance = 1 / (precision + std::max(own, penalty.l2));
+      const double w = soft_threshold(decay_ * slot(j)[2 * k], penalty.l1) * variance;
+      sums.l2_penalty += (with_own ? own : penalty.l2) / 2 * w * w;
+      sums.l1_penalty += penalty.l1 * std::abs(w);
+      sums.decided += w != 0 ? precision * variance : 0;
     }
   }
-  return sum;
+  return sums;
 }
 
 FeaturePrior SparseWeights::prior_of(std::size_t column, double rows) const {

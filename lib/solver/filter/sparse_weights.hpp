@@ -64,8 +64,13 @@ class SparseWeights {
 
   /// Writes `outputs` weights for each column.
   void write(const SharedPenalty& penalty, double* out) const;
-  /// The penalties' part of the summed objective, with each weight's own l2 or the shared one.
-  [[nodiscard]] double penalty_of(const SharedPenalty& penalty, bool with_own) const;
+  struct Totals {
+    double l2_penalty = 0;
+    double l1_penalty = 0;
+    double decided = 0;  ///< The effective number of weights.
+  };
+  /// The l2 penalty is each weight's own, or else the shared one.
+  [[nodiscard]] Totals totals(const SharedPenalty& penalty, bool with_own) const;
   [[nodiscard]] FeaturePrior prior_of(std::size_t column, double rows) const;
   [[nodiscard]] bool is_dense(std::size_t column) const { return tag(column).penalty < 0; }
   [[nodiscard]] Field field_of(std::size_t column) const { return fields_[column]; }

@@ -212,9 +212,7 @@ void Filter::describe(Iteration& row) const {
   row.batch_size = block_size_;
   row.step = 1;
   const RecentRisk& recent = filter_.predictions().recent();
-  if (recent.estimate().count == 0) return;
-  recent.describe(row);
-  row.excess_risk = std::max(0.0, row.risk - recent.training_loss()) / 2;
+  if (recent.estimate().count > 0) recent.describe(row);
 }
 
 void Filter::hand_over() {

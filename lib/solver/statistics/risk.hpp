@@ -39,11 +39,6 @@ class RecentRisk {
 
   /// It describes the iterates that the samples met, which the run has since left.
   [[nodiscard]] Welford estimate() const { return recent().losses; }
-  /// The mean `TrainingLoss` of those iterates.
-  [[nodiscard]] double training_loss() const {
-    const Bucket bucket = recent();
-    return bucket.training_loss / bucket.losses.weight;
-  }
   /// Writes the estimate to `risk` and `risk_error` of a summary or of a row of the trace.
   template <class Report>
   void describe(Report& report) const {

@@ -1,0 +1,102 @@
+#include "lib/run/forecaster.hpp"
+
+#include <algorithm>
+
+#include "lib/samples/labels.hpp"
+#include "lib/solver/traits.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+constexpr std::uint64_t kForecastsAtOnce = 4096;
+constexpr std::string_view kForecastSection = "forecasts";
+
+}  // namespace
+
+Forecaster::Forecaster(const Problem& problem)
+    : estimator_(problem.estimator),
+      model_(*estimator_.convex()),
+      options_(problem.options),
+      filter_(model_.loss(), filter_settings(problem, Traits::of(problem))) {}
+
+void Forecaster::catch_up(std::uint64_t end) {
+  if (seen_ >= end) return;
+  if (classes_.size() != model_.rows().shape().classes) {
+    classes_ = model_.rows().describe().classes;
+    first_class_is_positive_ = classes_.size() == 2 && label_order(classes_).front() == 1;
+  }
+  while (seen_ < end) {
+    const Batch batch = Batch{seen_, end}.first(kForecastsAtOnce);
+    estimator_.copy_rows(batch, block_);
+    finder_.find(model_.rows(), block_);
+    filter_.make_room(block_);
+    forecasts_.clear();
+    for (const RowList& rows : block_.lists) {
+      for (std::size_t i = 0; i < rows.size(); ++i) forecast(rows, i);
+    }
+    seen_ = batch.end;
+    options_.predictions(forecasts_);
+  }
+}
+
+void Forecaster::forecast(const RowList& rows, std::size_t row) {
+  if (!(rows.weights[row] > 0)) return;
+  filter_.learn(rows, row);
+  const Span margins = filter_.last_prediction();
+  const MarginLoss& loss = model_.loss();
+  probabilities_.resize(std::max<std::size_t>(2, margins.size()));
+  slopes_.resize(margins.size());
+  double value = 0;
+  double unused = 0;
+  loss.evaluate({1, margins.size(), margins.data(), &rows.labels[row], &value, slopes_.data(),
+                 probabilities_.data(), 0, &unused, &unused});
+  loss_sum_ += rows.weights[row] * value;
+  weight_ += rows.weights[row];
+  Forecast& out = forecasts_.emplace_back(
+      Forecast{.value = loss.predict(margins), .running_loss = loss_sum_ / weight_});
+  if (!model_.classifies()) return;
+  loss.probabilities(margins, probabilities_);
+  classes_met_ = std::max(classes_met_, static_cast<std::uint64_t>(rows.labels[row]) + 1);
+  if (margins.size() == 1) {
+    // A second label that comes late may prove to be the negative one.
+    out.value = probabilities_[first_class_is_positive_ && classes_met_ == 2 ? 0 : 1];
+    return;
+  }
+  const auto likeliest = static_cast<std::size_t>(out.value);
+  out.value = probabilities_[likeliest];
+  if (likeliest < classes_.size()) out.label = classes_[likeliest];
+}
+
+void Forecaster::transfer(Sections& sections) {
+  sections("counts", 1, seen_, loss_sum_, weight_, classes_met_);
+  filter_.transfer(sections);
+}
+
+// Its sections lie within one, as the method's filter has the same names.
+void Forecaster::save(std::vector<Section>& sections) {
+  std::erase_if(sections, [](const Section& s) { return s.name == kForecastSection; });
+  Sections inner;
+  transfer(inner);
+  std::vector<Section> own = inner.take();
+  Sections outer;
+  outer(kForecastSection, 1, own);
+  sections.push_back(std::move(outer.take().front()));
+}
+
+void Forecaster::restore(Sections& sections, std::uint64_t begin) {
+  seen_ = begin;
+  if (!sections.has(kForecastSection)) return;
+  std::vector<Section> own;
+  sections(kForecastSection, 1, own);
+  Sections inner(own);
+  transfer(inner);
+  inner.require_all_used();
+  Archive::require(seen_ >= begin);
+}
+
+void Forecaster::skip(Sections& sections) {
+  std::vector<Section> own;
+  if (sections.has(kForecastSection)) sections(kForecastSection, 1, own);
+}
+
+}  // namespace riskmin::detail
