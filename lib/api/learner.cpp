@@ -96,9 +96,8 @@ class Learner::Impl {
     thread_local std::vector<std::int32_t> columns;
     thread_local std::vector<double> margins;
     columns.resize(entries_of_row(row));
-    numbers_.with_finder([&](const auto& find) {
-      for (std::size_t e = 0; e < columns.size(); ++e) columns[e] = find(index_in_row(row, e));
-    });
+    for (std::size_t e = 0; e < columns.size(); ++e)
+      columns[e] = numbers_.find(index_in_row(row, e));
     margins.resize(filter_.outputs());
     filter_.predict(columns, row.values.empty() ? nullptr : row.values.data(), margins.data());
     out.value = loss_->predict(margins);

@@ -94,7 +94,7 @@ void spell_decimal(const DecimalParts& parts, std::string& out) {
   out.assign(parts.whole).append(parts.fraction);
   const std::size_t zeros = out.find_first_not_of('0');
   if (zeros == std::string::npos) {
-    out = "0";
+    out.assign(1, '0');
     return;
   }
   out.erase(out.find_last_not_of('0') + 1).erase(0, zeros);
