@@ -595,8 +595,8 @@ inline constexpr double kCheckDivisor = 160;
 
 /// A penalty that is learned for each field.
 namespace prior {
-/// A field's prior variance is drawn towards the typical field's as if by this many weights.
-inline constexpr double kCommonWeights = 2;
+/// A field's prior variance is drawn towards the typical field's as if by this many of its weights.
+inline constexpr double kCommonWeights = 1;
 /// One step changes a variance by at most this factor, as the weights follow it only afterwards.
 inline constexpr double kLargestChange = 3;
 /// Variances stay within these shares of the margins'. Columns that nearly cancel need large ones.
@@ -657,7 +657,7 @@ inline constexpr std::uint64_t kFewestForRisk = 64;
 inline constexpr double kSmallestDecay = 1e-100;
 /// A classifier's slopes vary less than its curvature says when margins are uncertain. Below this
 /// share the cause is that its classes are nearly separable, which is no reason to shrink less.
-inline constexpr double kLeastSlopeVariance = 0.8;
+inline constexpr double kLeastSlopeVariance = 0.7;
 /// A kink is as wide as this share of the residuals, and at least this share of the labels' spread.
 inline constexpr double kShareAtKink = 0.25;
 inline constexpr double kNarrowestKink = 1e-3;

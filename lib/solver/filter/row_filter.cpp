@@ -111,6 +111,8 @@ void RowFilter::step(const RowList& rows, std::size_t row) {
     const double innovation_variance = 1 + (curvature * variances_[k]);
     quadratics_[k] = {variances_[k], slope * innovation_variance, curvature};
     innovations_.slope_squares += slope * slope;
+    innovations_.slope_fourths += slope * slope * slope * slope;
+    ++innovations_.slopes;
     innovations_.curvatures += curvature / innovation_variance;
   }
   innovations_.weight += weight;
@@ -190,8 +192,7 @@ void RowFilter::refresh() {
                                                                  std::max(half_life, affordable)));
   }
   sparse_.share(shared_penalty());
-  for (double* sum : {&innovations_.slope_squares, &innovations_.curvatures, &innovations_.weight,
-                      &innovations_.weight_squares})
+  for (double* sum : innovations_.all())
     *sum *= std::max(decay * (1 - (since / rows)), kRefreshShare);
   refreshed_at_ = rows_;
   next_refresh_ = rows_ + static_cast<std::uint64_t>(kRefreshShare * std::min(rows, half_life));
@@ -201,7 +202,7 @@ void RowFilter::learn_penalties() {
   const LabelNoise noise = measured_noise();
   FieldEvidence evidence;
   if (settings_.penalty.learned) {
-    sparse_.add_evidence(evidence);
+    sparse_.add_evidence(innovations_.excess_kurtosis(), evidence);
     dense_.add_evidence(sparse_, evidence);
   }
   // Without evidence, only the labels' units can change the penalties.
@@ -251,9 +252,9 @@ void RowFilter::transfer(Sections& sections) {
     sparse_.transfer(archive);
     dense_.transfer(archive);
     archive(settings_.has_fields, penalties_, earlier_, first_rows_, sample_, labels_,
-            innovations_.slope_squares, innovations_.curvatures, innovations_.weight,
-            innovations_.weight_squares, least_dispersion_, rows_, weight_, weight_seen_,
-            refreshed_at_, next_refresh_, next_learning_);
+            least_dispersion_, rows_, weight_, weight_seen_, refreshed_at_, next_refresh_,
+            next_learning_);
+    for (double* sum : innovations_.all()) archive(*sum);
   });
   predictions_.transfer(sections);
   Archive::require(dense_.columns().size() <= tuning::filter::kMostDenseWeights);

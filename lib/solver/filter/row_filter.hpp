@@ -4,6 +4,8 @@
 // a few dense columns. The result depends on the rows and their order alone, not on how they are
 // grouped. It is the box "The filter" in docs/methods.md.
 
+#include <array>
+#include <cmath>
 #include <optional>
 #include <span>
 #include <vector>
@@ -70,9 +72,20 @@ class RowFilter {
   /// Sums over the rows, of which later ones count for more.
   struct Innovations {
     double slope_squares = 0;
+    double slope_fourths = 0;
+    double slopes = 0;  ///< How many there are.
     double curvatures = 0;
     double weight = 0;
     double weight_squares = 0;
+
+    [[nodiscard]] auto all() {
+      return std::array{&slope_squares, &slope_fourths, &slopes,
+                        &curvatures,    &weight,        &weight_squares};
+    }
+    [[nodiscard]] double excess_kurtosis() const {
+      const double excess = (slopes * (slope_fourths / slope_squares) / slope_squares) - 3;
+      return excess > 0 && std::isfinite(excess) ? excess : 0;
+    }
   };
 
   void step(const RowList& rows, std::size_t row);

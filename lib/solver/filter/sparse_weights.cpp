@@ -205,11 +205,16 @@ void SparseWeights::decay(double factor) {
   decay_ = 1;
 }
 
-void SparseWeights::add_evidence(FieldEvidence& evidence) const {
+// The pull of a few rows is far from normal if a class is rare, and its square then tells little.
+void SparseWeights::add_evidence(double kurtosis, FieldEvidence& evidence) const {
   for (std::size_t j = 0; j < columns_; ++j) {
     const auto [penalty, count] = tag(j);
-    for (std::size_t k = 0; count > 0 && k < outputs_; ++k)
-      evidence.add(fields_[j], decay_ * slot(j)[2 * k], decay_ * slot(j)[(2 * k) + 1], penalty);
+    if (count == 0) continue;
+    const double reliability = count / (count + (kurtosis / 2));
+    for (std::size_t k = 0; k < outputs_; ++k) {
+      evidence.add(fields_[j], decay_ * slot(j)[2 * k], decay_ * slot(j)[(2 * k) + 1], penalty,
+                   reliability);
+    }
   }
 }
 

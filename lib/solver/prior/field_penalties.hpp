@@ -28,16 +28,17 @@ inline void transfer(Archive& archive, LabelNoise& noise) {
 /// What the weights say of their fields' penalties.
 class FieldEvidence {
  public:
-  /// Given the other weights, the summed loss is precision w^2 / 2 - pull w in this one.
-  void add(Field field, double pull, double precision, double penalty) {
+  /// Given the other weights, the summed loss is precision w^2 / 2 - pull w in this one. It counts
+  /// for the share `reliability` of a weight whose pull is normal.
+  void add(Field field, double pull, double precision, double penalty, double reliability = 1) {
     if (field >= sums_.size()) sums_.resize(field + std::size_t{1});
     const double variance = 1 / (precision + penalty);
     const double weight = pull * variance;
     const double decided = precision * variance;
     Sums& sums = sums_[field];
-    sums.squares += penalty * weight * weight;
-    sums.decided += decided;
-    sums.information += decided * decided;
+    sums.squares += reliability * penalty * weight * weight;
+    sums.decided += reliability * decided;
+    sums.information += reliability * decided * decided;
   }
 
  private:
