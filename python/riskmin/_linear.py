@@ -186,6 +186,8 @@ class Linear(BaseEstimator):
 
     def _needs_reader(self, X: Any) -> bool:
         model = self._current()
+        if model["input"]["format"] == "vw" and model["input"]["hash_bits"] > 0:
+            raise ValueError("the model hashes Vowpal Wabbit's text: use riskmin predict")
         if model["input"]["hash_bits"] > 0 and not (
             "keys" in model["input"] and hasattr(X, "columns")
         ):

@@ -67,7 +67,8 @@ def classes_of(model: Model) -> Any:
 def is_plain(model: Model) -> bool:
     """Whether each feature is a column of numbers, as it stands."""
     described = model["input"]
-    return described["hash_bits"] == 0 and all(len(key) == 1 for key in described.get("keys", []))
+    derived = described["hash_bits"] > 0 or "interactions" in described
+    return not derived and all(len(key) == 1 for key in described.get("keys", []))
 
 
 def composed(name: Any) -> str:

@@ -43,9 +43,11 @@ class TablePredictor:
 
     def __init__(self, model: Model) -> None:
         self.described = model["input"]
+        if self.described["format"] == "vw":
+            raise ValueError("the model takes Vowpal Wabbit's text: use riskmin predict")
         whole = {key: part for key, part in self.described.items() if key != "width"}
         self.reader = _core.TableReader(json.dumps(whole), model["weights"].shape[-1])
-        self.keys = set(map(tuple, self.described["keys"]))
+        self.keys = {tuple(key) for key in self.described["keys"] if isinstance(key[0], str)}
 
     def with_names(self, table: Any, used: list[str]) -> Any:
         """Gives the model's names to a frame that has its columns in order, label or not."""

@@ -55,6 +55,24 @@ class Shards(Case):
             self.assertEqual(found[name], expected[name])
         self.assertAlmostEqual(found["objective"], expected["objective"], places)
 
+    def test_interactions_of_shards_give_the_whole_files_optimum(self):
+        rng = random.Random(2)
+        rows = [(rng.choice("pq"), f"v{k // 700}", rng.gauss(0, 1)) for k in range(4200)]
+        rows = [(a, b, x, (a == "p") * int(b[1]) * x + rng.gauss(0, 1)) for a, b, x in rows]
+        table = [f"{a},{b},{x},{y}\n" for a, b, x, y in rows]
+        turned = [f"{y},{x},{b},{a}\n" for a, b, x, y in rows[2100:]]
+        text = [f"{y} |a {a} |b {b} | x:{x}{' |late k' * (b == 'v5')}\n" for a, b, x, y in rows]
+        for whole, parts in (
+            (["a,b,x,y\n", *table], (["a,b,x,y\n", *table[:2100]], ["y,x,b,a\n", *turned])),
+            (text, (text[:2100], text[2100:])),
+        ):
+            for hashing in (), ("--hash-bits", 20, "--compact"):
+                options = "--interactions", "all", "--tolerance", 1e-12, "--l2", 0.01, *hashing
+                expected = fit(self.write("whole", "".join(whole)), *options)
+                found = fit_on(2, self.files(map("".join, parts)), *options)
+                self.assertCountEqual(found["features"], expected["features"])
+                self.assertAlmostEqual(found["objective"], expected["objective"], 9)
+
     def test_sorted_files_with_their_own_features_and_labels_give_the_whole_files_optimum(self):
         rng = random.Random(1)
         rows = [f"{k} 1:{rng.gauss(k, 2)} {2 + k}:{rng.random()}\n" for k in (0, 1, 2) * 1500]
