@@ -8,6 +8,9 @@
 namespace riskmin::detail {
 namespace {
 
+/// Memory is asked for this long before it is needed.
+constexpr std::size_t kClaimsAhead = 8;
+
 FieldTable fields_of(const Schema& schema, Archive* saved) {
   if (saved == nullptr) return FieldTable(schema);
   std::vector<std::string> keys;
@@ -77,12 +80,11 @@ std::int32_t FeatureTable::add_product(std::uint32_t a, std::uint32_t b) {
 }
 
 bool FeatureTable::add_products(Page& page) {
-  crossing_.clear();
-  for (std::size_t k = page.starts.back(); k < page.indices.size(); ++k) {
-    const auto column = static_cast<std::size_t>(page.indices[k]);
-    crossing_.add(column, page.value(k), field_of_key_[column]);
-  }
-  crossing_.cross();
+  const std::size_t first = page.starts.back();
+  crossing_.cross(page.indices.size() - first, [&](std::size_t k) {
+    const auto column = static_cast<std::size_t>(page.indices[first + k]);
+    return Crossing::Term{column, page.value(first + k), field_of_key_[column]};
+  });
   const auto each_product = [&](const auto& visit) {
     const auto column = [terms = crossing_.terms()](std::size_t k) {
       return static_cast<std::uint32_t>(terms[k].factor);
@@ -124,6 +126,8 @@ void FeatureTable::name_bucket(std::size_t bucket, std::string_view key) {
 
 void FeatureTable::settle_claims(const Parsed& parsed, std::size_t first, std::size_t end) {
   for (std::size_t k = first; k < end; ++k) {
+    if (k + kClaimsAhead < parsed.claims.size())
+      owners_->prefetch(parsed.claims[k + kClaimsAhead].bucket);
     const Parsed::Claim& claim = parsed.claims[k];
     if (owners_->taken()(claim.bucket)) continue;
     std::uint32_t field = field_of_source(claim.source, parsed);

@@ -42,6 +42,14 @@ def from_the_command(folder, classes, *options):
     return riskmin.load(folder / "model"), table[["kind", "a"]]
 
 
+@pytest.mark.parametrize("options", [("--hash-bits", "6"), ("--interactions", "a:b")])
+def test_a_model_of_vowpal_wabbits_text_says_that_it_takes_no_frame(options, tmp_path):
+    (tmp_path / "rows").write_text("1 |a x |b y\n-1 |a z |b y\n")
+    command("fit", tmp_path / "rows", "--model", tmp_path / "model", *options)
+    with pytest.raises(ValueError, match="Vowpal Wabbit's text"):
+        riskmin.load(tmp_path / "model").predict(pd.DataFrame({"a": ["x"], "b": ["y"]}))
+
+
 def printed_probabilities(folder):
     printed = command("predict", folder / "model", folder / "rows", "--probabilities")
     return np.loadtxt(printed.splitlines(), delimiter=",")[:, 1:]
@@ -110,7 +118,15 @@ def test_every_layout_and_number_of_threads_gives_the_commands_bits(classes, tmp
     assert np.array_equal(model.predict_proba(X[7:8]), expected[7:8])
 
 
-@pytest.mark.parametrize("options", [(), ("--hash-bits", "6")])
+@pytest.mark.parametrize(
+    "options",
+    [
+        (),
+        ("--hash-bits", "6"),
+        ("--interactions", "all,a:a"),
+        ("--interactions", "kind:a", "--hash-bits", "6", "--hash-names", "2", "--compact"),
+    ],
+)
 @pytest.mark.parametrize("classes", [2, 3])
 def test_a_table_gives_the_commands_bits(classes, options, tmp_path):
     loss = "logistic" if classes == 2 else "softmax"

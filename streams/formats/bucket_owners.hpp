@@ -28,6 +28,9 @@ class BucketOwners {
       return ((words[bucket / kWordBits].load(std::memory_order_relaxed) >> (bucket % kWordBits)) &
               1U) != 0;
     }
+    void prefetch(std::size_t bucket) const {
+      if (words != nullptr) __builtin_prefetch(words + (bucket / kWordBits));
+    }
   };
 
   BucketOwners(int bits, bool keeps_names);
@@ -35,6 +38,11 @@ class BucketOwners {
   [[nodiscard]] Taken taken() const { return {taken_.data()}; }
   [[nodiscard]] bool keeps_names() const { return keeps_names_; }
 
+  /// Asks for the memory that `take` will need.
+  void prefetch(std::size_t bucket) const {
+    taken().prefetch(bucket);
+    __builtin_prefetch(&low_[bucket]);
+  }
   /// Of a bucket that is free.
   void take(std::size_t bucket, Field field);
   /// Of a bucket that was just taken. Once the room for names is used up it does nothing.

@@ -22,7 +22,7 @@ CrossingPlan::CrossingPlan(const Schema& schema, const Spellings& sources) : all
   }
 }
 
-void Crossing::group_by_source() {
+bool Crossing::group_by_source() {
   for (const std::uint32_t source : present_) runs_[source] = {};
   present_.clear();
   bool scattered = false;
@@ -37,7 +37,7 @@ void Crossing::group_by_source() {
     scattered = scattered || run.end != k;
     ++run.end;
   }
-  if (!scattered) return;
+  if (!scattered) return true;
   std::ranges::sort(terms_, {}, [&](const Term& term) {
     return std::pair(runs_[term.source].begin, term.place);
   });
@@ -47,11 +47,10 @@ void Crossing::group_by_source() {
     run = {begin, begin + (run.end - run.begin)};
     begin = run.end;
   }
+  return false;
 }
 
-void Crossing::check_values() {
-  ones_ = !plan_.squares && std::ranges::all_of(terms_, [](auto& term) { return term.value == 1; });
-  if (ones_) return;
+void Crossing::check_values() const {
   double largest = 0;
   for (const Term& term : terms_) largest = std::max(largest, std::abs(term.value));
   if (std::isfinite(2 * largest * largest)) return;
@@ -64,8 +63,9 @@ void Crossing::check_values() {
   }
 }
 
-std::size_t Crossing::cross() {
-  group_by_source();
+void Crossing::lay_out() {
+  in_order_ = false;
+  const bool in_order = group_by_source();
   fans_.clear();
   std::size_t count = 0;
   const auto add_fan = [&](std::uint32_t term, std::uint32_t begin, std::uint32_t end) {
@@ -88,8 +88,8 @@ std::size_t Crossing::cross() {
     for (std::uint32_t i = left.begin; i < left.end; ++i)
       add_fan(i, first == second ? i : right.begin, right.end);
   }
-  check_values();
-  return count;
+  count_ = count;
+  in_order_ = in_order;
 }
 
 }  // namespace riskmin::detail

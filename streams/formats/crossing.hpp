@@ -30,7 +30,7 @@ class Crossing {
     std::uint64_t factor;  ///< The same for two terms only if they are one feature.
     double value;
     std::uint32_t source;
-    std::uint32_t place;  ///< Among the terms as they were added.
+    std::uint32_t place = 0;  ///< Among the row's entries.
   };
 
   /// The products of one term with the terms from `begin` up to `end`.
@@ -43,18 +43,24 @@ class Crossing {
   /// The plan must outlive it.
   explicit Crossing(const CrossingPlan& plan) : plan_(plan) {}
 
-  void clear() { terms_.clear(); }
-  void add(std::uint64_t factor, double value, std::uint32_t source) {
-    Term& term = terms_.emplace_back();
-    term.factor = factor;
-    term.value = value;
-    term.source = source;
-    term.place = static_cast<std::uint32_t>(terms_.size() - 1);
+  /// Lays out `terms` and `fans` for a row whose entry k is `term(k)`, and returns the number of
+  /// products. Throws `InputError` if they are too many or one overflows.
+  template <class MakeTerm>
+  std::size_t cross(std::size_t size, const MakeTerm& term) {
+    bool alike = in_order_ && size == terms_.size();
+    bool ones = !plan_.squares;
+    terms_.resize(size);
+    for (std::uint32_t k = 0; k < size; ++k) {
+      const Term made = term(k);
+      alike = alike && made.source == terms_[k].source;
+      ones = ones && made.value == 1;
+      terms_[k] = {made.factor, made.value, made.source, k};
+    }
+    ones_ = ones;
+    if (!alike) lay_out();  // Most rows have the sources of the row before.
+    if (!ones) check_values();
+    return count_;
   }
-
-  /// Lays out `terms` and `fans`, and returns the number of products. Throws `InputError` if they
-  /// are too many or one overflows.
-  std::size_t cross();
 
   [[nodiscard]] std::span<const Term> terms() const { return terms_; }
   [[nodiscard]] std::span<const Fan> fans() const { return fans_; }
@@ -76,14 +82,18 @@ class Crossing {
   [[nodiscard]] Run run_of(std::uint32_t source) const {
     return source < runs_.size() ? runs_[source] : Run();
   }
-  void group_by_source();
-  void check_values();
+  /// False if that moved any term.
+  bool group_by_source();
+  void lay_out();
+  void check_values() const;
 
   const CrossingPlan& plan_;
   std::vector<Term> terms_;
   std::vector<Fan> fans_;
   std::vector<Run> runs_;               ///< By source. Empty for one that the row lacks.
   std::vector<std::uint32_t> present_;  ///< The row's sources, in the order they first came.
+  std::size_t count_ = 0;
+  bool in_order_ = false;  ///< Whether the fans hold for terms in the order of their entries.
   bool ones_ = true;
 };
 

@@ -49,12 +49,11 @@ class Csv final : public Parser {
       numeric_ = numeric_ && schema.columns[j].role == Role::number &&
                  feature > std::exchange(last, feature);
     }
-    for (const Column& column : schema.columns) roles_.push_back(column.role);
-    auto witness = std::ranges::find(roles_, Role::label);
-    if (witness == roles_.end())
-      witness = std::ranges::find_if(roles_, [](Role role) { return role != Role::ignored; });
-    witness_ = static_cast<std::size_t>(witness - roles_.begin());
-    mixed_ = plain && !schema.arff && !numeric_ && witness != roles_.end();
+    const std::vector<Column>& columns = schema.columns;
+    auto witness = std::ranges::find(columns, Role::label, &Column::role);
+    if (witness == columns.end()) witness = std::ranges::find_if(columns, &Column::gives_features);
+    witness_ = static_cast<std::size_t>(witness - columns.begin());
+    mixed_ = plain && !schema.arff && !numeric_ && witness != columns.end();
   }
 
   [[nodiscard]] bool multiplies() const override { return !index_.features.plan.empty(); }
@@ -161,22 +160,25 @@ class Csv final : public Parser {
   }
 
   /// `end` is the line feed.
-  bool add_cells(const char* p, const char* end, RowBuilder& row) const {
+  [[gnu::noinline]] bool add_cells(const char* p, const char* end, RowBuilder& row) const {
     const char delimiter = index_.schema.delimiter;
     const bool point = index_.schema.decimal != ',';
     const auto stops = [delimiter](std::uint64_t word) {
       return swar::outside(word, '0') | swar::equal(word, delimiter);
     };
-    for (std::size_t j = 0; j < roles_.size(); ++j) {
+    const std::span<const TableIndex::ColumnKeys> columns = index_.columns;
+    const std::size_t witness = witness_;
+    for (std::size_t j = 0; j < columns.size(); ++j) {
       if (p > end) return false;
-      const Role role = roles_[j];
+      const Role role = columns[j].role;
       const char* rest = nullptr;
-      if (role == Role::text) {
-        const Key key = swar::key_at(p, index_.columns[j].level, stops);
+      if (role == Role::text && j != witness) {
+        const Key key = swar::key_at(p, columns[j].level, stops);
         const char* stop = p + key.tail.size();
-        if ((*stop == delimiter || stop == end) && !may_be_special(key.tail)) {
+        if ((*stop == delimiter || stop == end) && !may_be_special(key.tail)) [[likely]] {
           row.add_plain_level(j, key);
-          rest = stop;
+          p = stop + 1;
+          continue;
         }
       } else if (double value = 0; point && (role == Role::number || role == Role::label)) {
         rest = usual_number(p, end, delimiter, value);
@@ -190,7 +192,7 @@ class Csv final : public Parser {
         if (cell.starts_with('"')) return false;
         row.add_cell(j, cell);
       }
-      if (j == witness_ && (cell.empty() || cell == index_.schema.columns[j].name)) return false;
+      if (j == witness && (cell.empty() || cell == index_.schema.columns[j].name)) return false;
     }
     return p > end;
   }
@@ -258,7 +260,6 @@ class Csv final : public Parser {
   bool predicting_;
   bool numeric_;
   bool mixed_;
-  std::vector<Role> roles_;  ///< Of the columns, close together.
   /// A column whose cell shows that a line is neither blank nor a repeated header.
   std::size_t witness_;
 };

@@ -19,8 +19,8 @@ TableIndex::TableIndex(const Schema& given, const BucketOwners* owners)
                                    schema.columns.begin())) {
   schema.keys = std::vector<std::string>();
   for (const Column& column : schema.columns) {
-    columns.push_back(
-        {KeyPrefix(column.name + '\0'), hash_of(column.name), features.keys.find(column.name)});
+    columns.push_back({KeyPrefix(column.name + '\0'), hash_of(column.name),
+                       features.keys.find(column.name), column.role});
   }
 }
 

@@ -17,6 +17,7 @@ struct TableIndex {
     KeyPrefix level;
     std::uint64_t number_hash;
     std::int32_t number_feature;  ///< -1 for none.
+    Role role;
   };
 
   TableIndex(const Schema& given, const BucketOwners* owners);

@@ -36,6 +36,19 @@ inline std::uint64_t factor_of(std::uint64_t hash) {
   return (hash ^ (hash >> 31U)) | 1U;
 }
 
+/// Whether `other` begins with `text`. Keys are short, and a call of `memcmp` would cost more.
+inline bool same_bytes(std::string_view text, const char* other) {
+  constexpr std::size_t kHalf = sizeof(std::uint32_t);
+  const std::size_t size = text.size();
+  if (size > 2 * kHalf) return std::memcmp(text.data(), other, size) == 0;
+  if (size >= kHalf) {
+    return std::memcmp(text.data(), other, kHalf) == 0 &&
+           std::memcmp(&text[size - kHalf], other + size - kHalf, kHalf) == 0;
+  }
+  return size == 0 || (text[0] == other[0] && text[size / 2] == other[size / 2] &&
+                       text[size - 1] == other[size - 1]);
+}
+
 /// A key in two pieces, so that no string is built to look it up.
 struct Key {
   std::string_view head;
@@ -45,8 +58,8 @@ struct Key {
   static Key whole(std::string_view text) { return {{}, text, hash_of(text)}; }
 
   [[nodiscard]] bool is(std::string_view text) const {
-    return text.size() == head.size() + tail.size() && text.starts_with(head) &&
-           text.ends_with(tail);
+    if (text.size() != head.size() + tail.size()) return false;
+    return same_bytes(head, text.data()) && same_bytes(tail, text.data() + head.size());
   }
 };
 

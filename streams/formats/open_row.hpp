@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -31,17 +32,11 @@ struct FeatureIndex {
 /// them, and adds their hashed products. Named products need numbers, so the `Encoder` adds those.
 class OpenRow {
  public:
-  OpenRow(const FeatureIndex& index, Parsed& out)
-      : index_(index),
-        out_(out),
-        taken_(index.owners != nullptr ? index.owners->taken() : BucketOwners::Taken()),
-        crosses_(!index.plan.empty()),
-        names_(index.owners != nullptr && index.owners->keeps_names()),
-        crossing_(index.plan) {}
+  OpenRow(const FeatureIndex& index, Parsed& out);
 
   void begin() {
-    crossing_.clear();
-    term_keys_.clear();
+    next_ = entries_.data();
+    keys_.clear();
   }
 
   /// The number of a column or namespace that the schema does not list.
@@ -49,42 +44,55 @@ class OpenRow {
 
   /// For a feature whose column is known.
   void add(std::int32_t column, const Key& key, std::uint32_t source, double value) {
-    out_.page.add(column, value);
-    if (crosses_) add_term(key, source, value);
+    if (names_) keep_key(key.head, key.tail);
+    push(column, key.hash, source, value);
   }
 
   [[gnu::always_inline]] void add(const Key& key, std::uint32_t source, double value) {
-    if (index_.hash_bits == 0) {
-      const std::int32_t column = index_.keys.find(key);
-      if (column < 0) out_.add_word(static_cast<std::uint32_t>(out_.page.indices.size()), key);
-      add(column, key, source, value);
-      return;
-    }
-    const std::uint32_t bucket = bucket_of(key.hash, index_.hash_bits);
-    if (taken_.words != nullptr && !taken_(bucket)) [[unlikely]]
-      claim(bucket, key, source);
-    add(index_.first_bucket + static_cast<std::int32_t>(bucket), key, source, value);
+    const std::int32_t column = needs_text_ ? look_at(key.head, key.tail, key.hash) : kToBeHashed;
+    push(column, key.hash, source, value);
   }
 
-  /// Completes the entries, and leaves it to the caller to end the row. Throws `InputError`.
+  /// Writes the entries, and leaves it to the caller to end the row. Throws `InputError`.
   void finish();
 
  private:
-  void add_term(const Key& key, std::uint32_t source, double value) {
-    crossing_.add(factor_of(key.hash), value, source);
-    if (names_) term_keys_.emplace_back(key.head).append(key.tail);
+  static constexpr std::int32_t kToBeHashed = -2;
+
+  /// Entries wait here, so that short loops can do the rest with many reads of memory under way.
+  struct Entry {
+    std::uint64_t hash;
+    double value;
+    std::uint32_t source;
+    std::int32_t column;  ///< -1 for one of `Parsed::words`.
+  };
+
+  [[gnu::always_inline]] void push(std::int32_t column, std::uint64_t hash, std::uint32_t source,
+                                   double value) {
+    if (next_ == room_end_) [[unlikely]]
+      grow();
+    *next_++ = {hash, value, source, column};
   }
-  [[gnu::noinline]] void claim(std::uint32_t bucket, const Key& key, std::uint32_t source);
-  [[gnu::noinline]] void claim_product(std::uint32_t bucket, std::size_t i, std::size_t j);
-  [[gnu::noinline]] void add_hashed_products(std::size_t count);
+  [[nodiscard]] std::span<const Entry> entries() const { return {entries_.data(), next_}; }
+  void grow();
+  void keep_key(std::string_view head, std::string_view tail);
+  std::int32_t look_at(std::string_view head, std::string_view tail, std::uint64_t hash);
+  void write_entries();
+  /// These two are for the entries that were written last.
+  void claim_buckets();
+  void claim_products(std::size_t count);
+  void write_hashed_products(std::size_t count);
 
   const FeatureIndex& index_;
   Parsed& out_;
   BucketOwners::Taken taken_;
-  bool crosses_;
   bool names_;
+  bool needs_text_;
+  std::vector<Entry> entries_;
+  Entry* next_ = nullptr;
+  Entry* room_end_ = nullptr;
+  std::vector<std::string> keys_;  ///< Of the entries, if `names_`.
   Crossing crossing_;
-  std::vector<std::string> term_keys_;  ///< If `names_`.
 };
 
 }  // namespace riskmin::detail

@@ -79,7 +79,7 @@ class VwLines {
         bar > 1 && line[bar - 1] == ' ' && plain_number(line.data(), usual) == &line[bar - 1];
     VwLabel head = plain ? VwLabel() : read_vw_label(line.substr(0, bar));
     if (!is_plain(head.label)) head.label = label_ = name_in(trimmed(head.label));
-    if (is_missing(head.label)) head.label = {};
+    if (!plain && is_missing(head.label)) head.label = {};
     if (!predicting_ && !plain && (head.importance == 0 || head.label.empty())) {
       using Kind = Parsed::Gap::Kind;
       out_.leave_out_row(number, head.importance == 0 ? Kind::weightless : Kind::unlabelled);
@@ -98,31 +98,36 @@ class VwLines {
   }
 
  private:
-  void read_namespaces(const char* p) {
+  [[gnu::noinline]] void read_namespaces(const char* p) {
+    const char* const end = end_;
+    const std::span<const Namespace> known = known_;
     // Most lines have their namespaces in the order of the first.
-    for (std::size_t next = 0; p != end_;) {
-      scale_ = 1;
+    for (std::size_t next = 0; p != end;) {
       unnamed_ = 0;
-      const bool foreseen = next < known_.size() && known_[next].opens(p, end_);
-      const Namespace& space = foreseen ? known_[next] : read_namespace(p);
-      if (foreseen) p += space.opening.size();
+      if (next < known.size() && known[next].opens(p, end) && !known[next].ignored) [[likely]] {
+        const Namespace& space = known[next++];
+        p = read_features(p + space.opening.size(), end, space, 1);
+        continue;
+      }
+      const std::string_view word(p + 1, end_of_vw_word(p + 1));
+      const Namespace& space = namespace_of(word);
       next = std::size_t{space.source} + 1;
-      p = space.ignored ? std::find(p, end_, '|') : read_features(p, space);
+      p += 1 + word.size();
+      p = space.ignored ? std::find(p, end, '|') : read_features(p, end, space, scale_of(word));
     }
   }
 
-  /// Moves past the bar, the name and the scale.
-  [[gnu::noinline]] const Namespace& read_namespace(const char*& p) {
-    const std::string_view word(p + 1, end_of_vw_word(p + 1));
-    p += 1 + word.size();
+  static double scale_of(std::string_view word) {
     const std::size_t colon = word.find(':');
-    if (colon != std::string_view::npos) {
-      const auto scale = parse_number(word.substr(colon + 1));
-      if (!scale || colon == 0)
-        throw InputError(fmt::format("'|{}' is not |namespace:scale", excerpt(word)));
-      scale_ = *scale;
-    }
-    std::string_view name = word.empty() ? kDefaultNamespace : word.substr(0, colon);
+    if (colon == std::string_view::npos) return 1;
+    const auto scale = parse_number(word.substr(colon + 1));
+    if (!scale || colon == 0)
+      throw InputError(fmt::format("'|{}' is not |namespace:scale", excerpt(word)));
+    return *scale;
+  }
+
+  [[gnu::noinline]] const Namespace& namespace_of(std::string_view word) {
+    std::string_view name = word.empty() ? kDefaultNamespace : word.substr(0, word.find(':'));
     if (!is_plain(name)) name = spelled_ = vw_name(name);
     if (const std::int32_t known = index_.sources.find(name); known >= 0)
       return known_[static_cast<std::size_t>(known)];
@@ -132,30 +137,32 @@ class VwLines {
   }
 
   /// Returns where the next namespace or the line's end is.
-  [[gnu::always_inline]] const char* read_features(const char* p, const Namespace& space) {
+  [[gnu::always_inline]] const char* read_features(const char* p, const char* end,
+                                                   const Namespace& space, double scale) {
     const auto stops = [](std::uint64_t word) {
       return swar::outside(word, '!') | swar::equal(word, ':') | swar::equal(word, '|');
     };
-    while (*p != '|' && p != end_) {
-      if (is_vw_blank(*p)) {
-        ++p;
-        continue;
-      }
+    while (*p != '|' && p != end) {
       const Key key = swar::key_at(p, space.prefix, stops);
       const char* rest = p + key.tail.size();
-      double value = 1;
-      if (*rest == ':') rest = rest == p ? nullptr : usual_number(rest + 1, end_, ' ', value);
-      if (rest == nullptr || (*rest != ' ' && rest != end_)) {
-        p = read_any_feature(p, space);
-        continue;
+      if (rest == p) [[unlikely]] {
+        p = is_vw_blank(*p) ? p + 1 : read_any_feature(p, space, scale);
+      } else if (*rest == ' ' || rest == end) [[likely]] {
+        if (scale != 0) row_.add(key, space.source, scale);
+        if (rest == end) return end;
+        p = rest + 1;
+      } else {
+        double value = 0;
+        rest = *rest == ':' ? usual_number(rest + 1, end, ' ', value) : nullptr;
+        if (rest != nullptr) add(key, space, value * scale);
+        p = rest == nullptr ? read_any_feature(p, space, scale) : rest + (rest != end ? 1 : 0);
       }
-      add(key, space, value * scale_);
-      p = rest + (rest != end_ ? 1 : 0);
     }
     return p;
   }
 
-  [[gnu::noinline]] const char* read_any_feature(const char* p, const Namespace& space) {
+  [[gnu::noinline]] const char* read_any_feature(const char* p, const Namespace& space,
+                                                 double scale) {
     const std::string_view word(p, end_of_vw_word(p));
     const std::size_t colon = word.find(':');
     const std::string_view text = word.substr(colon + 1);
@@ -166,7 +173,7 @@ class VwLines {
     // scaled.
     spelled_ = value && colon == 0 ? std::to_string(unnamed_++)
                                    : vw_name(value ? word.substr(0, colon) : word);
-    add(space.prefix.with(spelled_), space, value ? *value * scale_ : 1);
+    add(space.prefix.with(spelled_), space, value ? *value * scale : 1);
     return p + word.size();
   }
 
@@ -191,8 +198,7 @@ class VwLines {
   std::string label_;
   std::string spelled_;
   const char* end_ = nullptr;  ///< The line feed.
-  double scale_ = 1;
-  std::size_t unnamed_ = 0;  ///< Values without a name so far in this namespace.
+  std::size_t unnamed_ = 0;    ///< Values without a name so far in this namespace.
 };
 
 class Vw final : public Parser {
