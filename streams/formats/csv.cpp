@@ -117,7 +117,7 @@ class Csv final : public Parser {
   }
 
  private:
-  /// As `LineParser::parse_usual`, for a table of numbers alone.
+  /// The quick way of `parse_lines`, for a table of numbers alone.
   [[gnu::flatten]] std::size_t parse_usual(std::string_view text, std::uint32_t line,
                                            Parsed& out) const {
     if (!numeric_ || text.size() < kLookAhead) return 0;

@@ -149,7 +149,7 @@ bool weighs_nothing(std::string_view line, std::string_view weight) {
   return zero;
 }
 
-class JsonLines final : public LineParser {
+class JsonLines final : public Parser {
  public:
   JsonLines(const Schema& schema, bool predicting, const BucketOwners* owners)
       : index_(schema, owners), predicting_(predicting) {}
@@ -168,11 +168,17 @@ class JsonLines final : public LineParser {
     return cells;
   }
 
+  void parse(std::string_view text, Parsed& out) const override {
+    RowBuilder row(index_, predicting_, out);
+    parse_lines(text, out,
+                [&](std::string_view line) { parse_line(line, out.line_count, row, out); });
+  }
+
  private:
-  void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
+  void parse_line(std::string_view line, std::uint32_t number, RowBuilder& row, Parsed& out) const {
     line = trimmed(line);
     if (line.empty()) return;
-    RowBuilder row(index_, predicting_, out);
+    row.begin();
     try {
       if (line.starts_with('[')) {
         add_array(line, row);

@@ -101,13 +101,16 @@ inline std::uint64_t equal(std::uint64_t word, char byte) {
 
 /// Keeps the first bytes of a word, which are fewer than eight.
 inline std::uint64_t first_bytes(std::uint64_t word, std::size_t count) {
-  return word & ((std::uint64_t{1} << (8 * count)) - 1);
+  static constexpr std::array<std::uint64_t, kBytes> kMasks{
+      0,           0xFF,           0xFFFF,           0xFF'FFFF,
+      0xFFFF'FFFF, 0xFF'FFFF'FFFF, 0xFFFF'FFFF'FFFF, 0xFF'FFFF'FFFF'FFFF};
+  return word & kMasks[count];
 }
 
 template <std::size_t kCount>
 std::uint64_t hash_bytes(std::uint64_t word, std::uint64_t hash) {
 #pragma GCC unroll 8
-  for (std::size_t k = 0; k < kCount; ++k) hash = (hash ^ ((word >> (8 * k)) & 0xFFU)) * kHashPrime;
+  for (std::size_t k = 0; k < kCount; ++k, word >>= 8U) hash = (hash ^ (word & 0xFFU)) * kHashPrime;
   return hash;
 }
 
@@ -134,7 +137,7 @@ template <class Stops>
   for (std::size_t size = 0;; size += kBytes) {
     const std::uint64_t word = load(p + size);
     if (const std::uint64_t marks = stops(word); marks != 0) [[likely]] {
-      const auto count = static_cast<std::size_t>(std::countr_zero(marks)) / 8;
+      const std::size_t count = static_cast<unsigned>(std::countr_zero(marks)) / 8;
       return {prefix.text, {p, size + count}, hash_first(word, count, hash)};
     }
     hash = hash_bytes<kBytes>(word, hash);

@@ -23,13 +23,19 @@ std::string_view token_at(const char* p, const char* end) {
   throw InputError(fmt::format("'{}' {}", excerpt(token_at(p, end)), cause));
 }
 
-class Libsvm final : public LineParser {
+class Libsvm final : public Parser {
  public:
   Libsvm(const Schema& schema, bool predicting)
       : hash_bits_(schema.hash_bits), sorts_rows_(schema.sorts_rows), predicting_(predicting) {}
 
+  void parse(std::string_view text, Parsed& out) const override {
+    parse_lines(
+        text, out, [&](std::string_view rest) { return parse_usual(rest, out); },
+        [&](std::string_view line) { parse_line(line, out.line_count, out); });
+  }
+
  private:
-  std::size_t parse_usual(std::string_view text, Parsed& out) const override {
+  std::size_t parse_usual(std::string_view text, Parsed& out) const {
     if (text.size() < 2 * kLookAhead) return 0;
     const char* end = text.data() + std::min(text.size(), kLongestRecord);
     double label = 0;
@@ -95,7 +101,7 @@ class Libsvm final : public LineParser {
       throw InputError(fmt::format("index {} occurs twice", repeated));
   }
 
-  void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const override {
+  void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const {
     line = trimmed(line.substr(0, line.find('#')));
     if (line.empty()) return;
     const char* p = line.data();

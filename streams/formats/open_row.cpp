@@ -1,6 +1,7 @@
 #include "streams/formats/open_row.hpp"
 
 #include <algorithm>
+#include <bit>
 
 #include "lib/samples/spelling.hpp"
 
@@ -80,9 +81,9 @@ void OpenRow::write_entries() {
   const int bits = index_.hash_bits;
   const std::int32_t first_bucket = index_.first_bucket;
   const BucketOwners::Taken taken = taken_;
-  bool ones = page.values.empty();
+  std::uint64_t others = page.values.size();  // It stays 0 if all values are 1.
   for (const Entry& entry : row) {
-    ones = ones && entry.value == 1;
+    others |= std::bit_cast<std::uint64_t>(entry.value) ^ std::bit_cast<std::uint64_t>(1.0);
     if (entry.column != kToBeHashed) {
       *column++ = entry.column;
       continue;
@@ -91,7 +92,7 @@ void OpenRow::write_entries() {
     taken.prefetch(bucket);
     *column++ = first_bucket + static_cast<std::int32_t>(bucket);
   }
-  if (ones) return;
+  if (others == 0) return;
   page.store_ones();
   std::ranges::transform(row, page.values.data() + start, &Entry::value);
 }

@@ -79,12 +79,6 @@ std::size_t Parser::whole_records(std::string_view text, std::size_t fresh) cons
   return last == std::string_view::npos ? 0 : old + last + 1;
 }
 
-void LineParser::parse(std::string_view text, Parsed& out) const {
-  parse_lines(
-      text, out, [&](std::string_view rest) { return parse_usual(rest, out); },
-      [&](std::string_view line) { parse_line(line, out.line_count, out); });
-}
-
 std::string record_too_long() {
   return fmt::format("a record is longer than the limit of {} MiB", kLongestRecord >> 20U);
 }

@@ -134,26 +134,17 @@ class Parser {
   virtual void add_empty_rows(std::size_t /*count*/, Parsed& /*out*/) const {}
 };
 
-/// A format with one record on each line.
-class LineParser : public Parser {
- public:
-  void parse(std::string_view text, Parsed& out) const final;
-
- protected:
-  /// A quick way through the usual line at the start of `text`. Adds its row and returns its
-  /// length with the line end, or else leaves a row open and returns 0.
-  virtual std::size_t parse_usual(std::string_view /*text*/, Parsed& /*out*/) const { return 0; }
-  /// Adds a row, or none for a blank line. Throws `InputError` with the cause.
-  virtual void parse_line(std::string_view line, std::uint32_t number, Parsed& out) const = 0;
-};
-
 std::string record_too_long();
 /// Users' text for a message: short, and with no control characters.
 std::string excerpt(std::string_view text);
 /// Sorts the open row by column and adds up repeats. Returns a column that had one, or -1.
 std::int32_t tidy_open_row(Page& page);
 
-/// Goes through lines with the two functions that a `LineParser` has.
+/// Parses a format that has one record on each line.
+///
+/// `parse_usual(rest)` is a quick way through the usual line at the start of the rest. It adds its
+/// row and returns its length with the line end, or else leaves a row open and returns 0. Then
+/// `parse_line(line)` adds a row, or none for a blank line, or throws `InputError` with the cause.
 template <class Usual, class Any>
 void parse_lines(std::string_view text, Parsed& out, const Usual& parse_usual,
                  const Any& parse_line) {
@@ -180,6 +171,11 @@ void parse_lines(std::string_view text, Parsed& out, const Usual& parse_usual,
     rest.remove_prefix(line.size());
   }
   out.last.text = last;
+}
+
+template <class Any>
+void parse_lines(std::string_view text, Parsed& out, const Any& parse_line) {
+  parse_lines(text, out, [](std::string_view) { return std::size_t{0}; }, parse_line);
 }
 
 }  // namespace riskmin::detail

@@ -223,7 +223,7 @@ class Vw final : public Parser {
       }
       lines.read(line, out.line_count);
     };
-    parse_lines(text, out, [](std::string_view) { return std::size_t{0}; }, read);
+    parse_lines(text, out, read);
   }
 
  private:
