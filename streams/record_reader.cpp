@@ -3,6 +3,7 @@
 #include <oneapi/tbb/parallel_pipeline.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <algorithm>
 #include <atomic>
 #include <utility>
 
@@ -31,7 +32,25 @@ bool RecordReader::read_more(std::size_t most, bool patient) {
   }
 }
 
-void RecordReader::read_ahead() { read_more(kStretch, true); }
+void RecordReader::read_ahead() {
+  read_more(kStretch, true);
+  looked_ahead_ = true;
+}
+
+bool RecordReader::next_part(const Parser& parser, std::size_t whole, TextBuffer& out) {
+  // Each cut moves the rest, so the parts are few.
+  constexpr std::size_t kParts = 16;
+  for (std::size_t size = std::max(kStretchWithProducts, whole / kParts); size < whole; size *= 2) {
+    const std::size_t part = parser.whole_records(pending_.text().substr(0, size), size);
+    if (part == 0) continue;
+    out.resize(0);
+    out.append(pending_.text().substr(0, part));
+    pending_.drop_front(part);
+    shown_ = 0;
+    return true;
+  }
+  return false;
+}
 
 bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patient,
                                 TextBuffer& out) {
@@ -50,6 +69,8 @@ bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patien
     const std::size_t most = parser.multiplies() ? kStretchWithProducts : kStretch;
     if (!may_read || !read_more(most, std::exchange(patient, false))) return false;
   }
+  if (looked_ahead_ && parser.multiplies() && next_part(parser, whole, out)) return true;
+  looked_ahead_ = false;
   std::swap(out, pending_);
   pending_.resize(0);
   pending_.append(out.text().substr(whole));

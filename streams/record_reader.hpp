@@ -40,6 +40,8 @@ class RecordReader {
 
  private:
   bool read_more(std::size_t most, bool patient);
+  /// Takes a part of the first `whole` bytes, which are records. False if they are one stretch.
+  bool next_part(const Parser& parser, std::size_t whole, TextBuffer& out);
   /// False if no whole record is there yet.
   [[gnu::noinline]] bool next_stretch(const Parser& parser, bool may_read, bool patient,
                                       TextBuffer& out);
@@ -49,7 +51,8 @@ class RecordReader {
 
   ReadAhead bytes_;
   TextBuffer pending_;
-  std::size_t shown_ = 0;  ///< Of `pending_`, to the parser.
+  std::size_t shown_ = 0;      ///< Of `pending_`, to the parser.
+  bool looked_ahead_ = false;  ///< Whether `pending_` may hold far more than one stretch.
   bool ended_ = false;
   std::string error_;
   Pool<Parsed> drafts_;

@@ -22,6 +22,12 @@ Parsed parse_head(const Parser& parser, const Survey& survey, std::string_view t
   return parsed;
 }
 
+Survey without_products(Survey survey) {
+  survey.schema.interactions.clear();
+  survey.schema.all_pairs = false;
+  return survey;
+}
+
 Survey survey_again(const Survey& survey, std::string_view text, const ReadOptions& options) {
   return survey.schema.format == Format::csv ? survey_csv(text, options)
                                              : survey_jsonl(text, options);
@@ -84,13 +90,11 @@ class ColumnScan {
   using Visit = std::function<void(std::size_t, std::string_view)>;
 
   ColumnScan(Survey survey, const std::vector<std::string>& columns, Visit visit)
-      : survey_(std::move(survey)), columns_(columns), visit_(std::move(visit)) {
+      : survey_(without_products(std::move(survey))), columns_(columns), visit_(std::move(visit)) {
     Schema& schema = survey_.schema;
     schema.keys.clear();
     schema.hash_bits = 0;
     schema.hashes_values = false;
-    schema.interactions.clear();
-    schema.all_pairs = false;
     for (Column& column : schema.columns) {
       if (column.role != Role::label && column.role != Role::weight)
         column.role = columns_.find(column.name) < 0 ? Role::ignored : Role::text;
@@ -164,7 +168,7 @@ std::vector<RepeatEvidence> look_for_repeats(const Survey& survey,
 }  // namespace
 
 LabelCensus count_head_labels(const Head& head, const Input& input) {
-  const auto parser = make_parser(head.survey, false);
+  const auto parser = make_parser(without_products(head.survey), false);
   Parsed parsed =
       parse_head(*parser, head.survey, std::string_view(input.surveyed()).substr(0, head.size));
   LabelCensus census(head.survey.schema.declared_classes);

@@ -18,7 +18,7 @@ std::vector<std::string> samples_in(const std::string& folder) {
 }
 
 std::string mutated(std::string text, riskmin::Rng& rng) {
-  constexpr std::string_view kTelling = "\n\r\",;:.-e09 \t#{}[]\xFF";
+  constexpr std::string_view kTelling = "\n\r\",;:|.-e09 \t#{}[]\xFF";
   for (std::uint64_t edits = 1 + (rng() % 3); edits > 0 && !text.empty(); --edits) {
     const std::size_t at = rng() % text.size();
     switch (rng() % 4) {

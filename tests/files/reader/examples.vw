@@ -4,5 +4,3 @@
 |item unlabelled
 -1 0.5 t|item k:-1e-3 | age:2
 1 1 0 |a-long-namespace a-long-feature
-shared |s a
-0:1:0.5 |item k

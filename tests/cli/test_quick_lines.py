@@ -1,0 +1,93 @@
+"""Usual lines take a quick way through the parsers, which must give what the careful way does."""
+
+import random
+
+from harness import Case, fit, main, output
+
+WORDS = [
+    *"a b0 9 01 1.0 1e3 +2 true FALSE True NA nan Null ? None n/a x-y é é abcdefg abcdefgh".split(),
+    *("abcdefghijklmnopq", "falsely", "nab", "", " a", "a ", "New York", "#1", "kind", "\x7f"),
+]
+NUMBERS = [
+    "0",
+    "1",
+    "1",
+    "-2.5",
+    "1e-3",
+    "+4",
+    " 5",
+    "6 ",
+    "",
+    "NA",
+    ".",
+    "true",
+    "(3)",
+    "1.",
+    "oops",
+]
+
+
+def without_time(model):
+    return model | {"seconds": 0}
+
+
+class QuickLines(Case):
+    def test_quotes_change_nothing_in_a_table(self):
+        rng = random.Random(3)
+        rows = [["kind", "x", "w", "other", "y"]]
+        for _ in range(3000):
+            x = rng.choice(NUMBERS) if rng.random() < 0.2 else f"{rng.gauss(0, 1):.3f}"
+            label = rng.choice(["0", "1"] * 20 + ["1.0", "", "NA", " 1"])
+            row = [rng.choice(WORDS), x, rng.choice("0123"), rng.choice(WORDS), label]
+            rows.append(
+                rng.choices(
+                    [row, rows[0], [""] * 5, row[:4], [*row, ""], [*row, "z"]], [200, 1, 1, 1, 1, 1]
+                )[0]
+            )
+        model = self.folder / "model"
+        for delimiter, options in (
+            (",", ()),
+            (";", ("--hash-bits", 12, "--hash-names", 5)),
+            ("\t", ("--hash-bits", 12, "--interactions", "all")),
+            ("|", ("--interactions", "x:kind")),
+        ):
+            results = []
+            for quote in "", '"':
+                lines = (delimiter.join(quote + cell + quote for cell in row) for row in rows)
+                text = ("\n".join(lines) + "\n").encode()
+                reading = "--skip-bad-rows", "--delimiter", delimiter
+                summary = fit(
+                    "-", *reading, "--weight", "w", *options, "--model", model, stdin=text
+                )
+                results.append(
+                    (without_time(summary), output("predict", model, "-", *reading, stdin=text))
+                )
+            self.assertEqual(*results)
+            self.assertGreater(results[0][0]["samples"], 1500)
+
+    def test_comments_change_nothing_in_libsvm_text(self):
+        rng = random.Random(4)
+        for names, options in (
+            (["0", "7", "007", "12", "345", "99999999", "123456789", "qid"], ()),
+            (["7", "word", "a:b", "a-long-word", "süß", "qid", "!", ""], ("--hash-bits", 12)),
+        ):
+            values = ["1"] * 20 + ["10", "1.5", "0", "-1", "+1", "1e2", "1x"]
+            lines = [
+                " ".join(
+                    [
+                        rng.choice("01"),
+                        *(f"{name}:{rng.choice(values)}" for name in rng.choices(names, k=3)),
+                    ]
+                )
+                for _ in range(2000)
+            ]
+            reading = "-", "--format", "libsvm", "--skip-bad-rows", *options
+            quick, careful = (
+                without_time(fit(*reading, stdin="".join(line + end for line in lines).encode()))
+                for end in ("\n", " # note\n")
+            )
+            self.assertEqual(quick, careful)
+            self.assertGreater(quick["samples"], 300)
+
+
+main()
