@@ -13,7 +13,7 @@
 namespace riskmin::detail {
 namespace {
 
-/// Whether a short category may be missing or a truth value. It has only bytes from '0' up.
+/// Whether a short category may be missing or a truth value. It is printable ASCII.
 bool may_be_special(std::string_view cell) {
   using namespace std::string_view_literals;
   static constexpr auto kWords = [] {
@@ -21,11 +21,11 @@ bool may_be_special(std::string_view cell) {
     std::array<std::array<std::uint64_t, 2>, swar::kBytes> words{};
     for (auto& both : words) both.fill(~std::uint64_t{0});
     for (const std::string_view text :
-         {""sv, "?"sv, "na"sv, "nan"sv, "null"sv, "true"sv, "false"sv}) {
+         {""sv, "?"sv, "na"sv, "nan"sv, "n/a"sv, "null"sv, "true"sv, "false"sv}) {
       std::uint64_t word = 0;
       for (std::size_t k = 0; k < text.size(); ++k)
         word |= static_cast<std::uint64_t>(text[k]) << (8 * k);
-      words[text.size()][text == "true" ? 1 : 0] = word;
+      words[text.size()][text == "true" || text == "n/a" ? 1 : 0] = word;
     }
     return words;
   }();
@@ -33,6 +33,49 @@ bool may_be_special(std::string_view cell) {
   const std::size_t size = std::min(cell.size(), swar::kBytes - 1);
   const std::uint64_t word = swar::first_bytes(swar::load(cell.data()) | kSmallLetters, size);
   return word == kWords[size][0] || word == kWords[size][1];
+}
+
+/// A category that its key spells as it stands, and where its cell ends.
+struct PlainCell {
+  Key key;
+  const char* end;  ///< Null if it may need trimming, respelling or another reading.
+};
+
+/// For a cell that may be in quotes, or a word with spaces and punctuation in it.
+[[gnu::noinline]] PlainCell wordy_cell(const char* p, const KeyPrefix& prefix, char delimiter) {
+  const bool quoted = *p == '"';
+  if (quoted) ++p;
+  // A word that begins with a letter is no number, whatever follows.
+  const unsigned char least = *p >= 'A' ? ' ' : '0';
+  const char closing = quoted ? '"' : delimiter;
+  const Key key = swar::key_at(p, prefix, [=](std::uint64_t word) {
+    return swar::outside(word, least) | swar::equal(word, closing);
+  });
+  const char* end = p + key.tail.size();
+  if (quoted && *end++ != '"') return {key, nullptr};
+  const bool plain =
+      (*end == delimiter || *end == '\n') && !key.tail.ends_with(' ') && !may_be_special(key.tail);
+  return {key, plain ? end : nullptr};
+}
+
+/// Whether quotes surely open only at the start of a field and close on the same line, so that each
+/// line is a record. This is serial work, and several times quicker than splitting the records.
+bool quotes_keep_to_lines(std::string_view text, char delimiter) {
+  enum Kind : std::uint8_t { kQuote = 1, kLineEnd = 2, kBeforeQuote = 4 };
+  std::array<std::uint8_t, 256> kinds{};
+  kinds[static_cast<unsigned char>(delimiter)] = kBeforeQuote;
+  kinds['\n'] = kBeforeQuote | kLineEnd;
+  kinds['"'] = kBeforeQuote | kQuote;
+  unsigned inside = 0;  // Only the lowest bit counts, here and in `doubts`.
+  unsigned doubts = 0;
+  unsigned before = kBeforeQuote;
+  for (const char c : text) {
+    const unsigned kind = kinds[static_cast<unsigned char>(c)];
+    inside ^= kind;
+    doubts |= inside & ((kind / kLineEnd) | (kind & ~(before / kBeforeQuote)));
+    before = kind;
+  }
+  return (doubts & 1U) == 0;
 }
 
 class Csv final : public Parser {
@@ -61,6 +104,7 @@ class Csv final : public Parser {
   [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
     const std::size_t lines = Parser::whole_records(text, fresh);
     if (lines == 0 || index_.schema.arff || text.find('"') == std::string_view::npos) return lines;
+    if (quotes_keep_to_lines(text.substr(0, lines), index_.schema.delimiter)) return lines;
     CsvRecords records(text.substr(0, lines), index_.schema.delimiter);
     std::size_t whole = 0;
     while (records.next() && !records.open()) whole = records.end();
@@ -143,11 +187,12 @@ class Csv final : public Parser {
     return static_cast<std::size_t>(p - text.data());
   }
 
-  /// Likewise for a line without quotes, of any table. It gives the row that `add_record` would.
+  /// Likewise for a line of any table, if its quotes are simple. It gives the row that `add_record`
+  /// would.
   std::size_t parse_mixed(std::string_view text, std::uint32_t line, RowBuilder& row,
                           Parsed& out) const {
     const std::size_t size = text.find('\n');
-    if (size > kLongestRecord || text.size() - size <= kLookAhead) return 0;
+    if (size > kLongestQuoted || text.size() - size <= kLookAhead) return 0;
     try {
       row.begin();
       if (!add_cells(text.data(), text.data() + size, row)) return 0;
@@ -180,6 +225,12 @@ class Csv final : public Parser {
           p = stop + 1;
           continue;
         }
+        if (const PlainCell cell = wordy_cell(p, columns[j].level, delimiter);
+            cell.end != nullptr) {
+          row.add_plain_level(j, cell.key);
+          p = cell.end + 1;
+          continue;
+        }
       } else if (double value = 0; point && (role == Role::number || role == Role::label)) {
         rest = usual_number(p, end, delimiter, value);
         if (rest != nullptr && role == Role::label) row.add_label(value);
@@ -188,7 +239,8 @@ class Csv final : public Parser {
       std::string_view cell(p, rest != nullptr ? rest : std::find(p, end, delimiter));
       p += cell.size() + 1;
       if (rest == nullptr) {
-        cell = trimmed(cell);
+        const bool quoted = cell.starts_with('"') && cell.find('"', 1) == cell.size() - 1;
+        cell = trimmed(quoted ? cell.substr(1, cell.size() - 2) : cell);
         if (cell.starts_with('"')) return false;
         row.add_cell(j, cell);
       }

@@ -9,12 +9,6 @@
 #include "streams/formats/parser.hpp"
 
 namespace riskmin::detail {
-namespace {
-
-/// Bounds how much one stray quote can hold up.
-constexpr std::size_t kLongestQuoted = std::size_t{1} << 20U;
-
-}  // namespace
 
 bool CsvRecords::blank() const {
   return fault_.empty() && std::ranges::all_of(fields_, &std::string_view::empty);

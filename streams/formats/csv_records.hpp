@@ -8,6 +8,9 @@
 
 namespace riskmin::detail {
 
+/// Bounds how much one stray quote can hold up.
+inline constexpr std::size_t kLongestQuoted = std::size_t{1} << 20U;
+
 /// Splits CSV text into records. A space as the delimiter stands for any run of blanks. A quote
 /// counts only at the start of a field. ARFF has its own quotes, and a record on each line.
 class CsvRecords {

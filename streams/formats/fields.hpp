@@ -54,7 +54,7 @@ class RowBuilder {
       row_.add(keys.number_feature, key, static_cast<std::uint32_t>(column), value);
     }
   }
-  /// The category is not missing, and is `surely_as_spelled`.
+  /// The category is not missing, and has no other spelling.
   [[gnu::always_inline]] void add_plain_level(std::size_t column, const Key& key) {
     row_.add(key, static_cast<std::uint32_t>(column), 1);
   }

@@ -5,8 +5,9 @@ import random
 from harness import Case, fit, main, output
 
 WORDS = [
-    *"a b0 9 01 1.0 1e3 +2 true FALSE True NA nan Null ? None n/a x-y é é abcdefg abcdefgh".split(),
-    *("abcdefghijklmnopq", "falsely", "nab", "", " a", "a ", "New York", "#1", "kind", "\x7f"),
+    *("a", "b0", "9", "01", "1.0", "1e3", "+2", "-1", "true", "FALSE", "True", "falsely", "nab"),
+    *("NA", "nan", "Null", "?", "None", "N/a", "#N/A", "", " a", "a ", "x-y", "New York", "a.b "),
+    *("\u00e9", "e\u0301", "abcdefg", "abcdefgh", "abcdefghijklmnopq", "#1", "kind", "\x7f", '5"'),
 ]
 NUMBERS = [
     "0",
@@ -25,6 +26,10 @@ NUMBERS = [
     "1.",
     "oops",
 ]
+
+
+def spelled(cell, form):
+    return form.format(cell if form == "{}" else cell.replace('"', '""'))
 
 
 def without_time(model):
@@ -52,8 +57,9 @@ class QuickLines(Case):
             ("|", ("--interactions", "x:kind")),
         ):
             results = []
-            for quote in "", '"':
-                lines = (delimiter.join(quote + cell + quote for cell in row) for row in rows)
+            # Padding before a quote takes the careful way.
+            for form in "{}", '"{}"', ' "{}"':
+                lines = (delimiter.join(spelled(cell, form) for cell in row) for row in rows)
                 text = ("\n".join(lines) + "\n").encode()
                 reading = "--skip-bad-rows", "--delimiter", delimiter
                 summary = fit(
@@ -62,8 +68,15 @@ class QuickLines(Case):
                 results.append(
                     (without_time(summary), output("predict", model, "-", *reading, stdin=text))
                 )
-            self.assertEqual(*results)
+            self.assertEqual(results[0], results[2])
+            self.assertEqual(results[1], results[2])
             self.assertGreater(results[0][0]["samples"], 1500)
+
+    def test_a_stray_quote_does_not_hide_a_line_break_in_quotes(self):
+        # Each line has two quotes, but the second opens a cell that goes on in the next line.
+        text = "a,b,c,y\n" + "".join(f'5","x\ny",6",{i % 2}\n' for i in range(60_000))
+        summary = fit(self.write("table", text), "--delimiter", ",", "--header")
+        self.assertEqual(summary["features"], ['a=5"', "b=x\ny", 'c=6"'])
 
     def test_comments_change_nothing_in_libsvm_text(self):
         rng = random.Random(4)
