@@ -18,6 +18,21 @@ using GapKind = Parsed::Gap::Kind;
 /// Fewer skipped words in a column of numbers cannot make it one of codes.
 constexpr std::size_t kWordsToDoubtColumn = 3;
 
+/// Memory is asked for this long before it is needed.
+constexpr std::size_t kWordsAhead = 6;
+
+/// Of the open row.
+void drop_entries_without_column(Page& page) {
+  std::size_t kept = page.starts.back();
+  for (std::size_t k = kept; k < page.indices.size(); ++k) {
+    if (page.indices[k] < 0) continue;
+    if (!page.values.empty()) page.values[kept] = page.values[k];
+    page.indices[kept++] = page.indices[k];
+  }
+  page.indices.resize(kept);
+  if (!page.values.empty()) page.values.resize(kept);
+}
+
 /// Takes a row's words off the front.
 Words take_words(Words& words, std::size_t row) {
   std::size_t count = 0;
@@ -176,31 +191,33 @@ std::int32_t Encoder::feature_of(const Key& key, bool counts) {
 void Encoder::add_entries(const Parsed& parsed, std::size_t row, Words words, bool counts,
                           Page& out) {
   const Page& page = parsed.page;
-  const auto copy = [&](std::size_t first, std::size_t end) {
-    if (!page.values.empty()) {
-      out.store_ones();
-      out.values.insert(out.values.end(), page.values.data() + first, page.values.data() + end);
-    }
-    if (options_.dense_width > 0) return;
-    out.indices.insert(out.indices.end(), page.indices.data() + first, page.indices.data() + end);
-    if (!out.values.empty()) out.store_ones();
-  };
-  std::size_t done = page.starts[row];
+  const std::size_t first = page.starts[row];
+  const std::size_t end = page.starts[row + 1];
+  if (!page.values.empty()) {
+    out.store_ones();
+    out.values.insert(out.values.end(), page.values.data() + first, page.values.data() + end);
+  }
+  if (options_.dense_width > 0) return;
+  const std::size_t start = out.indices.size();
+  out.indices.insert(out.indices.end(), page.indices.data() + first, page.indices.data() + end);
+  bool lacking = false;
   for (const Parsed::Word& word : words) {
     if (word.entry == Parsed::kLabel) break;
-    copy(done, word.entry);
-    done = word.entry + 1;
+    const Words ahead(&word, parsed.words.data() + parsed.words.size());
+    if (ahead.size() > 2 * kWordsAhead)
+      features_.prefetch(ahead[kWordsAhead].hash, ahead[2 * kWordsAhead].hash);
     const std::int32_t column = feature_of({{}, parsed.text_of(word), word.hash}, counts);
-    if (column >= 0) out.add(column, page.value(word.entry));
+    out.indices[start + (word.entry - first)] = column;
+    lacking = lacking || column < 0;
   }
-  copy(done, page.starts[row + 1]);
+  if (lacking) drop_entries_without_column(out);
   if (features_.names_products() && !features_.add_products(out) &&
       !std::exchange(products_overflowed_, true)) {
     warnings_.push_back({rows_, fmt::format("the interactions have reached their limit of {} "
                                             "features, and new ones get none; hashing has no limit",
                                             kMostNamedProducts)});
   }
-  if (options_.sorts_rows && options_.dense_width == 0) tidy_open_row(out);
+  if (options_.sorts_rows) tidy_open_row(out);
 }
 
 bool Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::size_t missing_cells,
@@ -244,8 +261,6 @@ Page Encoder::rebuild(const Parsed& parsed) {
     const std::size_t first_claim = claim;
     while (claim < parsed.claims.size() && parsed.claims[claim].row == row) ++claim;
     const Words own = take_words(words, row);
-    for (const Parsed::Word& word : words.first(std::min(words.size(), own.size())))
-      features_.prefetch(word.hash);
     if (parsed.respelled_row == row) note_respelling();
     if (records_to_skip_ > 0) {
       --records_to_skip_;

@@ -28,7 +28,7 @@ class FeatureTable {
 
   /// The key's column, which is new if the limits allow, or else -1. The key is in one piece.
   std::int32_t column_of(const Key& key);
-  void prefetch(std::uint64_t hash) const { named_.prefetch(hash); }
+  void prefetch(std::uint64_t soon, std::uint64_t later) const { named_.prefetch(soon, later); }
 
   [[nodiscard]] bool names_products() const { return !hashed_ && !plan_.empty(); }
   /// Adds the named products of the open row's entries. False if the limit kept one out.

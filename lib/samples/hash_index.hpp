@@ -7,8 +7,8 @@
 
 namespace riskmin::detail {
 
-/// Finds the numbers of items that lie elsewhere. It takes 12 to 24 bytes an item in one flat
-/// table, where `std::unordered_map` would take about 70 and a second copy of the item.
+/// Finds the numbers of items that lie elsewhere. When large, it takes 12 to 24 bytes an item in
+/// one flat table, where `std::unordered_map` would take about 70 and a second copy of the item.
 class HashIndex {
  public:
   /// The part of a hash that is kept. It depends on all the hash's bits.
@@ -32,7 +32,10 @@ class HashIndex {
   /// For an item that is not there yet.
   void insert(Tag tag, std::size_t number) {
     place({tag, static_cast<std::int32_t>(number)});
-    if (3 * ++size_ <= 2 * slots_.size()) return;
+    // A second probe is a mispredicted branch, so a small table is kept nearly empty.
+    const std::size_t most =
+        slots_.size() < kFewestCrowded ? slots_.size() / 8 : slots_.size() * 2 / 3;
+    if (++size_ <= most) return;
     --shift_;
     for (const Slot& slot : std::exchange(slots_, std::vector<Slot>(2 * slots_.size()))) {
       if (slot.number >= 0) place(slot);
@@ -45,6 +48,7 @@ class HashIndex {
  private:
   static constexpr unsigned kTagBits = 32;
   static constexpr unsigned kFirstBits = 3;
+  static constexpr std::size_t kFewestCrowded = 32768;  ///< Slots.
 
   struct Slot {
     Tag tag = 0;

@@ -25,7 +25,12 @@ class Vocabulary {
                        [&](std::size_t number) { return key.is(keys_[number]); });
   }
   [[nodiscard]] std::int32_t find(std::string_view key) const { return find(Key::whole(key)); }
-  void prefetch(std::uint64_t hash) const { index_.prefetch(HashIndex::tag_of(hash)); }
+  /// Asks for the memory that `find` will need, first for the hash `later` and then for `soon`.
+  void prefetch(std::uint64_t soon, std::uint64_t later) const {
+    index_.prefetch(HashIndex::tag_of(later));
+    const std::int32_t likely = index_.find(HashIndex::tag_of(soon), [](auto) { return true; });
+    if (likely >= 0) __builtin_prefetch(&keys_[static_cast<std::size_t>(likely)]);
+  }
 
   /// Returns its number, which is new if the key is.
   std::int32_t add(std::string_view text);
@@ -53,7 +58,7 @@ class Spellings {
     return exact >= 0 ? exact : find_by_value(key.tail);
   }
   [[nodiscard]] std::int32_t find(std::string_view key) const { return find(Key::whole(key)); }
-  void prefetch(std::uint64_t hash) const { spelled_.prefetch(hash); }
+  void prefetch(std::uint64_t soon, std::uint64_t later) const { spelled_.prefetch(soon, later); }
   std::int32_t add(std::string_view key);
 
   /// -1 if absent. The factors may come in either order.
