@@ -62,7 +62,7 @@ void add_model_options(CLI::App& app, LinearModel& model) {
     model.l2 = model.choose_l2 ? std::nullopt : std::optional(value);
   };
   app.add_option_function<std::string>(
-         "--l2", set_l2, "Penalty X/2 |w|^2; auto chooses on held-out rows. Default: 1/rows")
+         "--l2", set_l2, "Penalty X/2 |w|^2; auto learns one for each field. Default: 1/rows")
       ->type_name("X|auto");
   add_number(app, "--l1", model.l1, "Penalty X |w|_1, which gives exact zeros. Default: 0");
   add_number(app, "--huber-delta", model.huber_delta, "Where that loss turns linear. Default: 1");
@@ -109,6 +109,9 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   add_number(app, "--save-seconds", fit.options.save_seconds,
              "Between rewrites of model and checkpoint. Default: 2");
   app.add_option("--trace", fit.trace_path, "Save a CSV row per iteration")->type_name("FILE");
+  app.add_option("--predictions", fit.predictions_path,
+                 "Write each row's prediction before it is learned, and the running loss")
+      ->type_name("FILE|-");
   app.add_flag("--standard-errors", fit.options.standard_errors,
                "Estimate the weights' standard errors");
   app.add_flag("--compact", fit.options.compact, "List only the features that occurred");

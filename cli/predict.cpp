@@ -3,30 +3,18 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
-#include <charconv>
 #include <cmath>
 #include <iterator>
 #include <nlohmann/json.hpp>
 #include <stdexcept>
 
 #include "cli/commands.hpp"
+#include "cli/csv_field.hpp"
 #include "cli/output.hpp"
 #include "riskmin/detail/in_memory.hpp"
 
 namespace riskmin::cli {
 namespace {
-
-/// A label as a CSV field that a spreadsheet will not run as a formula.
-std::string csv_field(std::string text) {
-  double number = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-  const bool numeric = error == std::errc() && end == text.data() + text.size();
-  if (!numeric && text.find_first_of("=+-@\t\r") == 0) text.insert(text.begin(), '\'');
-  if (text.find_first_of(",;\"\n\r\t") == std::string::npos) return text;
-  std::string quoted = "\"";
-  for (const char c : text) quoted.append(c == '"' ? 2 : 1, c);
-  return quoted + '"';
-}
 
 std::string score_json(const Score& s) {
   const nlohmann::ordered_json json{{"rows", s.rows},

@@ -60,6 +60,7 @@ std::uint64_t Estimator::acquire(std::uint64_t end) {
     exhausted_ = filled.error.empty() ? Halt(Status::source_ended, "the stream ended")
                                       : Halt(Status::bad_input, filled.error);
   }
+  if (options_.pauses != nullptr) options_.pauses->end(std::min(end, filled.end));
   return std::min(end, filled.end);
 }
 

@@ -214,7 +214,9 @@ class Linear(BaseEstimator):
     @property
     def summary_(self) -> dict[str, Any]:
         """How the fit went, in the fields of the command's summary, and the l2 that it used."""
-        return {name: self._current()[name] for name in SUMMARY.split()}
+        model = self._current()
+        fields = {"fields": model["fields"]} if "fields" in model else {}
+        return {name: model[name] for name in SUMMARY.split()} | fields
 
     @property
     def standard_errors_(self) -> Floats:
