@@ -200,6 +200,7 @@ void Encoder::add_entries(const Parsed& parsed, std::size_t row, Words words, bo
   if (options_.dense_width > 0) return;
   const std::size_t start = out.indices.size();
   out.indices.insert(out.indices.end(), page.indices.data() + first, page.indices.data() + end);
+  if (!out.values.empty()) out.store_ones();
   bool lacking = false;
   for (const Parsed::Word& word : words) {
     if (word.entry == Parsed::kLabel) break;

@@ -126,6 +126,13 @@ class Products(Case):
             with self.subTest(option):
                 self.check(data, option, [expanded(groups, pairs, y) for groups, y in rows])
 
+    def test_a_word_that_comes_twice_has_a_square_of_four(self):
+        rng = random.Random(2)
+        rows = [(rng.choices("fghij", k=3), round(rng.gauss(0, 1), 2)) for _ in range(200)]
+        data = self.write("text", "".join(f"{y} |a {' '.join(words)}\n" for words, y in rows))
+        counts = [({"a": {f"a^{w}": words.count(w) for w in words}}, y) for words, y in rows]
+        self.check(data, "a:a", [expanded(groups, ["aa"], y) for groups, y in counts])
+
     def test_a_resumed_stream_keeps_its_interactions_and_names(self):
         text = csv_of(list(records(9000)), [*"xbazy"]).encode()
         checkpoint = self.folder / "checkpoint"
