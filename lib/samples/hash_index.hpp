@@ -5,10 +5,12 @@
 #include <utility>
 #include <vector>
 
+#include "lib/samples/prefetch.hpp"
+
 namespace riskmin::detail {
 
-/// Finds the numbers of items that lie elsewhere. When large, it takes 12 to 24 bytes an item in
-/// one flat table, where `std::unordered_map` would take about 70 and a second copy of the item.
+/// Finds the numbers of items that lie elsewhere. It takes 12 to 24 bytes an item in one flat
+/// table, where `std::unordered_map` would take about 70 and a second copy of the item.
 class HashIndex {
  public:
   /// The part of a hash that is kept. It depends on all the hash's bits.
@@ -32,10 +34,7 @@ class HashIndex {
   /// For an item that is not there yet.
   void insert(Tag tag, std::size_t number) {
     place({tag, static_cast<std::int32_t>(number)});
-    // A second probe is a mispredicted branch, so a small table is kept nearly empty.
-    const std::size_t most =
-        slots_.size() < kFewestCrowded ? slots_.size() / 8 : slots_.size() * 2 / 3;
-    if (++size_ <= most) return;
+    if (3 * ++size_ <= 2 * slots_.size()) return;
     --shift_;
     for (const Slot& slot : std::exchange(slots_, std::vector<Slot>(2 * slots_.size()))) {
       if (slot.number >= 0) place(slot);
@@ -43,12 +42,11 @@ class HashIndex {
   }
 
   /// Asks for the memory that `find` will need.
-  void prefetch(Tag tag) const { __builtin_prefetch(&slots_[tag >> shift_]); }
+  void prefetch(Tag tag) const { fetch_ahead(&slots_[tag >> shift_]); }
 
  private:
   static constexpr unsigned kTagBits = 32;
   static constexpr unsigned kFirstBits = 3;
-  static constexpr std::size_t kFewestCrowded = 32768;  ///< Slots.
 
   struct Slot {
     Tag tag = 0;

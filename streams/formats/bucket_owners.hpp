@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lib/samples/prefetch.hpp"
 #include "lib/samples/row_source.hpp"
 
 namespace riskmin::detail {
@@ -29,7 +30,7 @@ class BucketOwners {
               1U) != 0;
     }
     void prefetch(std::size_t bucket) const {
-      if (words != nullptr) __builtin_prefetch(words + (bucket / kWordBits));
+      if (words != nullptr) fetch_ahead(words + (bucket / kWordBits));
     }
   };
 
@@ -41,7 +42,7 @@ class BucketOwners {
   /// Asks for the memory that `take` will need.
   void prefetch(std::size_t bucket) const {
     taken().prefetch(bucket);
-    __builtin_prefetch(&low_[bucket]);
+    fetch_ahead(&low_[bucket]);
   }
   /// Of a bucket that is free.
   void take(std::size_t bucket, Field field);

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "lib/samples/hash_index.hpp"
+#include "lib/samples/prefetch.hpp"
 #include "streams/formats/key_hash.hpp"
 
 namespace riskmin::detail {
@@ -29,7 +30,7 @@ class Vocabulary {
   void prefetch(std::uint64_t soon, std::uint64_t later) const {
     index_.prefetch(HashIndex::tag_of(later));
     const std::int32_t likely = index_.find(HashIndex::tag_of(soon), [](auto) { return true; });
-    if (likely >= 0) __builtin_prefetch(&keys_[static_cast<std::size_t>(likely)]);
+    if (likely >= 0) fetch_ahead(&keys_[static_cast<std::size_t>(likely)]);
   }
 
   /// Returns its number, which is new if the key is.
