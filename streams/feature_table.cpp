@@ -112,13 +112,15 @@ std::uint32_t FeatureTable::field_of_source(std::uint32_t source, const Parsed& 
   return room ? fields_.of_source(name) : kMostFields;
 }
 
-/// A product is named in the order of its field's name, whatever the order in the row.
+/// A product gets the name that it would have without hashing, whatever the order in the row.
 void FeatureTable::name_bucket(std::size_t bucket, std::string_view key) {
   const auto factors = factors_of(key);
   std::string turned;
   if (factors) {
     const auto field = factors_of(fields_.keys()[owners_->owner(bucket)]);
-    if (field && field->first != source_of(factors->first, format_))
+    const bool square = field && field->first == field->second;
+    if (square ? factors->second < factors->first
+               : field && field->first != source_of(factors->first, format_))
       key = turned = product_key(factors->second, factors->first);
   }
   owners_->name(bucket, feature_name(key, format_), factors.has_value());
