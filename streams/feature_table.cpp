@@ -8,6 +8,9 @@
 namespace riskmin::detail {
 namespace {
 
+/// Memory is asked for this long before it is needed.
+constexpr std::size_t kClaimsAhead = 8;
+
 FieldTable fields_of(const Schema& schema, Archive* saved) {
   if (saved == nullptr) return FieldTable(schema);
   std::vector<std::string> keys;
@@ -77,12 +80,11 @@ std::int32_t FeatureTable::add_product(std::uint32_t a, std::uint32_t b) {
 }
 
 bool FeatureTable::add_products(Page& page) {
-  crossing_.clear();
-  for (std::size_t k = page.starts.back(); k < page.indices.size(); ++k) {
-    const auto column = static_cast<std::size_t>(page.indices[k]);
-    crossing_.add(column, page.value(k), field_of_key_[column]);
-  }
-  crossing_.cross();
+  const std::size_t first = page.starts.back();
+  crossing_.cross(page.indices.size() - first, [&](std::size_t k) {
+    const auto column = static_cast<std::size_t>(page.indices[first + k]);
+    return Crossing::Term{column, page.value(first + k), field_of_key_[column]};
+  });
   const auto each_product = [&](const auto& visit) {
     const auto column = [terms = crossing_.terms()](std::size_t k) {
       return static_cast<std::uint32_t>(terms[k].factor);
@@ -110,13 +112,15 @@ std::uint32_t FeatureTable::field_of_source(std::uint32_t source, const Parsed& 
   return room ? fields_.of_source(name) : kMostFields;
 }
 
-/// A product is named in the order of its field's name, whatever the order in the row.
+/// A product gets the name that it would have without hashing, whatever the order in the row.
 void FeatureTable::name_bucket(std::size_t bucket, std::string_view key) {
   const auto factors = factors_of(key);
   std::string turned;
   if (factors) {
     const auto field = factors_of(fields_.keys()[owners_->owner(bucket)]);
-    if (field && field->first != source_of(factors->first, format_))
+    const bool square = field && field->first == field->second;
+    if (square ? factors->second < factors->first
+               : field && field->first != source_of(factors->first, format_))
       key = turned = product_key(factors->second, factors->first);
   }
   owners_->name(bucket, feature_name(key, format_), factors.has_value());
@@ -124,6 +128,8 @@ void FeatureTable::name_bucket(std::size_t bucket, std::string_view key) {
 
 void FeatureTable::settle_claims(const Parsed& parsed, std::size_t first, std::size_t end) {
   for (std::size_t k = first; k < end; ++k) {
+    if (k + kClaimsAhead < parsed.claims.size())
+      owners_->prefetch(parsed.claims[k + kClaimsAhead].bucket);
     const Parsed::Claim& claim = parsed.claims[k];
     if (owners_->taken()(claim.bucket)) continue;
     std::uint32_t field = field_of_source(claim.source, parsed);

@@ -5,6 +5,8 @@
 #include <utility>
 #include <vector>
 
+#include "lib/samples/prefetch.hpp"
+
 namespace riskmin::detail {
 
 /// Finds the numbers of items that lie elsewhere. It takes 12 to 24 bytes an item in one flat
@@ -40,7 +42,7 @@ class HashIndex {
   }
 
   /// Asks for the memory that `find` will need.
-  void prefetch(Tag tag) const { __builtin_prefetch(&slots_[tag >> shift_]); }
+  void prefetch(Tag tag) const { fetch_ahead(&slots_[tag >> shift_]); }
 
  private:
   static constexpr unsigned kTagBits = 32;

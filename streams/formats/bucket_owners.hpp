@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "lib/samples/prefetch.hpp"
 #include "lib/samples/row_source.hpp"
 
 namespace riskmin::detail {
@@ -28,6 +29,9 @@ class BucketOwners {
       return ((words[bucket / kWordBits].load(std::memory_order_relaxed) >> (bucket % kWordBits)) &
               1U) != 0;
     }
+    void prefetch(std::size_t bucket) const {
+      if (words != nullptr) fetch_ahead(words + (bucket / kWordBits));
+    }
   };
 
   BucketOwners(int bits, bool keeps_names);
@@ -35,6 +39,11 @@ class BucketOwners {
   [[nodiscard]] Taken taken() const { return {taken_.data()}; }
   [[nodiscard]] bool keeps_names() const { return keeps_names_; }
 
+  /// Asks for the memory that `take` will need.
+  void prefetch(std::size_t bucket) const {
+    taken().prefetch(bucket);
+    fetch_ahead(&low_[bucket]);
+  }
   /// Of a bucket that is free.
   void take(std::size_t bucket, Field field);
   /// Of a bucket that was just taken. Once the room for names is used up it does nothing.

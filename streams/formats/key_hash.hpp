@@ -36,6 +36,19 @@ inline std::uint64_t factor_of(std::uint64_t hash) {
   return (hash ^ (hash >> 31U)) | 1U;
 }
 
+/// Whether `other` begins with `text`. Keys are short, and a call of `memcmp` would cost more.
+inline bool same_bytes(std::string_view text, const char* other) {
+  constexpr std::size_t kHalf = sizeof(std::uint32_t);
+  const std::size_t size = text.size();
+  if (size > 2 * kHalf) return std::memcmp(text.data(), other, size) == 0;
+  if (size >= kHalf) {
+    return std::memcmp(text.data(), other, kHalf) == 0 &&
+           std::memcmp(&text[size - kHalf], other + size - kHalf, kHalf) == 0;
+  }
+  return size == 0 || (text[0] == other[0] && text[size / 2] == other[size / 2] &&
+                       text[size - 1] == other[size - 1]);
+}
+
 /// A key in two pieces, so that no string is built to look it up.
 struct Key {
   std::string_view head;
@@ -45,8 +58,8 @@ struct Key {
   static Key whole(std::string_view text) { return {{}, text, hash_of(text)}; }
 
   [[nodiscard]] bool is(std::string_view text) const {
-    return text.size() == head.size() + tail.size() && text.starts_with(head) &&
-           text.ends_with(tail);
+    if (text.size() != head.size() + tail.size()) return false;
+    return same_bytes(head, text.data()) && same_bytes(tail, text.data() + head.size());
   }
 };
 
@@ -88,13 +101,16 @@ inline std::uint64_t equal(std::uint64_t word, char byte) {
 
 /// Keeps the first bytes of a word, which are fewer than eight.
 inline std::uint64_t first_bytes(std::uint64_t word, std::size_t count) {
-  return word & ((std::uint64_t{1} << (8 * count)) - 1);
+  static constexpr std::array<std::uint64_t, kBytes> kMasks{
+      0,           0xFF,           0xFFFF,           0xFF'FFFF,
+      0xFFFF'FFFF, 0xFF'FFFF'FFFF, 0xFFFF'FFFF'FFFF, 0xFF'FFFF'FFFF'FFFF};
+  return word & kMasks[count];
 }
 
 template <std::size_t kCount>
 std::uint64_t hash_bytes(std::uint64_t word, std::uint64_t hash) {
 #pragma GCC unroll 8
-  for (std::size_t k = 0; k < kCount; ++k) hash = (hash ^ ((word >> (8 * k)) & 0xFFU)) * kHashPrime;
+  for (std::size_t k = 0; k < kCount; ++k, word >>= 8U) hash = (hash ^ (word & 0xFFU)) * kHashPrime;
   return hash;
 }
 
@@ -121,7 +137,7 @@ template <class Stops>
   for (std::size_t size = 0;; size += kBytes) {
     const std::uint64_t word = load(p + size);
     if (const std::uint64_t marks = stops(word); marks != 0) [[likely]] {
-      const auto count = static_cast<std::size_t>(std::countr_zero(marks)) / 8;
+      const std::size_t count = static_cast<unsigned>(std::countr_zero(marks)) / 8;
       return {prefix.text, {p, size + count}, hash_first(word, count, hash)};
     }
     hash = hash_bytes<kBytes>(word, hash);
