@@ -5,12 +5,14 @@ import json
 import os
 import random
 import signal
+import statistics
 import subprocess
 import time
 from functools import partial
 from pathlib import Path
 
 from harness import PROGRAM, Case, fit, main, output
+from logs import log_rows, table
 
 MPIRUN = os.environ["MPIRUN"].split()
 
@@ -54,6 +56,24 @@ class Shards(Case):
         for name in "features", "labels", "loss", "samples", "missing_cells":
             self.assertEqual(found[name], expected[name])
         self.assertAlmostEqual(found["objective"], expected["objective"], places)
+
+    def test_wide_shards_get_one_visit_a_row_and_resume_with_the_same_bits(self):
+        head, *lines = table(log_rows(16_000, "squared")).splitlines(keepends=True)
+        options, checkpoint = ("--l2", "auto", "--memory", "100K"), self.folder / "checkpoint"
+        parts = [head + b"".join(lines[:7000]), head + b"".join(lines[7000:])]
+        whole = fit_on(2, self.pipes(parts), *options)
+        alone = fit("-", *options, stdin=head + b"".join(lines))
+        self.assertEqual((whole["evaluations"], whole["features"]), (16_000, alone["features"]))
+        self.assertGreater(statistics.correlation(whole["weights"], alone["weights"]), 0.99)
+        self.assertAlmostEqual(whole["fields"][0]["l2"] / alone["fields"][0]["l2"], 1, delta=0.15)
+
+        first = fit_on(
+            2, self.pipes(parts), *options, "--max-samples", 9000, "--checkpoint", checkpoint
+        )
+        half = first["checkpointed"] // 2
+        rest = [head + b"".join(lines[half:7000]), head + b"".join(lines[7000 + half :])]
+        resumed = fit_on(2, self.pipes(rest), *options, "--resume", checkpoint)
+        self.assertEqual(resumed["weights"], whole["weights"])
 
     def test_interactions_of_shards_give_the_whole_files_optimum(self):
         rng = random.Random(2)
