@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <bit>
+#include <cstdlib>
 #include <cstring>
+#include <new>
 
 namespace riskmin::detail {
 namespace {
@@ -26,7 +28,9 @@ BucketOwners::BucketOwners(int bits, bool keeps_names)
     : size_(std::size_t{1} << static_cast<unsigned>(bits)),
       keeps_names_(keeps_names),
       taken_((size_ + kWordBits - 1) / kWordBits),
-      low_(std::make_unique_for_overwrite<std::uint8_t[]>(size_)) {}
+      low_(static_cast<std::uint8_t*>(std::calloc(size_, 1)), std::free) {
+  if (!low_) throw std::bad_alloc();
+}
 
 void BucketOwners::take(std::size_t bucket, Field field) {
   std::atomic<std::uint64_t>& word = taken_[bucket / kWordBits];
@@ -40,7 +44,7 @@ void BucketOwners::take(std::size_t bucket, Field field) {
 }
 
 Field BucketOwners::owner(std::size_t bucket) const {
-  if (bucket >= size_ || !taken()(bucket)) return 0;
+  if (bucket >= size_) return 0;
   return static_cast<Field>(low_[bucket] + (high_.empty() ? 0 : high_[bucket] << 8U));
 }
 

@@ -62,8 +62,8 @@ class BucketOwners {
   std::size_t size_;
   bool keeps_names_;
   std::vector<std::atomic<std::uint64_t>> taken_;
-  /// The owners' low bytes. They are not cleared, so a table that stays empty takes no memory.
-  std::unique_ptr<std::uint8_t[]> low_;
+  /// The owners' low bytes. They come from `calloc`, so a table that stays empty takes no memory.
+  std::unique_ptr<std::uint8_t[], void (*)(void*)> low_;
   std::vector<std::uint8_t> high_;  ///< Empty while all of them are 0.
   /// Bucket, length and name, back to back. Products have room of their own, as they are so many.
   std::array<std::string, 2> names_;
