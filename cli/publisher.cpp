@@ -16,6 +16,9 @@
 namespace riskmin::cli {
 namespace {
 
+/// Saves are this many times as far apart as one takes, or further.
+constexpr double kWaitPerSave = 10;
+
 /// The name is cut, between characters, if it has no room for the suffix.
 std::string partial_path(std::filesystem::path path) {
   constexpr std::string_view kSuffix = ".partial";
@@ -62,7 +65,7 @@ void Publisher::keep_current(const std::stop_token& stop, double seconds, Monito
         progress_.say("warning: " + trouble);
     }
     // A large model is saved less often, so that learning keeps most of the time.
-    wait = std::max(Seconds(std::min(seconds, 1e6)), 4 * Seconds(Clock::now() - start));
+    wait = std::max(Seconds(std::min(seconds, 1e6)), kWaitPerSave * Seconds(Clock::now() - start));
   }
 }
 

@@ -40,6 +40,9 @@ class UsedColumns final : public RowSource {
   /// The same on all ranks. Dense rows have one for each column, if a `Field` can count them.
   [[nodiscard]] std::vector<std::string> field_names() const override;
   [[nodiscard]] Field field_of(std::size_t place) const override;
+  [[nodiscard]] std::size_t first_of_occurring_columns() const override {
+    return renumbers() ? now_.kept : shape().columns;
+  }
   void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override;
   void mark() override;
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override;

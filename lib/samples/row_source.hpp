@@ -155,6 +155,8 @@ class RowSource : public Samples {
       std::span<const std::size_t> columns) const {
     return std::vector<std::string>(columns.size());
   }
+  /// The shape's columns from this one on are known to have occurred.
+  [[nodiscard]] virtual std::size_t first_of_occurring_columns() const { return shape().columns; }
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
   [[nodiscard]] virtual RowDescription describe() const = 0;

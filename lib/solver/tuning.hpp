@@ -596,7 +596,13 @@ inline constexpr double kCheckDivisor = 160;
 /// A penalty that is learned for each field.
 namespace prior {
 /// A field's prior variance is drawn towards the typical field's as if by this many of its weights.
-inline constexpr double kCommonWeights = 1;
+/// Most fields of a narrow model have a single weight, whose prior is then Student's t with 4
+/// degrees, the usual robust choice. A wide model's fields have enough weights to speak for
+/// themselves.
+inline constexpr double kCommonWeightsIfNarrow = 4;
+inline constexpr double kCommonWeightsIfWide = 1;
+/// Steps that follow one inversion of a full Hessian.
+inline constexpr int kStepsPerInversion = 4;
 /// One step changes a variance by at most this factor, as the weights follow it only afterwards.
 inline constexpr double kLargestChange = 3;
 /// Variances stay within these shares of the margins'. Columns that nearly cancel need large ones.
@@ -604,8 +610,8 @@ inline constexpr double kLeastShare = 1e-9;
 inline constexpr double kLargestShare = 1e6;
 /// Penalties are learned again each time the rows grow by this share.
 inline constexpr double kGrowth = 0.25;
-/// On the last window they are learned until no logarithm changes by this, or this many times.
-inline constexpr double kSettledChange = 0.1;
+/// On the last window they are learned until no weight changes by this share, or this many times.
+inline constexpr double kSettledChange = 0.02;
 inline constexpr int kMostRounds = 20;
 /// A sparse feature's scale comes from this many values.
 inline constexpr double kTypicalValues = 64;
@@ -640,10 +646,10 @@ inline constexpr double kWidestPrior = 16;
 /// A given penalty and a half-life catch up when the rows have grown by this share of their number
 /// or of the half-life.
 inline constexpr double kRefreshShare = 1.0 / 16;
-/// Under a half-life, penalties are learned again after at least one row for this many columns.
-inline constexpr double kColumnsPerRowBetweenPasses = 16;
-/// A shift is sought between stretches that each have this share of the rows so far.
-inline constexpr double kStretchShare = 0.25;
+/// Penalties are learned again after one row for this many columns, or when the rows have doubled.
+inline constexpr double kColumnsPerRowBetweenPasses = 32;
+/// A shift is sought in stretches that each have this share of the rows so far.
+inline constexpr double kStretchShare = 1.0 / 16;
 inline constexpr double kLeastVariance = 1e-100;
 /// The objective is measured on a sample of rows of about this size. It drops rows that are this
 /// many half-lives old.

@@ -30,7 +30,7 @@ class LearnedPenalty(Case):
             variances = {name: 1 / (20_000 * fields[name]["l2"]) for name in SPREADS}
             self.assertLess(abs(variances["user"] / SPREADS["user"] ** 2 - 1), 0.2)
             self.assertLess(abs(variances["page"] / SPREADS["page"] ** 2 - 1), 0.8)
-            self.assertLess(variances["noise"], 0.01)
+            self.assertLess(variances["noise"], SPREADS["page"] ** 2 / 5)
             self.assertLess(fields["noise"]["explained"], 0.005)
             self.assertAlmostEqual(sum(field["explained"] for field in fields.values()), 1)
             self.assertTrue(fields["user"]["l2"] < summary["l2"] < fields["noise"]["l2"])

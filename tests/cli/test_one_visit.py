@@ -49,14 +49,16 @@ class OneVisit(Case):
         piped, whole = fit("-", stdin=train), fit(self.write("train.csv", train))
         self.assertAlmostEqual(piped["objective"], whole["objective"], 6)
 
-    def test_weights_count_as_repeated_rows_do(self):
-        rows = list(log_rows(ROWS, "squared"))
-        weighted = table(row | {"w": 10 if row["y"] > 0 else 1} for row in rows)
-        options = "--label", "y", "--weight", "w", "--l2", 1e-3
-        exact = fit(self.write("train.csv", weighted), *options)
-        found = fit("-", *options, *SMALL, stdin=weighted)
-        self.assertLess(abs(found["objective"] - exact["objective"]), 4 * found["risk_error"])
-        self.assertGreater(statistics.correlation(found["weights"], exact["weights"]), 0.98)
+    def test_weighted_rows_come_as_near(self):
+        train, test = (
+            table({"w": 10 if row["y"] > 0 else 1} | row for row in log_rows(ROWS, "squared", seed))
+            for seed in (1, 2)
+        )
+        for penalty in AUTO, ("--l2", 1e-3):
+            exact, least = self.score(train, test, "--weight", "w", *penalty, piped=False)
+            summary, found = self.score(train, test, "--weight", "w", *penalty, *SMALL)
+            self.assertLess(found - least, exact["excess_risk"] / 2)
+            self.assertLess(abs(summary["risk"] - found), 4 * summary["risk_error"])
 
     def test_l1_gives_nearly_the_zeros_of_the_exact_solution(self):
         train, options = table(log_rows(ROWS, "squared")), ("--l1", 3e-4)

@@ -133,7 +133,7 @@ TEST_CASE("the evidence finds each field's prior variance") {
         evidence.add(f, pull, kPrecision, penalties.of(f));
       }
     }
-    penalties.learn(evidence, {2, 2, 1});
+    penalties.learn(evidence, {2, 2, 1}, 1);
   }
   for (Field f = 0; f < 2; ++f) {
     const double error = (variances[f] + (2 / kPrecision)) * std::sqrt(2.0 / kWeights);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <utility>
 
 namespace riskmin::detail {
 
@@ -72,9 +71,10 @@ void Predictions::adapt_kink_width() {
 void Predictions::test_for_drift(const Welford& losses) {
   stretch_.merge(losses);
   if (static_cast<double>(stretch_.count) < tuning::filter::kStretchShare * rows_) return;
-  drift_.compare_risks(last_stretch_, stretch_, ++stretches_,
+  drift_.compare_risks(before_stretch_, stretch_, ++stretches_,
                        static_cast<std::uint64_t>(rows_) - stretch_.count);
-  last_stretch_ = std::exchange(stretch_, {});
+  before_stretch_ = risk_.estimate();
+  stretch_ = {};
 }
 
 RiskEstimate Predictions::risk(double excess_risk) const {
@@ -94,7 +94,7 @@ void Predictions::transfer(Sections& sections) {
   risk_.transfer(sections);
   drift_.transfer(sections);
   sections("predictions", 1, gain_, kink_width_, narrowest_kink_, rows_, weight_, weight_squares_,
-           last_stretch_, stretch_, stretches_, margins_, labels_, weights_);
+           before_stretch_, stretch_, stretches_, margins_, labels_, weights_);
   Archive::require(labels_.size() < kTileRows && weights_.size() == labels_.size() &&
                    margins_.size() >= labels_.size());
 }

@@ -56,8 +56,8 @@ class Predictions {
   // Of all rows, as far as a half-life has left them.
   double weight_ = 0;
   double weight_squares_ = 0;
-  // The losses of two stretches of rows, each a share of all so far.
-  Welford last_stretch_;
+  // The losses of the latest stretch of rows, and of the recent ones before it.
+  Welford before_stretch_;
   Welford stretch_;
   std::uint64_t stretches_ = 0;
   // The unfinished tile.

@@ -184,13 +184,7 @@ void RowFilter::refresh() {
   weight_ *= decay;
   sparse_.decay(decay);
   dense_.refresh(decay, dense_penalties(dense_.columns()));
-  if (rows_ >= next_learning_) {
-    learn_penalties();  // 6
-    // A pass over all weights must not cost more than the rows between two of them.
-    const double affordable = static_cast<double>(sparse_.columns()) / kColumnsPerRowBetweenPasses;
-    next_learning_ = rows_ + static_cast<std::uint64_t>(std::min(tuning::prior::kGrowth * rows,
-                                                                 std::max(half_life, affordable)));
-  }
+  if (rows_ >= next_learning_) learn_penalties();  // 6
   sparse_.share(shared_penalty());
   for (double* sum : innovations_.all())
     *sum *= std::max(decay * (1 - (since / rows)), kRefreshShare);
@@ -201,13 +195,22 @@ void RowFilter::refresh() {
 void RowFilter::learn_penalties() {
   const LabelNoise noise = measured_noise();
   FieldEvidence evidence;
+  // Columns that were only read ahead must not count, or the result would depend on the blocks.
+  double columns = 0;
   if (settings_.penalty.learned) {
-    sparse_.add_evidence(innovations_.excess_kurtosis(), evidence);
+    columns = static_cast<double>(sparse_.add_evidence(innovations_.excess_kurtosis(), evidence));
     dense_.add_evidence(sparse_, evidence);
   }
+  // A pass over all weights should cost less than the rows between two passes.
+  const auto rows = static_cast<double>(rows_);
+  const double wanted =
+      std::min(tuning::prior::kGrowth * rows,
+               settings_.penalty.learned ? settings_.half_life.value_or(rows) : rows);
+  const double affordable = columns / tuning::filter::kColumnsPerRowBetweenPasses;
+  next_learning_ = rows_ + static_cast<std::uint64_t>(std::clamp(affordable, wanted, rows));
   // Without evidence, only the labels' units can change the penalties.
   const double before = penalties_.of(0);
-  penalties_.learn(evidence, noise);
+  penalties_.learn(evidence, noise, tuning::prior::kCommonWeightsIfWide);
   if (!settings_.penalty.learned && penalties_.of(0) == before) return;
   sparse_.apply(penalties_);
   dense_.refresh(1, dense_penalties(dense_.columns()));

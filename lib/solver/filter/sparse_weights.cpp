@@ -14,6 +14,11 @@ namespace {
 
 double soft_threshold(double pull, double l1) { return pull - std::clamp(pull, -l1, l1); }
 
+float stored_penalty(double penalty) {
+  using Float = std::numeric_limits<float>;
+  return static_cast<float>(std::clamp<double>(penalty, Float::min(), Float::max()));
+}
+
 }  // namespace
 
 SparseWeights::Tag SparseWeights::tag(std::size_t column) const {
@@ -33,9 +38,7 @@ double SparseWeights::scale_of(std::size_t column, std::uint32_t count) const {
 }
 
 float SparseWeights::own_penalty(std::size_t column, std::uint32_t count) const {
-  using Float = std::numeric_limits<float>;
-  const double penalty = penalties_.of(fields_[column]) * scale_of(column, count);
-  return static_cast<float>(std::clamp<double>(penalty, Float::min(), Float::max()));
+  return stored_penalty(penalties_.of(fields_[column]) * scale_of(column, count));
 }
 
 void SparseWeights::grow(std::size_t columns, std::size_t outputs) {
@@ -206,23 +209,29 @@ void SparseWeights::decay(double factor) {
 }
 
 // The pull of a few rows is far from normal if a class is rare, and its square then tells little.
-void SparseWeights::add_evidence(double kurtosis, FieldEvidence& evidence) const {
+std::size_t SparseWeights::add_evidence(double kurtosis, FieldEvidence& evidence) const {
+  std::size_t columns_met = 0;
   for (std::size_t j = 0; j < columns_; ++j) {
     const auto [penalty, count] = tag(j);
     if (count == 0) continue;
+    ++columns_met;
     const double reliability = count / (count + (kurtosis / 2));
     for (std::size_t k = 0; k < outputs_; ++k) {
       evidence.add(fields_[j], decay_ * slot(j)[2 * k], decay_ * slot(j)[(2 * k) + 1], penalty,
                    reliability);
     }
   }
+  return columns_met;
 }
 
 void SparseWeights::apply(const FieldPenalties& penalties) {
   penalties_ = penalties;
+  std::vector<double> of_field;
   for (std::size_t j = 0; j < columns_; ++j) {
-    const Tag old = tag(j);
-    if (old.penalty >= 0) set_tag(j, {own_penalty(j, old.count), old.count});
+    while (fields_[j] >= of_field.size())
+      of_field.push_back(penalties.of(static_cast<Field>(of_field.size())));
+    const auto [old, count] = tag(j);
+    if (old >= 0) set_tag(j, {stored_penalty(of_field[fields_[j]] * scale_of(j, count)), count});
   }
 }
 

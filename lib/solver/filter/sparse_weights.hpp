@@ -58,8 +58,8 @@ class SparseWeights {
   void share(const SharedPenalty& penalty) { shared_ = penalty; }
   /// Multiplies the weight of all past rows.
   void decay(double factor);
-  /// `kurtosis` is the excess kurtosis of the rows' slopes.
-  void add_evidence(double kurtosis, FieldEvidence& evidence) const;
+  /// `kurtosis` is the excess kurtosis of the rows' slopes. Returns how many columns have occurred.
+  std::size_t add_evidence(double kurtosis, FieldEvidence& evidence) const;
   /// Sets each weight's own penalty.
   void apply(const FieldPenalties& penalties);
 

@@ -52,9 +52,11 @@ class Filter final : public Controller {
 
   void transfer(Sections& sections) override {
     learning_.wait();
-    sections("blocks", 1, end_, block_size_, entries_, holding_, hands_over_, has_news_);
+    sections("blocks", 1, end_, block_size_, entries_, holding_, hands_over_);
     filter_.transfer(sections);
-    if (sections.reading()) given_ = copied_ = end_;
+    if (!sections.reading()) return;
+    given_ = copied_ = end_;
+    has_news_ = block_size_ > 0;
   }
   [[nodiscard]] bool rests_between_boundaries() const override { return true; }
   void move_to(const Vec& /*point*/) override {}

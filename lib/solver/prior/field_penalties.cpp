@@ -8,15 +8,14 @@
 
 namespace riskmin::detail {
 
-double FieldPenalties::learn(const FieldEvidence& evidence, const LabelNoise& noise) {
+void FieldPenalties::learn(const FieldEvidence& evidence, const LabelNoise& noise,
+                           double common_weights) {
   using namespace tuning::prior;
   assert(noise.dispersion > 0 && noise.margin_variance > 0);
-  const double rescaled = std::log(noise.dispersion / noise_.dispersion) -
-                          std::log(noise.margin_variance / noise_.margin_variance);
   shares_.resize(std::max(shares_.size(), evidence.sums_.size()));
-  double largest = 0;
-  double log_sum = std::log(first_share_);
-  double fields = 1;
+  // The first guess counts as a field of one weight.
+  double fields = 1 / (1 + common_weights);
+  double log_sum = fields * std::log(first_share_);
   for (std::size_t field = 0; field < evidence.sums_.size(); ++field) {
     const auto& [squares, decided, information] = evidence.sums_[field];
     if (!(decided > 0)) continue;
@@ -24,19 +23,17 @@ double FieldPenalties::learn(const FieldEvidence& evidence, const LabelNoise& no
     // The weights' squares, less what noise and the present prior explain, in the prior's units.
     const double from_noise = noise.slope_variance * (decided - information);
     const double score = ((squares - from_noise) / noise_.dispersion) - information +
-                         (kCommonWeights * (common_share_ / share - 1));
-    const double factor = 1 + (score / (information + kCommonWeights));
+                         (common_weights * (common_share_ / share - 1));
+    const double factor = 1 + (score / (information + common_weights));
     if (!std::isfinite(factor)) continue;
     shares_[field] = std::clamp(share * std::clamp(factor, 1 / kLargestChange, kLargestChange),
                                 kLeastShare, kLargestShare);
-    largest = std::max(largest, std::abs(rescaled - std::log(shares_[field] / share)));
-    const double known = information / (information + kCommonWeights);
+    const double known = information / (information + common_weights);
     log_sum += known * std::log(shares_[field]);
     fields += known;
   }
   common_share_ = std::exp(log_sum / fields);
   noise_ = noise;
-  return largest;
 }
 
 }  // namespace riskmin::detail

@@ -65,9 +65,9 @@ class FieldPenalties {
   }
   [[nodiscard]] const LabelNoise& noise() const { return noise_; }
 
-  /// One step of Fisher's scoring, from weights that have the present penalties. Returns the
-  /// largest change of a penalty's logarithm.
-  double learn(const FieldEvidence& evidence, const LabelNoise& noise);
+  /// One step of Fisher's scoring, from weights that have the present penalties. Each field is
+  /// drawn towards the typical one as if by `common_weights` weights.
+  void learn(const FieldEvidence& evidence, const LabelNoise& noise, double common_weights);
 
   friend void transfer(Archive& archive, FieldPenalties& p) {
     archive(p.noise_, p.first_share_, p.common_share_, p.shares_);

@@ -113,25 +113,30 @@ LabelNoise LearnedPenalty::measure_noise(Estimator& estimator, const Quadratic& 
 }
 
 bool LearnedPenalty::learn(Estimator& estimator, const Quadratic& loss, std::uint64_t samples) {
+  using namespace tuning::prior;
   assert(learns_ && loss.hessian.full && loss.x.size() == factors_.size());
   learned_at_ = samples;
   const Cholesky factor(loss.hessian.entries);
   const Vec variances = factor.inverse_root().colwise().squaredNorm().transpose() / loss.weight;
   const Vec minimizer =
       loss.x - factor.solve(loss.gradient + factors_.cwiseProduct(loss.x) / loss.weight);
-  FieldEvidence evidence;
-  auto decided = static_cast<double>(layout_.offset());
-  for (std::size_t i = layout_.offset(); i < layout_.size(); ++i) {
-    const auto at = static_cast<Index>(i);
-    const FeaturePrior& column = priors_.columns[(i - layout_.offset()) / layout_.outputs];
-    const double precision = (1 / variances[at]) - factors_[at];
-    if (!(column.mean_square > 0 && precision > 0)) continue;
-    evidence.add(column.field, minimizer[at] / variances[at], precision, factors_[at]);
-    decided += precision * variances[at];
+  const Vec before = factors_;
+  const Vec pulls = minimizer.cwiseQuotient(variances);
+  const Vec precisions = (variances.cwiseInverse() - before).cwiseMax(0);
+  const LabelNoise noise = measure_noise(estimator, loss, precisions.dot(variances));
+  for (int step = 0; step < kStepsPerInversion; ++step) {
+    FieldEvidence evidence;
+    for (std::size_t i = layout_.offset(); i < layout_.size(); ++i) {
+      const auto at = static_cast<Index>(i);
+      const FeaturePrior& column = priors_.columns[(i - layout_.offset()) / layout_.outputs];
+      if (column.mean_square > 0)
+        evidence.add(column.field, pulls[at], precisions[at], factors_[at]);
+    }
+    priors_.fields.learn(evidence, noise, kCommonWeightsIfNarrow);
+    update_factors();
   }
-  const double change = priors_.fields.learn(evidence, measure_noise(estimator, loss, decided));
-  update_factors();
-  return change > tuning::prior::kSettledChange;
+  // A change counts by how much it moves a weight.
+  return ((factors_ - before).cwiseProduct(variances).array().abs() > kSettledChange).any();
 }
 
 std::vector<FieldReport> LearnedPenalty::report(Span x, double weight) const {
