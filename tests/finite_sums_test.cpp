@@ -167,8 +167,9 @@ TEST_CASE("a chosen l2 finds the prior that the weights were drawn from") {
   const Fit fit = riskmin::fit({.choose_l2 = true}, table.rows());
   CHECK(std::abs(std::log2(fit.model.l2.value_or(0) * 1000 * variance)) <=
         3);  // The grid is in fours.
-  CHECK(riskmin::fit({.choose_l2 = true}, testing::Pipe(table.text()).rows()).model.l2 ==
-        fit.model.l2);
+  const auto piped = riskmin::fit({.choose_l2 = true}, testing::Pipe(table.text()).rows());
+  // Both stop learning when weights change by under 2%.
+  CHECK(testing::relative_error(*piped.model.l2, *fit.model.l2) < 0.1);
 }
 
 TEST_CASE("separable classes are reported as such, with finite weights") {

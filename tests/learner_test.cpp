@@ -102,7 +102,8 @@ TEST_CASE("a learner adds up repeated indices, and takes missing values for ones
 TEST_CASE("a learner refuses what it cannot use, and is then as it was") {
   using testing::contains;
   using testing::thrown_by;
-  CHECK(contains(thrown_by([] { const riskmin::Learner learner({}); }), "name one"));
+  CHECK(contains(thrown_by([] { const riskmin::Learner learner(riskmin::LinearModel{}); }),
+                 "name one"));
   riskmin::Learner learner({.loss = riskmin::Loss::poisson});
   const std::array values{1.0, 2.0};
   learner.learn({values, {}, 3});

@@ -47,6 +47,7 @@ class Pass {
 void add_passes();
 void add_own_passes(std::size_t features, double density);
 void add_runs();
+void add_learner();
 void add_serial_shares();
 
 }  // namespace bench

@@ -82,6 +82,7 @@ int main(int argc, char** argv) {
   } else {
     bench::add_passes();
     bench::add_runs();
+    bench::add_learner();
     bench::add_serial_shares();
   }
   benchmark::RunSpecifiedBenchmarks();

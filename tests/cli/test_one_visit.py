@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import random
 import statistics
 import subprocess
 import time
@@ -43,6 +44,19 @@ class OneVisit(Case):
                     self.assertLess(abs(summary["risk"] - found), 4 * error)
                     if penalty != AUTO:
                         self.assertLess(abs(summary["objective"] - exact["objective"]), 4 * error)
+
+    def test_a_default_penalty_that_overfits_is_reported(self):
+        def warned(rows, *options):
+            warnings = fit("-", *SMALL, *options, stdin=table(rows))["warnings"]
+            return any("overfits" in warning for warning in warnings)
+
+        rng = random.Random(1)
+        noise = [
+            {f"c{k}": f"v{rng.randrange(400)}" for k in range(10)} | {"y": rng.gauss(0, 1)}
+            for _ in range(6000)
+        ]
+        self.assertTrue(warned(noise))
+        self.assertFalse(warned(noise, *AUTO) or warned(log_rows(ROWS, "squared")))
 
     def test_a_stream_that_fits_is_solved_exactly(self):
         train = table(log_rows(5000))

@@ -67,13 +67,10 @@ class Shards(Case):
         self.assertGreater(statistics.correlation(whole["weights"], alone["weights"]), 0.99)
         self.assertAlmostEqual(whole["fields"][0]["l2"] / alone["fields"][0]["l2"], 1, delta=0.15)
 
-        first = fit_on(
-            2, self.pipes(parts), *options, "--max-samples", 9000, "--checkpoint", checkpoint
-        )
-        half = first["checkpointed"] // 2
-        rest = [head + b"".join(lines[half:7000]), head + b"".join(lines[7000 + half :])]
-        resumed = fit_on(2, self.pipes(rest), *options, "--resume", checkpoint)
-        self.assertEqual(resumed["weights"], whole["weights"])
+        fit_on(2, self.pipes(parts), *options, "--max-samples", 9000, "--checkpoint", checkpoint)
+        resumed = fit_on(2, self.pipes(parts), *options, "--resume", checkpoint)
+        # A failing assertEqual would spend minutes on the difference of two such lists.
+        self.assertTrue(resumed["weights"] == whole["weights"])
 
     def test_interactions_of_shards_give_the_whole_files_optimum(self):
         rng = random.Random(2)

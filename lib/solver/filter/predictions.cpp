@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 namespace riskmin::detail {
 
@@ -55,8 +56,26 @@ void Predictions::flush() {
     gain_.learn(tile, margins_.data(), weights_.data(), weight_ / weight_squares_,
                 kept * (1 - (rows / rows_)), settings_.intercept);
   }
+  if (settings_.keeps_latest) keep_tile();
   if (loss_->has_kink()) adapt_kink_width();
   for (auto* part : {&margins_, &labels_, &weights_}) part->clear();
+}
+
+void Predictions::keep_tile() {
+  const std::size_t kept = newer_.labels.size();
+  if (newer_.margins.size() * labels_.size() != margins_.size() * kept) {
+    older_ = newer_ = {};  // A new class has come.
+  } else if (2 * kept >= tuning::penalty_check::kMostRows ||
+             static_cast<double>(kept) >= tuning::filter::kStretchShare * rows_) {
+    older_ = std::exchange(newer_, {});
+  }
+  newer_.merge({margins_, labels_, weights_, {}, {}});
+}
+
+HeldOutRows Predictions::latest() const {
+  HeldOutRows rows = older_;
+  rows.merge(newer_);
+  return rows;
 }
 
 void Predictions::adapt_kink_width() {
@@ -94,7 +113,7 @@ void Predictions::transfer(Sections& sections) {
   risk_.transfer(sections);
   drift_.transfer(sections);
   sections("predictions", 1, gain_, kink_width_, narrowest_kink_, rows_, weight_, weight_squares_,
-           before_stretch_, stretch_, stretches_, margins_, labels_, weights_);
+           before_stretch_, stretch_, stretches_, older_, newer_, margins_, labels_, weights_);
   Archive::require(labels_.size() < kTileRows && weights_.size() == labels_.size() &&
                    margins_.size() >= labels_.size());
 }

@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "lib/models/held_out_rows.hpp"
 #include "lib/solver/filter/gain.hpp"
 #include "lib/solver/statistics/drift.hpp"
 #include "lib/solver/statistics/risk.hpp"
@@ -20,6 +21,7 @@ class Predictions {
     bool is_likelihood;  ///< Of classes or counts.
     bool reports_shifts;
     std::optional<double> half_life;
+    bool keeps_latest = false;
   };
 
   /// The loss must outlive it.
@@ -37,11 +39,14 @@ class Predictions {
   [[nodiscard]] const RecentRisk& recent() const { return risk_; }
   /// Of the weights as they are now, which have about this excess risk.
   [[nodiscard]] RiskEstimate risk(double excess_risk) const;
+  /// Some thousands of the latest rows, if they are kept.
+  [[nodiscard]] HeldOutRows latest() const;
   [[nodiscard]] const DriftTest& drift() const { return drift_; }
 
   void transfer(Sections& sections);
 
  private:
+  void keep_tile();
   void adapt_kink_width();
   void test_for_drift(const Welford& losses);
 
@@ -60,6 +65,9 @@ class Predictions {
   Welford before_stretch_;
   Welford stretch_;
   std::uint64_t stretches_ = 0;
+  // When the newer is full, it becomes the older.
+  HeldOutRows older_;
+  HeldOutRows newer_;
   // The unfinished tile.
   std::vector<double> margins_;
   std::vector<double> labels_;

@@ -7,6 +7,7 @@
 #include "lib/reduce/background_task.hpp"
 #include "lib/solver/filter/field_finder.hpp"
 #include "lib/solver/sampling/budgets.hpp"
+#include "lib/solver/statistics/held_out.hpp"
 #include "lib/solver/traits.hpp"
 
 namespace riskmin::detail {
@@ -44,7 +45,9 @@ class Filter final : public Controller {
   void conclude(Summary& summary, bool /*interrupted*/) override {
     if (waiting_) learn_last_block();
     report(summary);
+    diagnosis_.margins = judge_margins(*estimator_.convex(), filter_.predictions().latest());
   }
+  [[nodiscard]] Diagnosis diagnosis() const override { return diagnosis_; }
   [[nodiscard]] std::string why_no_standard_errors() const override {
     return "no standard errors: the run ended before they were measured";
   }
@@ -102,6 +105,7 @@ class Filter final : public Controller {
   bool memory_is_full_ = false;
   bool has_news_ = false;  ///< Whether the trace lacks the last block.
   std::optional<Halt> ending_;
+  Diagnosis diagnosis_;
   std::optional<Iteration> at_boundary_;  ///< The trace's row, if the filter has moved on since.
   mutable std::vector<double> x_;
   mutable BackgroundTask learning_;  ///< Last, so that it ends before what it works on.
