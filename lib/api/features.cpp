@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cassert>
 #include <numeric>
-#include <tuple>
 #include <utility>
 
 #include "lib/api/used_columns.hpp"
@@ -53,12 +52,14 @@ FeatureList::FeatureList(RowDescription& description, const UsedColumns& source)
   std::vector<std::string> keys = std::exchange(description.schema.keys, {});
   named_columns_.resize(size_);
   std::iota(named_columns_.begin(), named_columns_.end(), 0);
-  std::ranges::sort(named_columns_, {}, [&](std::size_t column) {
-    const std::string_view key = keys[column];
-    const bool product = factors_of(key).has_value();
-    const bool sorted = product || key.find('\0') != std::string_view::npos;
-    return std::tuple(product, sorted ? key : std::string_view(), column);
-  });
+  const auto numbers = [&](std::size_t j) { return keys[j].find('\0') == std::string::npos; };
+  const auto by_key = [&](std::size_t j) -> const std::string& { return keys[j]; };
+  const auto products =
+      std::ranges::partition(named_columns_, [&](std::size_t j) { return !factors_of(keys[j]); });
+  const auto levels = std::ranges::partition(named_columns_.begin(), products.begin(), numbers);
+  std::sort(named_columns_.begin(), levels.begin());
+  std::ranges::sort(levels, {}, by_key);
+  std::ranges::sort(products, {}, by_key);
   for (const std::size_t column : named_columns_)
     description.schema.keys.push_back(std::move(keys[column]));
 }

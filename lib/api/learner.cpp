@@ -96,6 +96,7 @@ class Learner::Impl {
     thread_local std::vector<std::int32_t> columns;
     thread_local std::vector<double> margins;
     columns.resize(entries_of_row(row));
+    for (const std::int32_t index : row.indices) numbers_.announce(index);
     for (std::size_t e = 0; e < columns.size(); ++e)
       columns[e] = numbers_.find(index_in_row(row, e));
     margins.resize(filter_.outputs());

@@ -3,11 +3,14 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "lib/models/tile_algebra.hpp"
 
 namespace riskmin::detail {
 namespace {
+
+constexpr std::size_t kMostPreparedBytes = std::size_t{24} << 20U;
 
 double dot(const double* a, const double* b, std::size_t size) {
   return size == 1 ? *a * *b : std::transform_reduce(a, a + size, b, 0.0);
@@ -24,7 +27,8 @@ Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
       targets_(targets_of(model.loss)),
       layout_{.intercept = model.fit_intercept},
       most_remembered_(memory / 8 / sizeof(double)),
-      weighted_(rows.shape().weighted) {
+      weighted_(rows.shape().weighted),
+      most_prepared_bytes_(std::min(memory / 4, kMostPreparedBytes)) {
   refresh();
 }
 
@@ -45,6 +49,7 @@ std::uint64_t Linear::grain() const {
 }
 
 void Linear::load(SampleIds ids, const Leaf& leaf, bool keeps_order) const {
+  if (prepared_.size() > 0) return prepared_.load(ids, leaf.scratch.tile);
   leaf.scratch.tile.keeps_order = keeps_order;
   rows_.load(ids, leaf.seed, leaf.scratch.tile);
   leaf.scratch.tile.merge_repeats();
@@ -52,23 +57,29 @@ void Linear::load(SampleIds ids, const Leaf& leaf, bool keeps_order) const {
 }
 
 void Linear::copy_rows(const Leaf& leaf, RowList& out) const {
-  const Tile& tile = leaf.scratch.tile;
   out.clear();
   leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
     load(ids, leaf, true);
-    for (std::size_t i = 0; i < tile.count; ++i) {
-      if (tile.sparse) {
-        out.add({tile.indices[i], tile.sizes[i]}, tile.ones ? nullptr : tile.values[i],
-                tile.labels[i], tile.weight(i));
-      } else {
-        out.add_dense({tile.values[i], tile.width}, tile.labels[i], tile.weight(i));
-      }
-    }
+    out.add(leaf.scratch.tile);
   });
   // Now, while the source still has them.
   const auto overflows = [](double value) { return !std::isfinite(value * value); };
   if (std::ranges::any_of(out.values, overflows))
     throw Halt(Status::non_finite, "the objective or its gradient was NaN or infinite");
+}
+
+void Linear::expect_passes(std::uint64_t end) {
+  if (shape_.dense || end * shape_.row_size * sizeof(std::int32_t) > most_prepared_bytes_) return;
+  const Interrupt never;
+  Scratch scratch;
+  const Leaf leaf{{0, end}, 0, never, scratch};
+  PreparedRows prepared;
+  leaf.for_each_tile(kTileRows, [&](std::uint64_t, SampleIds ids) {
+    if (prepared.bytes() > most_prepared_bytes_) return;
+    load(ids, leaf);
+    prepared.add(scratch.tile);
+  });
+  if (prepared.size() == end) prepared_ = std::move(prepared);
 }
 
 void Linear::size_scratch(Scratch& s) const {

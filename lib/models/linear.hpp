@@ -6,6 +6,7 @@
 
 #include "lib/models/losses/loss.hpp"
 #include "lib/models/model.hpp"
+#include "lib/models/prepared_rows.hpp"
 #include "lib/samples/offsets.hpp"
 #include "lib/samples/row_source.hpp"
 
@@ -43,6 +44,7 @@ class Linear final : public Model, public ConvexModel {
   void ranges(const Leaf& leaf, ColumnRanges& out) const override;
 
   void copy_rows(const Leaf& leaf, RowList& out) const override;
+  void expect_passes(std::uint64_t end) override;
   [[nodiscard]] const MarginLoss& loss() const override { return *loss_; }
   [[nodiscard]] const RowSource& rows() const override { return rows_; }
 
@@ -93,6 +95,9 @@ class Linear final : public Model, public ConvexModel {
   std::size_t remembered_rows_ = 0;
   std::size_t most_remembered_;
   bool weighted_;
+
+  PreparedRows prepared_;
+  std::size_t most_prepared_bytes_;
 };
 
 }  // namespace riskmin::detail

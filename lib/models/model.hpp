@@ -108,6 +108,9 @@ class ConvexModel {
 
   // For parts that work on rows themselves.
   virtual void copy_rows(const Leaf& leaf, RowList& out) const = 0;
+  /// Says that the rows below `end` are all that will come, and that many passes follow. It may
+  /// then keep them as it needs them, which changes no result.
+  virtual void expect_passes(std::uint64_t end) = 0;
   [[nodiscard]] virtual const MarginLoss& loss() const = 0;
   /// For its shape and its fields.
   [[nodiscard]] virtual const RowSource& rows() const = 0;

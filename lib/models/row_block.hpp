@@ -49,6 +49,17 @@ struct RowList {
         other.weights[row]);
   }
 
+  void add(const Tile& tile) {
+    for (std::size_t i = 0; i < tile.count; ++i) {
+      if (tile.sparse) {
+        add({tile.indices[i], tile.sizes[i]}, tile.ones ? nullptr : tile.values[i], tile.labels[i],
+            tile.weight(i));
+      } else {
+        add_dense({tile.values[i], tile.width}, tile.labels[i], tile.weight(i));
+      }
+    }
+  }
+
   /// Keeps the entries that are not 0.
   void add_dense(std::span<const double> row_values, double label, double weight) {
     values.resize(columns.size(), 1);

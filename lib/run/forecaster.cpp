@@ -17,7 +17,8 @@ Forecaster::Forecaster(const Problem& problem)
     : estimator_(problem.estimator),
       model_(*estimator_.convex()),
       options_(problem.options),
-      filter_(model_.loss(), filter_settings(problem, Traits::of(problem))) {}
+      filter_(model_.loss(), filter_settings(problem, Traits::of(problem))),
+      classes_met_(model_.rows().shape().classes) {}
 
 void Forecaster::catch_up(std::uint64_t end) {
   if (seen_ >= end) return;
@@ -56,15 +57,21 @@ void Forecaster::forecast(const RowList& rows, std::size_t row) {
       Forecast{.value = loss.predict(margins), .running_loss = loss_sum_ / weight_});
   if (!model_.classifies()) return;
   loss.probabilities(margins, probabilities_);
+  const std::size_t positive = positive_class();
   classes_met_ = std::max(classes_met_, static_cast<std::uint64_t>(rows.labels[row]) + 1);
   if (margins.size() == 1) {
-    // A second label that comes late may prove to be the negative one.
-    out.value = probabilities_[first_class_is_positive_ && classes_met_ == 2 ? 0 : 1];
+    out.value = probabilities_[positive];
     return;
   }
   const auto likeliest = static_cast<std::size_t>(out.value);
   out.value = probabilities_[likeliest];
   if (likeliest < classes_.size()) out.label = classes_[likeliest];
+}
+
+// Until a second label comes, only its spelling tells what the first is.
+std::size_t Forecaster::positive_class() const {
+  if (classes_met_ >= 2 || classes_.empty()) return first_class_is_positive_ ? 0 : 1;
+  return sounds_positive(classes_[0]) ? 0 : 1;
 }
 
 void Forecaster::transfer(Sections& sections) {

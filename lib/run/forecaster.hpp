@@ -30,6 +30,7 @@ class Forecaster {
 
  private:
   void forecast(const RowList& rows, std::size_t row);
+  [[nodiscard]] std::size_t positive_class() const;
   void transfer(Sections& sections);
 
   Estimator& estimator_;
@@ -40,7 +41,7 @@ class Forecaster {
   std::uint64_t seen_ = 0;
   double loss_sum_ = 0;
   double weight_ = 0;
-  std::uint64_t classes_met_ = 0;  ///< One more than the largest label so far.
+  std::uint64_t classes_met_ = 0;  ///< Those known at the start, and those of the rows so far.
 
   std::vector<std::string> classes_;
   bool first_class_is_positive_ = false;

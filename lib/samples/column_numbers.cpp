@@ -37,12 +37,7 @@ void ColumnNumbers::add(std::int32_t column) {
 void ColumnNumbers::add(std::span<const std::int32_t> columns, std::size_t least) {
   constexpr std::size_t kAhead = 24;
   for (std::size_t k = 0; k < columns.size(); ++k) {
-    const std::int32_t later = columns[std::min(k + kAhead, columns.size() - 1)];
-    if (by_column_.empty()) {
-      __builtin_prefetch(&slots_[first_slot_of(later)]);
-    } else if (std::cmp_less(later, by_column_.size())) {
-      __builtin_prefetch(by_column_.data() + later);
-    }
+    announce(columns[std::min(k + kAhead, columns.size() - 1)]);
     if (std::cmp_greater_equal(columns[k], least)) add(columns[k]);
   }
 }

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "lib/samples/prefetch.hpp"
 #include "lib/samples/tile.hpp"
 
 namespace riskmin::detail {
@@ -25,6 +26,15 @@ class ColumnNumbers {
     if (by_column_.empty()) return slots_[slot_of(column)].number;
     const auto at = static_cast<std::size_t>(column);
     return at < by_column_.size() ? by_column_[at] : kAbsent;
+  }
+
+  /// Says that the column will be looked up soon.
+  void announce(std::int32_t column) const {
+    if (by_column_.empty()) {
+      fetch_ahead(&slots_[first_slot_of(column)]);
+    } else if (static_cast<std::size_t>(column) < by_column_.size()) {
+      fetch_ahead(by_column_.data() + column);
+    }
   }
 
   /// In sparse rows, leaves the columns below `kept`, and gives the others their numbers counted

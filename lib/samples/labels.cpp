@@ -221,6 +221,10 @@ bool label_before(const std::string& a, const std::string& b) {
   return first || second ? first.has_value() : a < b;
 }
 
+bool sounds_positive(const std::string& label) {
+  return label == "1" || yes_or_true(label).value_or(false);
+}
+
 std::vector<std::size_t> label_order(const std::vector<std::string>& classes) {
   if (classes.size() == 2) {
     const auto first = yes_or_true(classes[0]);

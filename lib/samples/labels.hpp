@@ -31,6 +31,8 @@ bool label_before(const std::string& a, const std::string& b);
 /// The places of the classes in that order, except that no or false comes before its one opposite
 /// whatever their case.
 std::vector<std::size_t> label_order(const std::vector<std::string>& classes);
+/// Whether a class is 1, yes or true, and so the positive one beside its usual partner.
+bool sounds_positive(const std::string& label);
 
 /// Counts the first few distinct labels, which is enough to tell classes from numbers.
 class LabelCensus {

@@ -83,7 +83,9 @@ LastWindowGoal choose_goal(const Problem& problem, const Traits& traits, bool fu
   using namespace tuning::last_window;
   const bool finite = traits.source == SourceKind::finite_sum;
   const Penalty& penalty = problem.penalty;
-  return {.exact = traits.source != SourceKind::generator,
+  // A penalty that the filter has learned is itself known only roughly.
+  const bool rough = !finite && penalty.learned && !full;
+  return {.exact = traits.source != SourceKind::generator && !rough,
           .tolerance = finite ? problem.options.tolerance : std::nullopt,
           .margin = full ? kMargin : kMarginWithProducts,
           .measured_from_zero = traits.built_in,

@@ -615,8 +615,8 @@ inline constexpr double kSettledChange = 0.02;
 inline constexpr int kMostRounds = 20;
 /// A sparse feature's scale comes from this many values.
 inline constexpr double kTypicalValues = 64;
-/// Pi / 2, as for a normal distribution.
-inline constexpr double kVarianceOverSquaredDistance = 1.57;
+/// A normal variable's variance over the geometric mean of its square.
+inline constexpr double kVarianceOverTypicalSquare = 3.56;
 /// Scales come from all rows up to this many entries, and then from this many rows of each batch.
 inline constexpr double kMostObservedEntries = 1 << 23;
 inline constexpr std::uint64_t kObservedRows = 2048;
@@ -624,6 +624,7 @@ inline constexpr std::uint64_t kObservedRows = 2048;
 inline constexpr double kLeastLeft = 0.1;
 /// Labels without noise get this share of their variance as noise, so that a penalty remains.
 inline constexpr double kLeastDispersion = 1e-12;
+inline constexpr double kLeastDispersionAtKink = 0.1;
 }  // namespace prior
 
 namespace filter {
@@ -640,14 +641,19 @@ inline constexpr std::uint64_t kSurveyedRows = 256;
 /// Dense weights share a covariance, whose update costs their number squared for each output.
 inline constexpr std::size_t kMostDenseWeights = 32;
 inline constexpr std::size_t kMostDenseProducts = 4096;
+/// Their l1 penalty is solved until a sweep gains this share of the objective, or for this many.
+inline constexpr double kLassoAccuracy = 1e-12;
+inline constexpr int kMostLassoSweeps = 200;
 /// No weight's prior variance is above this many times the margins'. With a wider one, the first
 /// rows of a feature would be fitted exactly and leave a quadratic that holds nowhere else.
 inline constexpr double kWidestPrior = 16;
 /// A given penalty and a half-life catch up when the rows have grown by this share of their number
 /// or of the half-life.
 inline constexpr double kRefreshShare = 1.0 / 16;
-/// Penalties are learned again after one row for this many columns, or when the rows have doubled.
-inline constexpr double kColumnsPerRowBetweenPasses = 32;
+/// With more columns than this, penalties are learned again only after one row for this many
+/// further ones, or when the rows have doubled.
+inline constexpr double kCheapPass = 1 << 19;
+inline constexpr double kColumnsPerRowBetweenPasses = 16;
 /// A shift is sought in stretches that each have this share of the rows so far.
 inline constexpr double kStretchShare = 1.0 / 16;
 inline constexpr double kLeastVariance = 1e-100;
@@ -663,7 +669,7 @@ inline constexpr std::uint64_t kFewestForRisk = 64;
 inline constexpr double kSmallestDecay = 1e-100;
 /// A classifier's slopes vary less than its curvature says when margins are uncertain. Below this
 /// share the cause is that its classes are nearly separable, which is no reason to shrink less.
-inline constexpr double kLeastSlopeVariance = 0.7;
+inline constexpr double kLeastSlopeVariance = 0.75;
 /// A kink is as wide as this share of the residuals, and at least this share of the labels' spread.
 inline constexpr double kShareAtKink = 0.25;
 inline constexpr double kNarrowestKink = 1e-3;

@@ -45,6 +45,35 @@ class OneVisit(Case):
                     if penalty != AUTO:
                         self.assertLess(abs(summary["objective"] - exact["objective"]), 4 * error)
 
+    def test_outliers_and_ties_do_not_lead_a_learned_penalty_astray(self):
+        rows, new = list(log_rows(12_000, "squared")), list(log_rows(5000, "squared", seed=2))
+
+        def mostly_zero(rows):
+            return [row | {"y": 100 * max(0, row["y"] - 2.5)} for row in rows]
+
+        outlier = [*rows[:3000], rows[3000] | {"y": 1e6}, *rows[3001:]]
+        for train, test in (outlier, new), (mostly_zero(rows), mostly_zero(new)):
+            for loss, piped in ("huber", True), ("quantile", True), ("huber", False):
+                with self.subTest(loss=loss, piped=piped, ties=train is not outlier):
+                    data, options = (table(train), table(test)), ("--loss", loss, *SMALL)
+                    _, default = self.score(*data, *options, piped=False)
+                    self.assertLess(
+                        self.score(*data, *options, *AUTO, piped=piped)[1], 1.1 * default
+                    )
+
+    def test_a_column_that_trends_does_no_harm_with_l1_or_when_it_comes_late(self):
+        def stamped(rows, first):
+            return table(
+                {"time": 1.7e9 + 60 * k if k >= first else ""} | row for k, row in enumerate(rows)
+            )
+
+        rows = list(log_rows(ROWS, "squared"))
+        for first, options in (0, ("--l1", 1e-5)), (400, ()), (400, AUTO):
+            plain = fit("-", *SMALL, *options, stdin=table(rows))
+            found = fit("-", *SMALL, *options, stdin=stamped(rows, first))
+            with self.subTest(first=first, options=options):
+                self.assertLess(found["risk"] - plain["risk"], 2 * plain["risk_error"])
+
     def test_a_default_penalty_that_overfits_is_reported(self):
         def warned(rows, *options):
             warnings = fit("-", *SMALL, *options, stdin=table(rows))["warnings"]
@@ -170,6 +199,11 @@ class Predictions(Case):
             self.assertEqual((len(labels), set(labels) - {"b"}), (4000, {"a", "c"}))
             of_file = [line[0] for line in self.predictions(self.write("train.csv", train))]
             self.assertGreater(statistics.fmean(map(str.__eq__, labels, of_file)), 0.98)
+
+    def test_a_lone_positive_label_is_predicted_as_such(self):
+        text = b"x,y\n" + b"1,1\n" * 3000 + b"1,0\n1,1\n"
+        chances = [float(p) for p, _ in self.predictions("-", "--loss", "logistic", stdin=text)]
+        self.assertGreater(min(chances[100:]), 0.9)
 
     def test_a_resumed_run_goes_on_with_the_next_row(self):
         head, *lines = table(log_rows(4000, "poisson")).splitlines(keepends=True)

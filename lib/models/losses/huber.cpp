@@ -39,8 +39,7 @@ class Huber final : public MarginLoss {
     const double slope = std::clamp(residual / (1 + row.variances[0]), -delta_, delta_);
     const double width = std::max(delta_, row.kink_width);
     row.slopes[0] = slope;
-    row.curvatures[0] =
-        std::abs(residual - (row.variances[0] * slope)) < width ? delta_ / width : 0;
+    row.curvatures[0] = spread_kink(delta_, width, slope, residual - (row.variances[0] * slope));
   }
   [[nodiscard]] bool has_label_units() const override { return true; }
   [[nodiscard]] double first_dispersion(double variance) const override {

@@ -24,7 +24,7 @@ class Quantile final : public MarginLoss {
     const double slope = std::clamp(residual / row.variances[0], -level_, 1 - level_);
     row.slopes[0] = slope;
     row.curvatures[0] =
-        std::abs(residual - (row.variances[0] * slope)) < row.kink_width ? 0.5 / row.kink_width : 0;
+        spread_kink(0.5, row.kink_width, slope, residual - (row.variances[0] * slope));
   }
   [[nodiscard]] bool has_label_units() const override { return true; }
   // A logistic distribution has the density q (1 - q) over its scale at its quantile q.

@@ -18,4 +18,11 @@ inline void rounded_kink(const LossTile& t, std::size_t i, double steepness, dou
   t.smoothing_excess[i] = steepness * (length - std::abs(r));
 }
 
+/// For `implicit_step`: a kink's curvature, spread over a width. A row beyond that adds this share
+/// of slope / residual, or nothing would hold a weight that it has pulled when the penalty falls.
+inline double spread_kink(double steepness, double width, double slope, double residual) {
+  constexpr double kShareBeyond = 0.25;
+  return std::abs(residual) < width ? steepness / width : kShareBeyond * slope / residual;
+}
+
 }  // namespace riskmin::detail

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cassert>
+#include <cmath>
 #include <utility>
 
 #include "lib/solver/numerics/cholesky.hpp"
+#include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -27,7 +29,35 @@ DenseWeights::DenseWeights(std::vector<DenseColumn> columns, bool intercept, dou
 
 void DenseWeights::grow(std::size_t outputs) {
   const Vec zeros = Vec::Zero(penalties_.size());
-  outputs_.resize(outputs, {zeros, Mat(penalties_.cwiseInverse().asDiagonal()), zeros});
+  outputs_.resize(outputs, {zeros, Mat(penalties_.cwiseInverse().asDiagonal()), zeros, zeros});
+}
+
+void DenseWeights::add_column(const DenseColumn& column, double penalty,
+                              std::span<const WeightEstimate> known) {
+  const Index place = std::ssize(columns_);
+  columns_.push_back(column);
+  const auto count = static_cast<Index>(size());
+  Indices old(count - 1);
+  for (Index j = 0; j < old.size(); ++j) old[j] = j < place ? j : j + 1;
+  const auto widened = [&](const Vec& vector, double entry) {
+    Vec wider = Vec::Constant(count, entry);
+    wider(old) = vector;
+    return wider;
+  };
+  penalties_ = widened(penalties_, penalty);
+  const double mean_square = std::pow(column.centre, 2) + std::pow(column.deviation, 2);
+  for (std::size_t k = 0; k < outputs_.size(); ++k) {
+    Output& output = outputs_[k];
+    output.means = widened(output.means, known[k].weight * column.deviation);
+    if (intercept_) output.means[count - 1] += known[k].weight * column.centre;
+    Mat covariance = Mat::Zero(count, count);
+    covariance(old, old) = output.covariance;
+    // Only the column's spread has told its weight from the intercept.
+    covariance(place, place) = 1 / (penalty + (known[k].precision / mean_square));
+    output.covariance = std::move(covariance);
+    output.held = widened(output.held, 0);
+    output.gain.resize(count);
+  }
 }
 
 void DenseWeights::assume(std::size_t output, double intercept, double precision) {
@@ -84,14 +114,35 @@ void DenseWeights::update(std::span<const MarginQuadratic> loss) {
   }
 }
 
-void DenseWeights::refresh(double decay, const Vec& penalties) {
-  if (size() == 0 || (decay == 1 && penalties == penalties_)) return;
+// Coordinate descent, from the means that the last solution has led to.
+void DenseWeights::solve_lasso(const Mat& precision, const Vec& pull, double l1, Vec& means) const {
+  using namespace tuning::filter;
+  for (int sweep = 0; sweep < kMostLassoSweeps; ++sweep) {
+    double gain = 0;
+    for (Index j = 0; j < means.size(); ++j) {
+      const auto place = static_cast<std::size_t>(j);
+      const double own = pull[j] - precision.col(j).dot(means) + (precision(j, j) * means[j]);
+      const double threshold = place < columns_.size() ? l1 / columns_[place].deviation : 0;
+      const double mean = soft_threshold(own, threshold) / precision(j, j);
+      gain += precision(j, j) * std::pow(mean - std::exchange(means[j], mean), 2);
+    }
+    if (gain <= kLassoAccuracy * std::abs(pull.dot(means))) return;
+  }
+}
+
+void DenseWeights::refresh(double decay, const Vec& penalties, double l1) {
+  if (size() == 0 || (decay == 1 && penalties == penalties_ && l1 == 0)) return;
   for (Output& output : outputs_) {
     Mat precision = decay * inverse_of_definite(output.covariance);
-    const Vec pull = precision * output.means;
+    const Vec pull = (precision * output.means) + (decay * output.held);
     precision.diagonal() = (precision.diagonal() - decay * penalties_).cwiseMax(0) + penalties;
     output.covariance = inverse_of_definite(precision);
-    output.means = output.covariance * pull;
+    if (l1 > 0) {
+      solve_lasso(precision, pull, l1, output.means);
+      output.held = pull - (precision * output.means);
+    } else {
+      output.means = output.covariance * pull;
+    }
   }
   penalties_ = penalties;
 }
@@ -119,8 +170,8 @@ void DenseWeights::transfer(Archive& archive) {
   const auto count = static_cast<Index>(size());
   Archive::require(penalties_.size() == count);
   for (Output& output : outputs_) {
-    Archive::require(output.means.size() == count && output.covariance.rows() == count &&
-                     output.covariance.cols() == count);
+    Archive::require(output.means.size() == count && output.held.size() == count &&
+                     output.covariance.rows() == count && output.covariance.cols() == count);
     output.gain.resize(count);
   }
 }

@@ -30,6 +30,8 @@ class DenseWeights {
   [[nodiscard]] const std::vector<DenseColumn>& columns() const { return columns_; }
   [[nodiscard]] std::size_t size() const { return columns_.size() + (intercept_ ? 1 : 0); }
   void grow(std::size_t outputs);
+  /// Takes over a column that was sparse. No margin changes.
+  void add_column(const DenseColumn& column, double penalty, std::span<const WeightEstimate> known);
   /// Begins with what another method has learned of an intercept.
   void assume(std::size_t output, double intercept, double precision);
 
@@ -40,7 +42,7 @@ class DenseWeights {
   void update(std::span<const MarginQuadratic> loss);
 
   /// Multiplies the weight of all past rows by `decay`, and replaces the penalties.
-  void refresh(double decay, const Vec& penalties);
+  void refresh(double decay, const Vec& penalties, double l1);
   void add_evidence(const SparseWeights& fields, FieldEvidence& evidence) const;
 
   /// In the column's own units.
@@ -55,11 +57,13 @@ class DenseWeights {
   struct Output {
     Vec means;
     Mat covariance;
+    Vec held{};  ///< The part of the pulls that the l1 penalty has taken off.
     Vec gain{};  ///< The covariance times the row that was met.
 
-    friend void transfer(Archive& archive, Output& o) { archive(o.means, o.covariance); }
+    friend void transfer(Archive& archive, Output& o) { archive(o.means, o.covariance, o.held); }
   };
 
+  void solve_lasso(const Mat& precision, const Vec& pull, double l1, Vec& means) const;
   void standardize(double* values) const;
 
   std::vector<DenseColumn> columns_;

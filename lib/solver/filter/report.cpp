@@ -15,7 +15,8 @@ Layout RowFilter::layout() const {
 // A given penalty has grown with the rows since the last refresh.
 DenseWeights RowFilter::current_dense() const {
   DenseWeights dense = dense_;
-  if (!settings_.penalty.learned) dense.refresh(1, dense_penalties(dense.columns()));
+  const double l1 = shared_penalty().l1;
+  if (!settings_.penalty.learned || l1 > 0) dense.refresh(1, dense_penalties(dense.columns()), l1);
   return dense;
 }
 
@@ -72,7 +73,9 @@ void RowFilter::report(Summary& summary) const {
   for (std::size_t k = 0; k < outputs(); ++k) {
     for (Index j = 0; const DenseColumn& c : dense.columns()) {
       const double l2 = learned ? of_dense[j] * c.deviation * c.deviation : shared.l2;
-      totals.l2_penalty += l2 / 2 * std::pow(dense.weight(static_cast<std::size_t>(j++), k), 2);
+      const double weight = dense.weight(static_cast<std::size_t>(j++), k);
+      totals.l2_penalty += l2 / 2 * weight * weight;
+      totals.l1_penalty += shared.l1 * std::abs(weight);
     }
   }
   const double gain = predictions_.gain().factor();

@@ -9,8 +9,6 @@
 #include <cmath>
 #include <utility>
 
-#include "lib/solver/filter/survey.hpp"
-
 namespace riskmin::detail {
 namespace {
 
@@ -83,11 +81,9 @@ void RowFilter::learn(const RowList& rows, std::size_t row) {
   weight_ += weight;
   weight_seen_ += weight;
   sample_.offer(rows, row, ++rows_, outputs());
-  if (rows_ <= tuning::filter::kSurveyedRows) {
-    first_rows_.add(rows, row);
-    if (std::has_single_bit(rows_)) survey();  // 4
-  }
-  if (rows_ >= next_refresh_) refresh();  // 5
+  if (rows_ + tuning::filter::kSurveyedRows > next_learning_) surveyed_.add(rows, row);
+  if (rows_ <= tuning::filter::kSurveyedRows && std::has_single_bit(rows_)) survey();  // 4
+  if (rows_ >= std::min(next_refresh_, next_learning_)) refresh();                     // 5
 }
 
 void RowFilter::step(const RowList& rows, std::size_t row) {
@@ -133,17 +129,31 @@ void RowFilter::predict(std::span<const std::int32_t> columns, const double* val
     margin = predictions_.gain().applied_to(margin);
 }
 
+SurveyRequest RowFilter::survey_request() const {
+  using namespace tuning::filter;
+  const auto affordable = static_cast<std::size_t>(std::sqrt(kMostDenseProducts / outputs()));
+  return {loss_, settings_.counts, settings_.intercept, std::min(kMostDenseWeights, affordable)};
+}
+
+// A column may fill only after the first rows.
+void RowFilter::add_dense_columns() {
+  const SurveyRequest request = survey_request();
+  for (const DenseColumn& c : dense_columns_of(std::exchange(surveyed_, {}), request)) {
+    const auto column = static_cast<std::size_t>(c.column);
+    if (dense_.columns().size() >= request.most_dense || sparse_.is_dense(column)) continue;
+    dense_.add_column(c, dense_penalties({c})[0], sparse_.estimates(column));
+    sparse_.make_dense(column, dense_.columns().size() - 1);
+  }
+}
+
 // The first rows cannot wait for their own scales, so they are learned again as those get better.
 void RowFilter::survey() {
   using namespace tuning::filter;
   const std::size_t outputs = sparse_.outputs();
-  // An l1 penalty has a closed form only on a diagonal, and earlier rows have left no more.
-  const bool diagonal = settings_.penalty.l1 > 0 || earlier_.count > 0;
-  const auto affordable = static_cast<std::size_t>(std::sqrt(kMostDenseProducts / outputs));
-  Survey found = survey_of(first_rows_, {loss_, settings_.counts, settings_.intercept,
-                                         diagonal ? 0 : std::min(kMostDenseWeights, affordable)});
+  FirstRows found = survey_of(surveyed_, survey_request());
+  // Earlier rows have left a diagonal, from which columns can only move later.
+  if (earlier_.count > 0) found.dense.clear();
   labels_ = found.labels;
-  least_dispersion_ = tuning::prior::kLeastDispersion * found.noise.dispersion;
   penalties_ = FieldPenalties(
       settings_.penalty.learned ? 1 / std::max(1.0, found.row_size) : kWidestPrior, found.noise);
   predictions_.set_spread(std::sqrt(found.noise.margin_variance));
@@ -156,11 +166,9 @@ void RowFilter::survey() {
       DenseWeights(found.dense, settings_.intercept, found.centre, dense_penalties(found.dense));
   dense_.grow(outputs);
   assume_earlier_rows();
-  for (std::size_t i = 0; i < first_rows_.size(); ++i) step(first_rows_, i);
+  for (std::size_t i = 0; i < surveyed_.size(); ++i) step(surveyed_, i);
   next_refresh_ = next_learning_ = kSurveyedRows;
-  if (rows_ < kSurveyedRows) return;
-  first_rows_ = {};
-  earlier_ = {};
+  if (rows_ == kSurveyedRows) earlier_ = {};
 }
 
 void RowFilter::assume_earlier_rows() {
@@ -184,8 +192,11 @@ void RowFilter::refresh() {
   const double decay = std::max(std::exp2(-since / half_life), kSmallestDecay);
   weight_ *= decay;
   sparse_.decay(decay);
-  dense_.refresh(decay, dense_penalties(dense_.columns()));
-  if (rows_ >= next_learning_) learn_penalties();  // 6
+  dense_.refresh(decay, dense_penalties(dense_.columns()), shared_penalty().l1);
+  if (rows_ >= next_learning_) {
+    learn_penalties();  // 6
+    if (surveyed_.size() >= kSurveyedRows) add_dense_columns();
+  }
   sparse_.share(shared_penalty());
   for (double* sum : innovations_.all())
     *sum *= std::max(decay * (1 - (since / rows)), kRefreshShare);
@@ -194,6 +205,7 @@ void RowFilter::refresh() {
 }
 
 void RowFilter::learn_penalties() {
+  using namespace tuning::filter;
   const LabelNoise noise = measured_noise();
   FieldEvidence evidence;
   // Columns that were only read ahead must not count, or the result would depend on the blocks.
@@ -202,19 +214,19 @@ void RowFilter::learn_penalties() {
     columns = static_cast<double>(sparse_.add_evidence(innovations_.excess_kurtosis(), evidence));
     dense_.add_evidence(sparse_, evidence);
   }
-  // A pass over all weights should cost less than the rows between two passes.
   const auto rows = static_cast<double>(rows_);
-  const double wanted =
-      std::min(tuning::prior::kGrowth * rows,
-               settings_.penalty.learned ? settings_.half_life.value_or(rows) : rows);
-  const double affordable = columns / tuning::filter::kColumnsPerRowBetweenPasses;
-  next_learning_ = rows_ + static_cast<std::uint64_t>(std::clamp(affordable, wanted, rows));
+  double wait = tuning::prior::kGrowth * rows;
+  // A pass over all weights should cost less than the rows between two passes.
+  if (settings_.penalty.learned && settings_.half_life)
+    wait = std::min(wait, std::max(*settings_.half_life, columns / kColumnsPerRowBetweenPasses));
+  wait = std::clamp((columns - kCheapPass) / kColumnsPerRowBetweenPasses, wait, rows);
+  next_learning_ = rows_ + static_cast<std::uint64_t>(std::ceil(wait));
   // Without evidence, only the labels' units can change the penalties.
   const double before = penalties_.of(0);
   penalties_.learn(evidence, noise, tuning::prior::kCommonWeightsIfWide);
   if (!settings_.penalty.learned && penalties_.of(0) == before) return;
   sparse_.apply(penalties_);
-  dense_.refresh(1, dense_penalties(dense_.columns()));
+  dense_.refresh(1, dense_penalties(dense_.columns()), shared_penalty().l1);
 }
 
 LabelNoise RowFilter::measured_noise() const {
@@ -222,8 +234,11 @@ LabelNoise RowFilter::measured_noise() const {
   if (loss_.has_label_units()) noise.margin_variance = labels_.variance();
   const double ratio = innovations_.slope_squares / innovations_.curvatures;
   if (!std::isnormal(ratio)) return noise;
-  noise.dispersion = settings_.classifies ? innovations_.weight_squares / innovations_.weight
-                                          : std::max(ratio, least_dispersion_);
+  const double weight_of_row = innovations_.weight_squares / innovations_.weight;
+  noise.dispersion =
+      settings_.classifies
+          ? weight_of_row
+          : std::max(ratio, weight_of_row * least_dispersion(loss_, noise.margin_variance));
   noise.slope_variance = std::max(ratio, tuning::filter::kLeastSlopeVariance * noise.dispersion);
   return noise;
 }
@@ -255,9 +270,8 @@ void RowFilter::transfer(Sections& sections) {
   sections.transfer("filter", 1, [&](Archive& archive) {
     sparse_.transfer(archive);
     dense_.transfer(archive);
-    archive(settings_.has_fields, penalties_, earlier_, first_rows_, sample_, labels_,
-            least_dispersion_, rows_, weight_, weight_seen_, refreshed_at_, next_refresh_,
-            next_learning_);
+    archive(settings_.has_fields, penalties_, earlier_, surveyed_, sample_, labels_, rows_, weight_,
+            weight_seen_, refreshed_at_, next_refresh_, next_learning_);
     for (double* sum : innovations_.all()) archive(*sum);
   });
   predictions_.transfer(sections);

@@ -15,6 +15,7 @@
 #include "lib/solver/filter/predictions.hpp"
 #include "lib/solver/filter/row_sample.hpp"
 #include "lib/solver/filter/sparse_weights.hpp"
+#include "lib/solver/filter/survey.hpp"
 #include "lib/solver/handover.hpp"
 #include "lib/solver/penalty.hpp"
 #include "lib/solver/prior/scales.hpp"
@@ -91,6 +92,8 @@ class RowFilter {
   void step(const RowList& rows, std::size_t row);
   void add_outputs(std::size_t outputs);
   void survey();
+  [[nodiscard]] SurveyRequest survey_request() const;
+  void add_dense_columns();
   void assume_earlier_rows();
   void refresh();
   void learn_penalties();
@@ -112,11 +115,10 @@ class RowFilter {
   FieldPenalties penalties_;
   Predictions predictions_;
   EarlierRows earlier_;
-  RowList first_rows_;
+  RowList surveyed_;  ///< The first rows, and then those before the penalties are learned again.
   RowSample sample_;
   LabelSpread labels_;
   Innovations innovations_;
-  double least_dispersion_ = 0;
   std::uint64_t rows_ = 0;
   double weight_ = 0;       ///< As far as a half-life has left it.
   double weight_seen_ = 0;  ///< Of all rows, however long ago.

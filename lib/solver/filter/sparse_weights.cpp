@@ -7,12 +7,11 @@
 #include <limits>
 #include <tuple>
 
+#include "lib/samples/prefetch.hpp"
 #include "lib/solver/prior/scales.hpp"
 
 namespace riskmin::detail {
 namespace {
-
-double soft_threshold(double pull, double l1) { return pull - std::clamp(pull, -l1, l1); }
 
 float stored_penalty(double penalty) {
   using Float = std::numeric_limits<float>;
@@ -91,6 +90,11 @@ double SparseWeights::weight(const double* slot, std::size_t output, double pena
 
 void SparseWeights::predict(std::span<const std::int32_t> columns, const double* values,
                             double* margins, double* dense) const {
+  for (const std::int32_t column : columns) {
+    if (static_cast<std::size_t>(column) >= columns_) continue;
+    fetch_ahead(slot(static_cast<std::size_t>(column)));
+    fetch_ahead(slot(static_cast<std::size_t>(column)) + (2 * outputs_));
+  }
   for (std::size_t e = 0; e < columns.size(); ++e) {
     const auto column = static_cast<std::size_t>(columns[e]);
     if (column >= columns_) continue;
@@ -129,8 +133,8 @@ void SparseWeights::meet_as(const RowList& rows, std::size_t row, double* margin
   double variance = variances[0];
   for (std::size_t e = rows.starts[row], end = rows.starts[row + 1]; e < end; ++e) {
     const std::int32_t ahead = columns[std::min(e + tuning::filter::kPrefetchDistance, last)];
-    __builtin_prefetch(slots + (static_cast<std::size_t>(ahead) * stride));
-    __builtin_prefetch(slots + (static_cast<std::size_t>(ahead) * stride) + (2 * outputs));
+    fetch_ahead(slots + (static_cast<std::size_t>(ahead) * stride));
+    fetch_ahead(slots + (static_cast<std::size_t>(ahead) * stride) + (2 * outputs));
     const double value = kOnes ? 1 : rows.values[e];
     if (value == 0) continue;
     const auto column = static_cast<std::size_t>(columns[e]);
@@ -257,6 +261,16 @@ SparseWeights::Totals SparseWeights::totals(const SharedPenalty& penalty, bool w
     }
   }
   return sums;
+}
+
+std::vector<WeightEstimate> SparseWeights::estimates(std::size_t column) const {
+  std::vector<WeightEstimate> all;
+  all.reserve(outputs_);
+  for (std::size_t k = 0; k < outputs_; ++k) {
+    all.push_back({weight(slot(column), k, tag(column).penalty, shared_),
+                   decay_ * slot(column)[(2 * k) + 1]});
+  }
+  return all;
 }
 
 FeaturePrior SparseWeights::prior_of(std::size_t column, double rows) const {

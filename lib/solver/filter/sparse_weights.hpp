@@ -4,6 +4,7 @@
 // precision w^2 / 2 - pull w that the rows so far have left in it. The penalty is added only when
 // a weight is needed, so a new penalty acts on past rows too.
 
+#include <algorithm>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -28,6 +29,14 @@ struct MarginQuadratic {
   double slope;     ///< At the margin that the weights gave.
   double curvature;
 };
+
+/// A weight, and the precision that the rows have given it.
+struct WeightEstimate {
+  double weight;
+  double precision;
+};
+
+inline double soft_threshold(double pull, double l1) { return pull - std::clamp(pull, -l1, l1); }
 
 class SparseWeights {
  public:
@@ -73,6 +82,8 @@ class SparseWeights {
   /// The l2 penalty is each weight's own, or else the shared one.
   [[nodiscard]] Totals totals(const SharedPenalty& penalty, bool with_own) const;
   [[nodiscard]] FeaturePrior prior_of(std::size_t column, double rows) const;
+  /// One for each output.
+  [[nodiscard]] std::vector<WeightEstimate> estimates(std::size_t column) const;
   [[nodiscard]] bool is_dense(std::size_t column) const { return tag(column).penalty < 0; }
   [[nodiscard]] Field field_of(std::size_t column) const { return fields_[column]; }
 

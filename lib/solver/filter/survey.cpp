@@ -7,9 +7,7 @@
 #include <utility>
 
 namespace riskmin::detail {
-namespace {
 
-/// The most frequent of the columns that hold numbers in most rows.
 std::vector<DenseColumn> dense_columns_of(const RowList& rows, const SurveyRequest& request) {
   if (rows.values.empty()) return {};
   std::map<std::int32_t, ColumnMoments> columns;
@@ -30,12 +28,11 @@ std::vector<DenseColumn> dense_columns_of(const RowList& rows, const SurveyReque
   return dense;
 }
 
-}  // namespace
-
-Survey survey_of(const RowList& rows, const SurveyRequest& request) {
+FirstRows survey_of(const RowList& rows, const SurveyRequest& request) {
   if (rows.size() == 0) return {};
   const auto size = static_cast<double>(rows.size());
-  Survey survey{.labels = LabelSpread(rows.labels), .dense = dense_columns_of(rows, request)};
+  FirstRows survey{.labels = LabelSpread(rows.labels, request.loss.has_kink()),
+                   .dense = dense_columns_of(rows, request)};
   for (const double label : rows.labels) survey.labels.add(label);
   const auto zeros = static_cast<std::size_t>(std::ranges::count(rows.values, 0));
   survey.row_size = static_cast<double>(rows.columns.size() - zeros) / size;

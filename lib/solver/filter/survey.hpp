@@ -9,7 +9,7 @@
 namespace riskmin::detail {
 
 /// What the filter takes from its first rows.
-struct Survey {
+struct FirstRows {
   double centre = 0;  ///< A margin that suits all of them.
   LabelSpread labels{};
   LabelNoise noise{};
@@ -24,7 +24,9 @@ struct SurveyRequest {
   std::size_t most_dense;
 };
 
+/// The most frequent of the columns that hold numbers in most rows.
+std::vector<DenseColumn> dense_columns_of(const RowList& rows, const SurveyRequest& request);
 /// The rows have positive weights. There may be none.
-Survey survey_of(const RowList& rows, const SurveyRequest& request);
+FirstRows survey_of(const RowList& rows, const SurveyRequest& request);
 
 }  // namespace riskmin::detail

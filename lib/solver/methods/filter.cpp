@@ -227,6 +227,9 @@ void Filter::hand_over() {
   if (problem_.penalty.learned) handover->priors = filter_.priors();
   handover->samples = traits_.source == SourceKind::stream ? end_ : 0;
   handover->is_final = ending_ && traits_.source != SourceKind::finite_sum;
+  ConvexModel& model = *estimator_.convex();
+  if (ending_ && model.rows().is_input())
+    model.expect_passes(model.rows().population().value_or(estimator_.own({0, end_}).end));
   throw Change(Loop::pooled, std::move(handover));
 }
 

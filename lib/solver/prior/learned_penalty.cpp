@@ -39,7 +39,8 @@ void LearnedPenalty::observe(Estimator& estimator, const Batch& batch) {
        at += kObservedRows) {
     estimator.copy_rows(batch.part(at, batch.end).first(kObservedRows), block);
     for (const RowList& rows : block.lists) {
-      if (labels_.empty()) labels_ = LabelSpread(rows.labels);
+      if (labels_.empty())
+        labels_ = LabelSpread(rows.labels, estimator.convex()->loss().has_kink());
       for (std::size_t i = 0; i < rows.size(); ++i) {
         if (!(rows.weights[i] > 0)) continue;
         ++rows_;
@@ -105,8 +106,7 @@ LabelNoise LearnedPenalty::measure_noise(Estimator& estimator, const Quadratic& 
   const double left = std::max(1 - (decided / loss.effective_size), tuning::prior::kLeastLeft);
   const double dispersion = slopes / (curvatures * left);
   if (std::isfinite(dispersion) && dispersion > 0) {
-    const double least = tuning::prior::kLeastDispersion * weight_of_row *
-                         model.loss().first_dispersion(noise.margin_variance);
+    const double least = weight_of_row * least_dispersion(model.loss(), noise.margin_variance);
     noise.dispersion = noise.slope_variance = std::max(dispersion, least);
   }
   return noise;

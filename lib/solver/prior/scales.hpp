@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "lib/models/losses/loss.hpp"
 #include "lib/models/moments.hpp"
 #include "lib/models/row_block.hpp"
 #include "lib/solver/tuning.hpp"
@@ -56,12 +57,12 @@ inline void transfer(Archive& archive, ColumnMoments& c) {
   archive(c.count, c.first, c.sum, c.squares, c.log_sum);
 }
 
-/// How far labels lie from the median of the first ones. An outlier counts as its distance, and not
-/// as the square of that.
+/// How far labels lie from the median of the first ones.
 class LabelSpread {
  public:
   LabelSpread() = default;
-  explicit LabelSpread(std::vector<double> first) {
+  /// If `robust`, distances count by their logarithms, so that an outlier counts for little.
+  LabelSpread(std::vector<double> first, bool robust) : robust_(robust) {
     if (first.empty()) return;
     const auto middle = first.begin() + (std::ssize(first) / 2);
     std::ranges::nth_element(first, middle);
@@ -69,26 +70,41 @@ class LabelSpread {
   }
 
   void add(double label) {
-    distances_ += std::abs(label - median_);
     ++count_;
+    if (label == median_) return;
+    ++apart_;
+    const double distance = std::abs(label - median_);
+    sum_ += robust_ ? std::log(distance) : distance * distance;
   }
 
   [[nodiscard]] bool empty() const { return count_ == 0; }
   [[nodiscard]] double median() const { return median_; }
   /// Near the variance of normal labels, and 1 while all are equal.
   [[nodiscard]] double variance() const {
-    const double square = distances_ > 0 ? std::pow(distances_ / count_, 2) : 0;
-    return square > 0 ? tuning::prior::kVarianceOverSquaredDistance * square : 1;
+    if (apart_ == 0) return 1;
+    const double square =
+        robust_ ? tuning::prior::kVarianceOverTypicalSquare * std::exp(2 * sum_ / apart_)
+                : sum_ / apart_;
+    return std::isnormal(square) ? square * apart_ / count_ : 1;
   }
 
   friend void transfer(Archive& archive, LabelSpread& s) {
-    archive(s.median_, s.distances_, s.count_);
+    archive(s.robust_, s.median_, s.sum_, s.apart_, s.count_);
   }
 
  private:
+  bool robust_ = false;
   double median_ = 0;
-  double distances_ = 0;
+  double sum_ = 0;
+  double apart_ = 0;  ///< How many labels are not the median.
   double count_ = 0;
 };
+
+/// Labels that tie at a kink give it any curvature, and the dispersion would vanish.
+inline double least_dispersion(const MarginLoss& loss, double label_variance) {
+  using namespace tuning::prior;
+  return (loss.has_kink() ? kLeastDispersionAtKink : kLeastDispersion) *
+         loss.first_dispersion(label_variance);
+}
 
 }  // namespace riskmin::detail
