@@ -18,6 +18,7 @@ struct FitCommand {
   Options options{.save_seconds = 2};
   std::string model_path;
   std::string trace_path;
+  std::string predictions_path;
   bool json = false;
   bool quiet = false;
 };

@@ -8,11 +8,13 @@
 #include <system_error>
 
 #include "cli/commands.hpp"
+#include "cli/forecasts.hpp"
 #include "cli/launch.hpp"
 #include "cli/output.hpp"
 #include "cli/progress.hpp"
 #include "cli/publisher.hpp"
 #include "cli/trace.hpp"
+#include "riskmin/detail/in_memory.hpp"
 
 namespace riskmin::cli {
 namespace {
@@ -29,6 +31,10 @@ void stop_on_signals() {
   for (const int signal : {SIGPIPE, SIGXFSZ}) std::signal(signal, SIG_IGN);
 }
 
+std::string predictions_path(const FitCommand& command) {
+  return command.predictions_path == "-" ? "/dev/stdout" : command.predictions_path;
+}
+
 /// One file in two roles would be overwritten.
 void check_paths(const FitCommand& command) {
   struct Use {
@@ -39,12 +45,13 @@ void check_paths(const FitCommand& command) {
   const Use uses[] = {{"the data", command.data == "-" ? "/dev/stdin" : command.data, false},
                       {"--model", command.model_path},
                       {"--trace", command.trace_path},
+                      {"--predictions", predictions_path(command)},
                       {"--checkpoint", command.options.checkpoint},
                       {"--resume", command.options.resume, false}};
   const auto appends = [](const Use& use) {
     return use.written && !detail::is_replaceable(use.path);
   };
-  for (std::size_t i = 0; i < 3; ++i) {
+  for (std::size_t i = 0; i < 4; ++i) {
     for (const Use& other : std::span(uses).subspan(i + 1)) {
       const Use& use = uses[i];
       if (use.path.empty() || other.path.empty() || !detail::same_file(use.path, other.path) ||
@@ -57,8 +64,8 @@ void check_paths(const FitCommand& command) {
 
 /// The summary in words would spoil a file that goes to standard output too.
 Output summary_output(const FitCommand& command) {
-  for (const std::string& path :
-       {command.model_path, command.trace_path, command.options.checkpoint}) {
+  for (const std::string& path : {command.model_path, command.trace_path, predictions_path(command),
+                                  command.options.checkpoint}) {
     std::error_code absent;
     if (detail::same_file(path, "/dev/stdout") && !std::filesystem::is_character_file(path, absent))
       return {STDERR_FILENO, "standard error"};
@@ -73,6 +80,18 @@ struct Outlets {
         publisher(active ? command.model_path : "", command.options.save_seconds, the_run,
                   progress) {
     if (active && !command.trace_path.empty()) trace.emplace(command.trace_path);
+    if (active && !command.predictions_path.empty()) forecasts.emplace(command.predictions_path);
+  }
+
+  /// A reader that has gone, or a full disk, must not cost the model.
+  void take(std::span<const Forecast> rows) {
+    try {
+      if (forecasts) forecasts->add(rows);
+    } catch (const std::system_error& error) {
+      forecasts_failure = error.what();
+      forecasts.reset();
+      progress.say("warning: " + forecasts_failure);
+    }
   }
 
   bool take(const Iteration& row) {
@@ -92,11 +111,14 @@ struct Outlets {
   Publisher publisher;
   std::optional<Trace> trace;
   std::string trace_failure;
+  std::optional<ForecastFile> forecasts;
+  std::string forecasts_failure;
 };
 
 int conclude(const FitCommand& command, Fit result, Outlets& outlets) {
   outlets.progress.finish();
-  std::vector<std::string> failures{outlets.publisher.finish(result), outlets.trace_failure};
+  std::vector<std::string> failures{outlets.publisher.finish(result), outlets.trace_failure,
+                                    outlets.forecasts_failure};
   if (!command.options.checkpoint.empty() && !result.checkpointed && result.samples > 0)
     failures.push_back("cannot write " + command.options.checkpoint);
   if (!result.usable()) failures.push_back(result.message);
@@ -104,7 +126,7 @@ int conclude(const FitCommand& command, Fit result, Outlets& outlets) {
     failures.emplace_back("stopped before any row was used");
   std::erase(failures, "");
   if (command.json) {
-    Output().write(result.json());
+    detail::write_model(result, [](std::string_view part) { Output().write(part); });
   } else if (!command.quiet && result.samples > 0) {
     result.warnings.clear();  // They went to standard error as they came.
     summary_output(command).write(result.report());
@@ -127,8 +149,11 @@ int run_as(const Launch& launch, FitCommand command) {
   });
   Options options = command.options;
   options.monitor = &the_run;
+  options.names_all_features = false;
   options.log = [&](std::string_view text) { outlets->progress.say(text); };
   options.callback = [&](const Iteration& row) { return outlets->take(row); };
+  if (!command.predictions_path.empty())
+    options.predictions = [&](std::span<const Forecast> forecasts) { outlets->take(forecasts); };
   stop_on_signals();
   Fit result = launch.fit(command.model, *rows, options);
   if (launch.first()) return conclude(command, std::move(result), *outlets);

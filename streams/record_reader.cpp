@@ -3,6 +3,7 @@
 #include <oneapi/tbb/parallel_pipeline.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <algorithm>
 #include <atomic>
 #include <utility>
 
@@ -12,13 +13,15 @@ namespace riskmin::detail {
 namespace {
 
 constexpr std::size_t kStretch = std::size_t{256} << 10U;  // Text and rows stay in cache.
+/// Products can take fifty times the room of their text.
+constexpr std::size_t kStretchWithProducts = std::size_t{32} << 10U;
 
 }  // namespace
 
-bool RecordReader::read_more(bool patient) {
+bool RecordReader::read_more(std::size_t most, bool patient) {
   if (ended_) return false;
   try {
-    const auto size = bytes_.read(pending_.room(kStretch), patient);
+    const auto size = bytes_.read(pending_.room(most), patient);
     pending_.resize(pending_.size() + size.value_or(0));
     ended_ = !size;
     return size != 0;
@@ -29,7 +32,25 @@ bool RecordReader::read_more(bool patient) {
   }
 }
 
-void RecordReader::read_ahead() { read_more(true); }
+void RecordReader::read_ahead() {
+  read_more(kStretch, true);
+  looked_ahead_ = true;
+}
+
+bool RecordReader::next_part(const Parser& parser, std::size_t whole, TextBuffer& out) {
+  // Each cut moves the rest, so the parts are few.
+  constexpr std::size_t kParts = 16;
+  for (std::size_t size = std::max(kStretchWithProducts, whole / kParts); size < whole; size *= 2) {
+    const std::size_t part = parser.whole_records(pending_.text().substr(0, size), size);
+    if (part == 0) continue;
+    out.resize(0);
+    out.append(pending_.text().substr(0, part));
+    pending_.drop_front(part);
+    shown_ = 0;
+    return true;
+  }
+  return false;
+}
 
 bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patient,
                                 TextBuffer& out) {
@@ -45,8 +66,11 @@ bool RecordReader::next_stretch(const Parser& parser, bool may_read, bool patien
     if (ended_ && !error_.empty()) pending_.resize(whole);
     if (ended_) whole = pending_.size();
     if (whole > 0) break;
-    if (!may_read || !read_more(std::exchange(patient, false))) return false;
+    const std::size_t most = parser.multiplies() ? kStretchWithProducts : kStretch;
+    if (!may_read || !read_more(most, std::exchange(patient, false))) return false;
   }
+  if (looked_ahead_ && parser.multiplies() && next_part(parser, whole, out)) return true;
+  looked_ahead_ = false;
   std::swap(out, pending_);
   pending_.resize(0);
   pending_.append(out.text().substr(whole));

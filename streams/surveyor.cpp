@@ -1,11 +1,13 @@
 #include "streams/surveyor.hpp"
 
 #include <algorithm>
+#include <stdexcept>
 #include <utility>
 
 #include "streams/closing_rows.hpp"
 #include "streams/encoder.hpp"
 #include "streams/formats/column_evidence.hpp"
+#include "streams/formats/interactions.hpp"
 #include "streams/formats/roles.hpp"
 
 namespace riskmin::detail {
@@ -18,6 +20,12 @@ Parsed parse_head(const Parser& parser, const Survey& survey, std::string_view t
   Parsed parsed;
   parser.parse(text.substr(survey.preamble), parsed);
   return parsed;
+}
+
+Survey without_products(Survey survey) {
+  survey.schema.interactions.clear();
+  survey.schema.all_pairs = false;
+  return survey;
 }
 
 Survey survey_again(const Survey& survey, std::string_view text, const ReadOptions& options) {
@@ -43,7 +51,7 @@ std::size_t lines_with_weight(const Survey& survey, const Input& input, std::siz
 void read_past_weightless(const Survey& survey, const Input& input, std::size_t wanted,
                           const std::function<void(std::size_t)>& read) {
   read(wanted);
-  if (!survey.schema.has(Role::weight)) return;
+  if (!survey.schema.weighted()) return;
   for (std::size_t lines = wanted, size = 0;;) {
     const std::size_t needed = lines_with_weight(survey, input, wanted);
     if (needed < lines) read(needed);
@@ -63,7 +71,7 @@ Head survey_first_rows(Input& input, std::size_t lines, const KeepReading& keep)
                        [&](std::size_t count) { head.survey = input.survey(count, keep); });
   head.size = input.surveyed().size();
   const Schema& schema = head.survey.schema;
-  if (input.binary() || schema.columns.empty()) return head;
+  if (input.binary() || schema.columns.empty() || schema.format == Format::vw) return head;
   const auto parser = make_parser(head.survey, false);
   Parsed parsed = parse_head(*parser, head.survey, input.surveyed());
   ClosingRows closing(*parser, schema);
@@ -82,7 +90,7 @@ class ColumnScan {
   using Visit = std::function<void(std::size_t, std::string_view)>;
 
   ColumnScan(Survey survey, const std::vector<std::string>& columns, Visit visit)
-      : survey_(std::move(survey)), columns_(columns), visit_(std::move(visit)) {
+      : survey_(without_products(std::move(survey))), columns_(columns), visit_(std::move(visit)) {
     Schema& schema = survey_.schema;
     schema.keys.clear();
     schema.hash_bits = 0;
@@ -124,6 +132,13 @@ class ColumnScan {
   std::unique_ptr<Parser> parser_;
 };
 
+void resolve_options(const ReadOptions& options, Schema& schema) {
+  resolve_interactions(options.interactions, schema);
+  if (options.hash_names > 0 && !schema.has_fields())
+    throw std::invalid_argument("hash_names is for tables, JSON Lines and Vowpal Wabbit's text");
+  schema.hash_names = options.hash_names;
+}
+
 /// Reads on until each column has shown its kind: a file to its end, and a pipe for some lines.
 std::vector<RepeatEvidence> look_for_repeats(const Survey& survey,
                                              const std::vector<std::string>& columns, Input& input,
@@ -153,7 +168,7 @@ std::vector<RepeatEvidence> look_for_repeats(const Survey& survey,
 }  // namespace
 
 LabelCensus count_head_labels(const Head& head, const Input& input) {
-  const auto parser = make_parser(head.survey, false);
+  const auto parser = make_parser(without_products(head.survey), false);
   Parsed parsed =
       parse_head(*parser, head.survey, std::string_view(input.surveyed()).substr(0, head.size));
   LabelCensus census(head.survey.schema.declared_classes);
@@ -186,6 +201,9 @@ Head Surveyor::survey(std::unique_ptr<Input>& input, const Reopen& reopen, std::
     }
   }
   apply_findings(head, *input);
+  // Only now is it known which columns are used.
+  if (input->surveyed().find_first_not_of(" \t\n") != std::string::npos || input->binary())
+    resolve_options(input->options(), head.survey.schema);
   return head;
 }
 

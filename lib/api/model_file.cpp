@@ -4,9 +4,15 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <limits>
-#include <nlohmann/json.hpp>
+#include <map>
+#include <utility>
 
+#include "lib/api/hashed_names.hpp"
+#include "lib/api/json_lists.hpp"
+#include "lib/api/json_values.hpp"
+#include "lib/api/schema_json.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/run/files.hpp"
 #include "lib/samples/schema.hpp"
@@ -16,126 +22,89 @@
 namespace riskmin {
 namespace {
 
-using Json = nlohmann::ordered_json;
 using detail::Schema;
+using detail::json::enumerator;
+using detail::json::flattened;
+using detail::json::Json;
+using detail::json::number_of;
+using detail::json::require;
 
 /// A model has the first version unless a reader of that version would misread it.
 constexpr int kFirstVersion = 1;
 constexpr int kVersion = 2;
 constexpr std::string_view kKind = "riskmin model";
 
-void require(bool holds, std::string_view cause) {
-  if (!holds) throw InputError(std::string(cause));
-}
-
-template <class Enum>
-Enum enumerator(const Json& json) {
-  return detail::named<Enum>(json.get<std::string>());
-}
+using detail::json::LongLists;
+using Sink = detail::Archive::Sink;
 
 /// Softmax has a list for each class.
-Json by_class(const std::vector<double>& values, const Fit& fit) {
-  if (fit.model.loss != Loss::softmax) return values;
-  Json lists = Json::array();
-  const std::size_t size = values.size() / std::max<std::size_t>(1, fit.intercept.size());
-  for (std::size_t k = 0; k < fit.intercept.size(); ++k)
-    lists.push_back(std::vector(values.data() + (k * size), values.data() + ((k + 1) * size)));
-  return lists;
-}
-
-double number_of(const Json& json) { return json.is_null() ? kUnknown : json.get<double>(); }
-
-std::vector<double> flattened(const Json& json) {
-  if (json.is_number()) return {json.get<double>()};
-  require(json.is_array(), "numbers are missing");
-  std::vector<double> values;
-  for (const Json& item : json) {
-    if (!item.is_array()) values.push_back(number_of(item));
-    for (std::size_t k = 0; item.is_array() && k < item.size(); ++k)
-      values.push_back(number_of(item[k]));
+void write_by_class(std::span<const double> values, const Fit& fit, const Sink& sink) {
+  if (fit.model.loss != Loss::softmax) {
+    detail::json::write_numbers(values, sink);
+    return;
   }
-  return values;
+  const std::size_t size = values.size() / std::max<std::size_t>(1, fit.intercept.size());
+  sink("[");
+  for (std::size_t k = 0; k < fit.intercept.size(); ++k) {
+    if (k > 0) sink(",");
+    detail::json::write_numbers(values.subspan(k * size, size), sink);
+  }
+  sink("]");
 }
 
-Json schema_json(const Schema& schema) {
-  Json json{{"format", detail::name_of(schema.format)}, {"hash_bits", schema.hash_bits}};
+/// Members that write themselves, by name.
+using Writers = std::map<std::string, std::function<void()>>;
+
+void write_object(const Json& object, const Writers& writers, const Sink& sink) {
+  const char* separator = "{";
+  for (auto member = object.begin(); member != object.end(); ++member) {
+    sink(fmt::format("{}\"{}\":", std::exchange(separator, ","), member.key()));
+    if (const auto writer = writers.find(member.key()); writer != writers.end()) {
+      writer->second();
+    } else {
+      sink(member->dump(-1, ' ', false, Json::error_handler_t::replace));
+    }
+  }
+  sink("}");
+}
+
+void write_input(const Schema& schema, const Sink& sink) {
+  Json json = detail::schema_json(schema);
   if (schema.width > 0) {
     json["width"] = schema.width;
-    json["indices"] = schema.indices;
+    json["indices"] = nullptr;
   }
-  if (schema.format == Format::libsvm) {
-    json["first_index"] = schema.first_index;
-    return json;
-  }
-  json["delimiter"] = std::string(1, schema.delimiter);
-  json["decimal"] = std::string(schema.decimal == 0 ? 0 : 1, schema.decimal);
-  Json columns = Json::array();
-  for (const detail::Column& column : schema.columns) {
-    columns.push_back(
-        {{"name", column.name}, {"role", detail::name_of(column.role)}, {"fill", column.fill}});
-  }
-  Json keys = Json::array();
-  for (const std::string& key : schema.keys) {
-    const std::size_t cut = key.find('\0');
-    keys.push_back(cut == std::string::npos
-                       ? Json::array({key})
-                       : Json::array({key.substr(0, cut), key.substr(cut + 1)}));
-  }
-  json["columns"] = std::move(columns);
-  json["keys"] = std::move(keys);
-  if (schema.hashes_values) json["hashes_values"] = true;
-  if (schema.respelled) json["respelled"] = true;
-  return json;
+  write_object(json, {{"indices", [&] { detail::json::write_indices(schema.indices, sink); }}},
+               sink);
 }
 
-void read_compact_listing(const Json& json, std::size_t features, Schema& schema) {
+/// The numbers of a member, wherever they are by now.
+std::vector<double> numbers_of(const Json& member, std::optional<std::vector<double>>& taken) {
+  if (!taken) return flattened(member);
+  require(member.is_array() && member.empty(), "a list is out of place");
+  return *std::exchange(taken, std::nullopt);
+}
+
+Schema input_from(const Json& json, std::size_t features, LongLists& lists) {
+  Schema schema = detail::schema_from(json, features);
+  if (!json.contains("width")) return schema;
   constexpr double kWidest = std::numeric_limits<std::int32_t>::max();
   const auto width = json.at("width").get<double>();
   require(schema.goes_by_index() && width >= 1 && width <= kWidest, "width is out of range");
   schema.width = static_cast<std::size_t>(width);
+  schema.indices.reserve(features);
   double least = 0;
-  for (const double index : flattened(json.at("indices"))) {
+  for (const double index : numbers_of(json.at("indices"), lists.indices)) {
     require(index >= least && index < width, "the indices do not ascend below the width");
     schema.indices.push_back(static_cast<std::int32_t>(index));
     least = index + 1;
   }
   require(schema.indices.size() == features, "features and indices differ in number");
-}
-
-Schema schema_from(const Json& json, std::size_t features) {
-  Schema schema;
-  schema.format = enumerator<Format>(json.at("format"));
-  const auto bits = json.at("hash_bits").get<double>();
-  require(bits >= 0 && bits <= 24, "hash_bits is out of range");
-  schema.hash_bits = static_cast<int>(bits);
-  if (json.contains("width")) read_compact_listing(json, features, schema);
-  if (schema.format == Format::libsvm) {
-    require(json.at("first_index") == 0 || json.at("first_index") == 1,
-            "first_index is not 0 or 1");
-    schema.first_index = json.at("first_index").get<std::size_t>();
-    return schema;
-  }
-  schema.delimiter = *json.at("delimiter").get<std::string>().c_str();
-  schema.decimal = *json.at("decimal").get<std::string>().c_str();
-  schema.fitted_with_comma = schema.decimal == ',';
-  schema.hashes_values = json.value("hashes_values", false);
-  schema.respelled = json.value("respelled", false);
-  for (const Json& column : json.at("columns")) {
-    const auto role = enumerator<detail::Role>(column.at("role"));
-    schema.columns.push_back(
-        {column.at("name").get<std::string>(), role, column.at("fill").get<double>()});
-  }
-  for (const Json& key : json.at("keys")) {
-    std::string& text = schema.keys.emplace_back(key.at(0).get<std::string>());
-    if (key.size() > 1) text.append(1, '\0').append(key[1].get<std::string>());
-  }
-  require(schema.hash_bits > 0 || schema.keys.size() == features,
-          "features and keys differ in number");
   return schema;
 }
 
 int version_needed(const Fit& fit) {
-  return fit.schema && (fit.schema->respelled || fit.schema->width > 0) ? kVersion : kFirstVersion;
+  return fit.schema && fit.schema->needs_version_2() ? kVersion : kFirstVersion;
 }
 
 /// Calls `visit(name, field)` for the plain fields.
@@ -158,10 +127,30 @@ void for_fields(F& fit, const Visit& visit) {
   visit("huber_delta", fit.model.huber_delta);
   visit("quantile", fit.model.quantile);
   visit("labels", fit.labels);
-  visit("features", fit.features);
 }
 
-Fit fit_from(const Json& json) {
+/// Those that are still in the text.
+std::vector<std::string> names_from(const Json& json, const LongLists& lists) {
+  if (lists.name_count == 0) return json.get<std::vector<std::string>>();
+  require(json.is_array() && !json.empty() && json.back().is_null(), "a list is out of place");
+  std::vector<std::string> names;
+  names.reserve(json.size());
+  for (std::size_t k = 0; k + 1 < json.size(); ++k) names.push_back(json[k].get<std::string>());
+  return names;
+}
+
+std::vector<FieldPenalty> fields_from(const Json& json) {
+  require(json.is_array(), "fields is not a list");
+  std::vector<FieldPenalty> fields;
+  for (const Json& field : json) {
+    require(field.at("size").is_number_unsigned(), "a field's size is not a count");
+    fields.push_back({field.at("name").get<std::string>(), field.at("size").get<std::uint64_t>(),
+                      number_of(field.at("l2")), number_of(field.at("explained"))});
+  }
+  return fields;
+}
+
+Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
   require(json.is_object() && json.contains("kind") && json["kind"] == kKind,
           "this is not a riskmin model");
   const auto version = json.at("version").get<double>();
@@ -182,22 +171,33 @@ Fit fit_from(const Json& json) {
       json.at(name).get_to(field);
     }
   });
-  fit.weights = flattened(json.at("weights"));
+  if (json.contains("fields")) fit.fields = fields_from(json["fields"]);
+  fit.features = names_from(json.at("features"), lists);
+  const std::size_t features = fit.features.size() + lists.name_count;
+  fit.weights = numbers_of(json.at("weights"), lists.weights);
   fit.intercept = flattened(json.at("intercept"));
-  if (json.contains("standard_errors")) fit.standard_errors = flattened(json["standard_errors"]);
+  if (json.contains("standard_errors"))
+    fit.standard_errors = numbers_of(json["standard_errors"], lists.standard_errors);
   const bool softmax = fit.model.loss == Loss::softmax;
   const std::size_t outputs = softmax ? fit.labels.size() : 1;
   require(fit.model.loss != Loss::automatic, "the model names no loss");
   require(softmax ? outputs >= 2 : fit.labels.size() == (fit.model.loss == Loss::logistic ? 2 : 0),
           "the labels do not fit the loss");
-  require(fit.intercept.size() == outputs && fit.weights.size() == outputs * fit.features.size(),
+  require(fit.intercept.size() == outputs && fit.weights.size() == outputs * features,
           "features, weights and labels differ in number");
   require(fit.standard_errors.empty() || fit.standard_errors.size() == fit.weights.size(),
           "weights and standard errors differ in number");
   const auto finite = [](double value) { return std::isfinite(value); };
   require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
           "a weight is not a number");
-  fit.schema = std::make_shared<Schema>(schema_from(json.at("input"), fit.features.size()));
+  if (json.contains("hashed_names"))
+    fit.hashed_names = detail::hashed_names_from(json["hashed_names"], features);
+  fit.schema = std::make_shared<Schema>(input_from(json.at("input"), features, lists));
+  require(!lists.standard_errors && !lists.indices, "a list is out of place");
+  const std::size_t named =
+      names_all_features ? features : std::min(features, fit.schema->keys.size());
+  lists.append_names(fit.features, named);
+  fit.features.resize(named);
   return fit;
 }
 
@@ -225,35 +225,83 @@ auto parse_with(std::string_view text, std::string_view name, const Convert& con
   throw InputError(fmt::format("{}: {}", name, cause));
 }
 
+Fit model_from(std::string_view text, std::string_view name, bool names_all_features) {
+  const auto parse = [&](std::string_view part, LongLists& lists) {
+    return parse_with(part, name, [&](const Json& json) {
+      return fit_from(json, std::move(lists), names_all_features);
+    });
+  };
+  LongLists none;
+  std::optional<LongLists> lists = LongLists::taken_from(text);
+  if (!lists) return parse(text, none);
+  try {
+    return parse(std::exchange(lists->rest, {}), *lists);
+  } catch (const InputError&) {
+    return parse(text, none);  // Only the whole text tells whether it is at fault, and where.
+  }
+}
+
 }  // namespace
 
+void detail::write_model(const Fit& fit, const std::function<void(std::string_view)>& sink) {
+  Json json{{"kind", kKind},
+            {"version", version_needed(fit)},
+            {"status", to_string(fit.status)},
+            {"message", fit.message},
+            {"loss", to_string(fit.model.loss)},
+            {"l2", fit.model.l2.value_or(0)}};
+  if (fit.checkpointed) json["checkpointed"] = *fit.checkpointed;
+  for_fields(fit, [&](const char* name, const auto& field) { json[name] = field; });
+  for (const FieldPenalty& field : fit.fields) {
+    json["fields"].push_back({{"name", field.name},
+                              {"size", field.size},
+                              {"l2", field.l2},
+                              {"explained", field.explained}});
+  }
+  json["features"] = nullptr;
+  json["weights"] = nullptr;
+  json["intercept"] = fit.intercept.size() == 1 ? Json(fit.intercept.front()) : Json(fit.intercept);
+  if (!fit.standard_errors.empty()) json["standard_errors"] = nullptr;
+  if (!fit.hashed_names.empty()) json["hashed_names"] = detail::hashed_names_json(fit);
+  json["input"] = nullptr;
+  const Schema none;
+  write_object(json,
+               {{"features", [&] { json::write_feature_names(fit, sink); }},
+                {"weights", [&] { write_by_class(fit.weights, fit, sink); }},
+                {"standard_errors", [&] { write_by_class(fit.standard_errors, fit, sink); }},
+                {"input", [&] { write_input(fit.schema ? *fit.schema : none, sink); }}},
+               sink);
+  sink("\n");
+}
+
 std::string Fit::json() const {
-  Json json{{"kind", kKind},      {"version", version_needed(*this)}, {"status", to_string(status)},
-            {"message", message}, {"loss", to_string(model.loss)},    {"l2", model.l2.value_or(0)}};
-  if (checkpointed) json["checkpointed"] = *checkpointed;
-  for_fields(*this, [&](const char* name, const auto& field) { json[name] = field; });
-  json["weights"] = by_class(weights, *this);
-  json["intercept"] = intercept.size() == 1 ? Json(intercept.front()) : Json(intercept);
-  if (!standard_errors.empty()) json["standard_errors"] = by_class(standard_errors, *this);
-  json["input"] = schema_json(schema ? *schema : Schema());
-  return json.dump(-1, ' ', false, Json::error_handler_t::replace) + "\n";
+  std::string text;
+  detail::write_model(*this, [&](std::string_view part) { text += part; });
+  return text;
 }
 
 void save(const Fit& fit, const std::filesystem::path& path) {
-  detail::replace_file(path, [&](const detail::Archive::Sink& sink) { sink(fit.json()); });
+  detail::replace_file(path,
+                       [&](const detail::Archive::Sink& sink) { detail::write_model(fit, sink); });
 }
 
 Fit load(const std::filesystem::path& path) {
-  return detail::parse_model(detail::read_file(path), path.string());
+  return model_from(detail::read_file(path), path.string(), true);
+}
+
+Fit detail::load_for_prediction(const std::filesystem::path& path) {
+  return model_from(read_file(path), path.string(), false);
 }
 
 Fit detail::parse_model(std::string_view json, const std::string& name) {
-  return parse_with(json, name, fit_from);
+  return model_from(json, name, true);
 }
 
 std::shared_ptr<const Schema> detail::parse_schema(std::string_view json, std::size_t features) {
-  return std::make_shared<Schema>(parse_with(
-      json, "the model's input", [&](const Json& input) { return schema_from(input, features); }));
+  return std::make_shared<Schema>(parse_with(json, "the model's input", [&](const Json& input) {
+    LongLists none;
+    return input_from(input, features, none);
+  }));
 }
 
 }  // namespace riskmin

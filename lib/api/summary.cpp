@@ -5,13 +5,39 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
+#include <utility>
 
+#include "lib/api/features.hpp"
+#include "lib/api/hashed_names.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/samples/names.hpp"
 #include "riskmin/iteration.hpp"
 #include "riskmin/linear_model.hpp"
 
 namespace riskmin {
+namespace {
+
+/// The most fields, and the most weights, that a report lists.
+constexpr std::size_t kShown = 20;
+
+std::string report_of_fields(std::vector<FieldPenalty> fields) {
+  if (fields.empty()) return {};
+  std::ranges::sort(fields, {}, [](const FieldPenalty& field) {
+    return std::pair<double, std::string_view>(field.explained > 0 ? -field.explained : 0,
+                                               field.name);
+  });
+  std::string text =
+      fmt::format("{:<30} {:>12} {:>10} {:>10}\n", "fields", "size", "l2", "explains");
+  for (const FieldPenalty& field : std::span(fields).first(std::min(kShown, fields.size()))) {
+    text += fmt::format("  {:<28} {:>12} {:>10.3g} {:>9.1f}%\n", field.name, field.size, field.l2,
+                        100 * field.explained);
+  }
+  if (fields.size() > kShown) text += fmt::format("  ... and {} more\n", fields.size() - kShown);
+  return text;
+}
+
+}  // namespace
 
 std::string_view to_string(Status status) { return detail::name_of(status); }
 std::string_view to_string(Growth growth) { return detail::name_of(growth); }
@@ -36,31 +62,47 @@ std::string Summary::report() const {
   return text;
 }
 
+std::size_t Fit::feature_count() const {
+  if (!schema || !schema->goes_by_index() || intercept.empty()) return features.size();
+  const std::size_t listed =
+      schema->width > 0 ? schema->indices.size() : weights.size() / intercept.size();
+  return features.size() == schema->keys.size() ? listed : features.size();
+}
+
+std::string Fit::feature_name(std::size_t feature) const {
+  if (feature < features.size()) return features[feature];
+  if (feature >= feature_count())
+    throw std::out_of_range(fmt::format("the model has no feature {}", feature));
+  return detail::name_of_feature(*schema, feature);
+}
+
 std::string Fit::report() const {
-  constexpr std::size_t kShown = 20;
   std::string text = Summary::report();
   if (samples == 0) return text;
   if (missing_cells + skipped_rows > 0)
     text += fmt::format("input        {} missing cells, {} rows skipped\n", missing_cells,
                         skipped_rows);
+  text += report_of_fields(fields);
   text += fmt::format("model        {} loss, {} features, l2 {:.3g}", to_string(model.loss),
-                      features.size(), model.l2.value_or(0));
+                      feature_count(), model.l2.value_or(0));
   if (model.l1 > 0)
     text +=
         fmt::format(", l1 {:.3g}, {} weights are zero", model.l1, std::ranges::count(weights, 0.0));
   text += '\n';
   if (labels.size() == 2 && intercept.size() == 1)
     text += fmt::format("labels       {} is negative, {} is positive\n", labels[0], labels[1]);
-  if (intercept.size() > 1) return text + fmt::format("labels       {}\n", fmt::join(labels, ", "));
+  if (intercept.size() > 1)
+    return text + fmt::format("labels       {}\n", fmt::join(labels, ", ")) +
+           detail::hashed_names_report(*this);
   for (std::size_t j = 0; j < std::min(kShown, weights.size()); ++j) {
     const std::string error =
         standard_errors.empty() ? "" : fmt::format(" ± {:.2g}", standard_errors[j]);
-    text += fmt::format("  {:<28} {:>12.6g}{}\n", features[j], weights[j], error);
+    text += fmt::format("  {:<28} {:>12.6g}{}\n", feature_name(j), weights[j], error);
   }
   if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
   if (model.fit_intercept && !intercept.empty())
     text += fmt::format("  {:<28} {:>12.6g}\n", "(intercept)", intercept.front());
-  return text;
+  return text + detail::hashed_names_report(*this);
 }
 
 }  // namespace riskmin

@@ -6,6 +6,7 @@
 
 #include "lib/models/losses/loss.hpp"
 #include "lib/models/model.hpp"
+#include "lib/models/prepared_rows.hpp"
 #include "lib/samples/offsets.hpp"
 #include "lib/samples/row_source.hpp"
 
@@ -42,6 +43,11 @@ class Linear final : public Model, public ConvexModel {
   [[nodiscard]] std::vector<double> losses(Span margins, Span labels) const override;
   void ranges(const Leaf& leaf, ColumnRanges& out) const override;
 
+  void copy_rows(const Leaf& leaf, RowList& out) const override;
+  void expect_passes(std::uint64_t end) override;
+  [[nodiscard]] const MarginLoss& loss() const override { return *loss_; }
+  [[nodiscard]] const RowSource& rows() const override { return rows_; }
+
  private:
   /// Calls `work(position)` with each tile loaded. A full matrix wants tall tiles, so that it is
   /// swept seldom.
@@ -61,7 +67,7 @@ class Linear final : public Model, public ConvexModel {
     }
   }
 
-  void load(SampleIds ids, const Leaf& leaf) const;
+  void load(SampleIds ids, const Leaf& leaf, bool keeps_order = false) const;
   void size_scratch(Scratch& s) const;
   /// From the scratch's margins to its values, slopes and curvatures.
   void apply_loss(Scratch& s, bool stiffened = false) const;
@@ -89,6 +95,9 @@ class Linear final : public Model, public ConvexModel {
   std::size_t remembered_rows_ = 0;
   std::size_t most_remembered_;
   bool weighted_;
+
+  PreparedRows prepared_;
+  std::size_t most_prepared_bytes_;
 };
 
 }  // namespace riskmin::detail

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <stdexcept>
 #include <utility>
 
+#include "lib/run/forecaster.hpp"
 #include "lib/run/saving.hpp"
 #include "lib/solver/controller.hpp"
 #include "lib/solver/tuning.hpp"
@@ -16,6 +18,8 @@ namespace {
 constexpr double kSecondsBetweenWarnings = 1;
 /// Checkpoints are this many times as far apart as one takes to write, or further.
 constexpr double kWaitPerWrite = 10;
+/// A row waits about this long for its forecast, if its batch is not complete before.
+constexpr double kSecondsBetweenForecasts = 0.05;
 
 constexpr std::string_view kWhyNoRisk =
     "there is no risk estimate: the samples are too few for each unknown, or the result is too far "
@@ -59,7 +63,9 @@ class Run final : private ReadingPauses {
     estimator_.set_counts({.calls = task.calls_spent});
     Problem problem = problem_for(estimator_);
     problem.at_boundary = [this](std::uint64_t begin) { at_boundary(begin); };
+    problem.keep_boundary = [this] { keep_boundary(); };
     controller_ = make_controller(problem);
+    if (options_.predictions) start_forecasts();
     if (task.resume != nullptr) resume(*task.resume, problem.region);
     if (samples_.one_shot() && options_.method == Method::pooled) interrupt_.allow_grace();
     observers_.set_direct([this] { return snapshot(*controller_); });
@@ -117,11 +123,33 @@ class Run final : private ReadingPauses {
             .start = task_.start,
             .options = options_,
             .region = task_.region != nullptr ? *task_.region : kEverywhere,
-            .scales = task_.scales};
+            .scales = task_.scales,
+            .has_own_start = task_.settings.model && !task_.settings.model->start.empty()};
+  }
+
+  [[nodiscard]] EstimatorOptions read_only() const {
+    return {.seed = options_.seed, .memory = options_.memory, .read_only = true};
+  }
+
+  void start_forecasts() {
+    if (!task_.settings.model)
+      throw std::invalid_argument("predictions are for fit, not for minimize");
+    if (communicator_.several())
+      throw std::invalid_argument("predictions need the rows in one order, so they need one rank");
+    aside_.emplace(task_.model, interrupt_, read_only());
+    forecaster_.emplace(problem_for(*aside_));
   }
 
   void resume(const Checkpoint& checkpoint, const Region& region) {
-    checkpoint.restore_solver([this](Sections& sections) { transfer_state(sections); });
+    checkpoint.restore_solver([&](Sections& sections) {
+      if (Shards* shards = estimator_.shards()) shards->transfer(sections);
+      controller_->transfer(sections);
+      if (forecaster_) {
+        forecaster_->restore(sections, samples_.population() ? 0 : checkpoint.boundary().begin);
+      } else {
+        Forecaster::skip(sections);
+      }
+    });
     if (samples_.population() && controller_->layout() != estimator_.layout()) {
       throw std::invalid_argument(checkpoint.name() +
                                   " is from a finite sum with other features or classes");
@@ -150,6 +178,7 @@ class Run final : private ReadingPauses {
       }
       Iteration row;
       try {
+        if (const auto all = samples_.population()) end(*all);
         controller_->advance(row);
       } catch (const Halt& halt) {
         return halt;
@@ -186,9 +215,10 @@ class Run final : private ReadingPauses {
     summary.calls = estimator_.calls();
     summary.failed_calls = estimator_.failed_calls();
     summary.seconds = interrupt_.seconds();
-    const Span x = controller.x();
-    Outcome outcome{
-        std::move(summary), {x.begin(), x.end()}, controller.l2(), controller.diagnosis()};
+    Outcome outcome{std::move(summary), controller.copy_of_x(), controller.l2(),
+                    controller.diagnosis()};
+    outcome.fields = controller.fields(outcome.x);
+    if (!outcome.fields.empty()) outcome.l2 = typical_l2(outcome.fields);
     if (std::isnan(outcome.summary.risk) && !std::isnan(outcome.summary.objective) &&
         outcome.diagnosis.unbounded.empty() && outcome.summary.status != Status::separable)
       outcome.summary.warnings.emplace_back(kWhyNoRisk);
@@ -210,8 +240,8 @@ class Run final : private ReadingPauses {
   }
 
   std::optional<Fit> snapshot_with_unfinished_batch() {
-    Estimator aside(task_.model, interrupt_,
-                    {.seed = options_.seed, .memory = options_.memory, .read_only = true});
+    Estimator aside(task_.model, interrupt_, read_only());
+    controller_->catch_up(aside);
     // Under a budget of calls, a snapshot must not spend any.
     const auto fork = options_.max_calls ? nullptr : controller_->fork(problem_for(aside));
     if (!fork) return snapshot(*controller_);
@@ -227,9 +257,18 @@ class Run final : private ReadingPauses {
     return checkpointing() && interrupt_.seconds() >= next_checkpoint_;
   }
 
-  bool pending() override { return observers_.snapshot_wanted() || checkpoint_due(); }
+  bool pending() override {
+    return observers_.snapshot_wanted() || checkpoint_due() ||
+           (forecaster_ && interrupt_.seconds() >= next_forecasts_);
+  }
+  void end(std::uint64_t arrived) override {
+    if (!forecaster_) return;
+    forecaster_->catch_up(std::min(arrived, options_.max_samples.value_or(arrived)));
+    next_forecasts_ = interrupt_.seconds() + kSecondsBetweenForecasts;
+  }
   void begin() override { observers_.take_requests(); }
   void run(std::uint64_t arrived) override {
+    end(arrived);
     observers_.answer([&] { return snapshot_with_unfinished_batch(); });
     if (!checkpoint_due()) return;
     if (std::exchange(arrived_at_save_, arrived) == arrived) {
@@ -247,26 +286,31 @@ class Run final : private ReadingPauses {
     boundary_.evaluations = estimator_.evaluations();
     boundary_.calls = estimator_.calls();
     boundary_.failed_calls = estimator_.failed_calls();
-    boundary_.solver.clear();
     Sections sections;
-    transfer_state(sections);
+    if (Shards* shards = estimator_.shards()) shards->transfer(sections);
     boundary_.solver = sections.take();
+    lacks_method_ = true;
+    if (!controller_->rests_between_boundaries()) keep_boundary();
     if (communicator_.any(checkpoint_due())) save(false);
   }
 
-  void transfer_state(Sections& sections) {
-    if (Shards* shards = estimator_.shards()) shards->transfer(sections);
+  void keep_boundary() {
+    if (!std::exchange(lacks_method_, false)) return;
+    Sections sections;
     controller_->transfer(sections);
+    std::ranges::move(sections.take(), std::back_inserter(boundary_.solver));
   }
 
   /// A full disk must not end a run of weeks, so a failure is a warning and is tried again.
   std::optional<std::uint64_t> save(bool with_queued) {
     const double start = interrupt_.seconds();
     std::optional<std::uint64_t> covered;
+    keep_boundary();
     try {
       if (boundary_.solver.empty()) samples_.mark();
       RunSettings settings = task_.settings;
       if (settings.model && !samples_.settled()) settings.model->loss = settings.asked_loss;
+      if (forecaster_ && !boundary_.solver.empty()) forecaster_->save(boundary_.solver);
       covered = save_together(std::move(settings), boundary_, samples_, with_queued);
       checkpoint_error_.clear();
     } catch (const CannotSave& error) {
@@ -287,9 +331,13 @@ class Run final : private ReadingPauses {
   Options options_;
   Estimator estimator_;
   std::unique_ptr<Controller> controller_;
+  std::optional<Estimator> aside_;  ///< The forecaster's, which only reads.
+  std::optional<Forecaster> forecaster_;
+  double next_forecasts_ = 0;
   std::uint64_t iterations_ = 0;
   double next_log_ = 0;
   Boundary boundary_;
+  bool lacks_method_ = false;  ///< Whether the method's state is yet to be copied into it.
   double next_checkpoint_ = options_.save_seconds;
   std::optional<std::uint64_t> arrived_at_save_;
   std::string checkpoint_error_;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <span>
 #include <string>
 #include <tuple>
 #include <vector>
@@ -36,6 +37,7 @@ struct RowShape {
   std::size_t classes = 0;
   bool weighted = false;
   bool plain_array = false;  ///< Dense rows in memory, in one piece.
+  bool dense = false;
 };
 
 /// What was wrong with the rows and did not stop the run.
@@ -100,6 +102,16 @@ struct ShardReport {
 
 class LabelCensus;
 
+/// A place in `RowSource::field_names`.
+using Field = std::uint16_t;
+/// Fields beyond this many are joined into one more.
+inline constexpr std::size_t kMostFields = std::numeric_limits<Field>::max() - 1;
+inline constexpr std::string_view kOtherFields = "(others)";
+
+inline Field field_at(std::size_t place) {
+  return static_cast<Field>(std::min(place, kMostFields));
+}
+
 struct RowRequest {
   Targets targets;
   std::size_t memory;
@@ -132,6 +144,19 @@ class RowSource : public Samples {
     return std::numeric_limits<std::uint64_t>::max();
   }
   [[nodiscard]] virtual RowShape shape() const = 0;
+  /// Fields are groups of columns that share a penalty: a table's column, a namespace or an
+  /// interaction. They are numbered in an order that the rows decide, and the last ones may be of
+  /// rows that were only read ahead. A source without fields has no names.
+  [[nodiscard]] virtual std::vector<std::string> field_names() const { return {}; }
+  /// Of a column that has occurred. A hashed column belongs to the field that used it first.
+  [[nodiscard]] virtual Field field_of(std::size_t /*column*/) const { return 0; }
+  /// Of hashed columns in ascending order: the feature that used each first, if its name was kept.
+  [[nodiscard]] virtual std::vector<std::string> hashed_names(
+      std::span<const std::size_t> columns) const {
+    return std::vector<std::string>(columns.size());
+  }
+  /// The shape's columns from this one on are known to have occurred.
+  [[nodiscard]] virtual std::size_t first_of_occurring_columns() const { return shape().columns; }
   /// At most `kTileRows` rows. Called from several threads.
   virtual void load(SampleIds ids, std::uint64_t seed, Tile& tile) const = 0;
   [[nodiscard]] virtual RowDescription describe() const = 0;
@@ -148,5 +173,8 @@ class RowSource : public Samples {
   [[nodiscard]] virtual LabelCensus census() const;
   [[nodiscard]] virtual ShardReport shard_report(std::size_t known_keys) const;
 };
+
+/// Loads the rows from `begin` on, as many as a tile holds but none from `end` on.
+void load_consecutive(const RowSource& source, std::uint64_t begin, std::uint64_t end, Tile& tile);
 
 }  // namespace riskmin::detail

@@ -7,6 +7,8 @@
 #include <cstdlib>
 #include <memory>
 
+#include "lib/samples/keys.hpp"
+
 namespace riskmin::detail {
 namespace {
 
@@ -92,7 +94,7 @@ void spell_decimal(const DecimalParts& parts, std::string& out) {
   out.assign(parts.whole).append(parts.fraction);
   const std::size_t zeros = out.find_first_not_of('0');
   if (zeros == std::string::npos) {
-    out = "0";
+    out.assign(1, '0');
     return;
   }
   out.erase(out.find_last_not_of('0') + 1).erase(0, zeros);
@@ -134,6 +136,13 @@ std::string_view by_value(std::string_view text, bool decimal_comma, std::string
 }
 
 std::string_view key_by_value(std::string_view key, bool decimal_comma, std::string& storage) {
+  if (const auto factors = factors_of(key)) {
+    std::string first;
+    std::string second;
+    const std::string_view one = key_by_value(factors->first, decimal_comma, first);
+    const std::string_view other = key_by_value(factors->second, decimal_comma, second);
+    return storage = product_key(std::min(one, other), std::max(one, other));
+  }
   key = composed(key, storage);
   const std::size_t cut = key.find('\0');
   if (cut == std::string_view::npos) return key;

@@ -5,11 +5,22 @@ from importlib.metadata import version
 from ._core import InputError
 from ._estimators import Classifier, Regressor, load
 from ._minimize import estimate, minimize
+from ._online import OnlineClassifier, OnlineRegressor
 from ._samples import Infeasible
 
 __version__ = version("riskmin")
-__all__ = ["Classifier", "Infeasible", "InputError", "Regressor", "estimate", "load", "minimize"]
+__all__ = [
+    "Classifier",
+    "Infeasible",
+    "InputError",
+    "OnlineClassifier",
+    "OnlineRegressor",
+    "Regressor",
+    "estimate",
+    "load",
+    "minimize",
+]
 
 # Pickles name a class by its module, and only this one is here to stay.
-for _public in (Classifier, Regressor, Infeasible, InputError):
+for _public in (Classifier, Regressor, OnlineClassifier, OnlineRegressor, Infeasible, InputError):
     _public.__module__ = __name__

@@ -186,6 +186,8 @@ class Linear(BaseEstimator):
 
     def _needs_reader(self, X: Any) -> bool:
         model = self._current()
+        if model["input"]["format"] == "vw" and model["input"]["hash_bits"] > 0:
+            raise ValueError("the model hashes Vowpal Wabbit's text: use riskmin predict")
         if model["input"]["hash_bits"] > 0 and not (
             "keys" in model["input"] and hasattr(X, "columns")
         ):
@@ -212,7 +214,9 @@ class Linear(BaseEstimator):
     @property
     def summary_(self) -> dict[str, Any]:
         """How the fit went, in the fields of the command's summary, and the l2 that it used."""
-        return {name: self._current()[name] for name in SUMMARY.split()}
+        model = self._current()
+        fields = {"fields": model["fields"]} if "fields" in model else {}
+        return {name: model[name] for name in SUMMARY.split()} | fields
 
     @property
     def standard_errors_(self) -> Floats:

@@ -32,7 +32,11 @@ def fit_of(model: Model) -> _core.Fit:
     if "width" in model["input"]:
         listed = model["input"]["indices"]
         model = model | {name: model[name][..., listed] for name in BY_FEATURE & model.keys()}
-    text = json.dumps(model, default=lambda a: np.where(np.isnan(a), np.array(None), a).tolist())
+    text = json.dumps(
+        model,
+        separators=(",", ":"),  # Without spaces, long lists are read several times as fast.
+        default=lambda a: np.where(np.isnan(a), np.array(None), a).tolist(),
+    )
     return _core.parse_model(text, "the model")
 
 
@@ -63,7 +67,8 @@ def classes_of(model: Model) -> Any:
 def is_plain(model: Model) -> bool:
     """Whether each feature is a column of numbers, as it stands."""
     described = model["input"]
-    return described["hash_bits"] == 0 and all(len(key) == 1 for key in described.get("keys", []))
+    derived = described["hash_bits"] > 0 or "interactions" in described
+    return not derived and all(len(key) == 1 for key in described.get("keys", []))
 
 
 def composed(name: Any) -> str:

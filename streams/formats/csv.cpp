@@ -1,6 +1,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 #include <utility>
 
 #include "streams/formats/cells.hpp"
@@ -12,23 +13,98 @@
 namespace riskmin::detail {
 namespace {
 
+/// Whether a short category may be missing or a truth value. It is printable ASCII.
+bool may_be_special(std::string_view cell) {
+  using namespace std::string_view_literals;
+  static constexpr auto kWords = [] {
+    // No cell is all ones, or longer than five bytes and special.
+    std::array<std::array<std::uint64_t, 2>, swar::kBytes> words{};
+    for (auto& both : words) both.fill(~std::uint64_t{0});
+    for (const std::string_view text :
+         {""sv, "?"sv, "na"sv, "nan"sv, "n/a"sv, "null"sv, "true"sv, "false"sv}) {
+      std::uint64_t word = 0;
+      for (std::size_t k = 0; k < text.size(); ++k)
+        word |= static_cast<std::uint64_t>(text[k]) << (8 * k);
+      words[text.size()][text == "true" || text == "n/a" ? 1 : 0] = word;
+    }
+    return words;
+  }();
+  constexpr std::uint64_t kSmallLetters = 0x20 * swar::kOnes;
+  const std::size_t size = std::min(cell.size(), swar::kBytes - 1);
+  const std::uint64_t word = swar::first_bytes(swar::load(cell.data()) | kSmallLetters, size);
+  return word == kWords[size][0] || word == kWords[size][1];
+}
+
+/// A category that its key spells as it stands, and where its cell ends.
+struct PlainCell {
+  Key key;
+  const char* end;  ///< Null if it may need trimming, respelling or another reading.
+};
+
+/// For a cell that may be in quotes, or a word with spaces and punctuation in it.
+[[gnu::noinline]] PlainCell wordy_cell(const char* p, const KeyPrefix& prefix, char delimiter) {
+  const bool quoted = *p == '"';
+  if (quoted) ++p;
+  // A word that begins with a letter is no number, whatever follows.
+  const unsigned char least = *p >= 'A' ? ' ' : '0';
+  const char closing = quoted ? '"' : delimiter;
+  const Key key = swar::key_at(p, prefix, [=](std::uint64_t word) {
+    return swar::outside(word, least) | swar::equal(word, closing);
+  });
+  const char* end = p + key.tail.size();
+  if (quoted && *end++ != '"') return {key, nullptr};
+  const bool plain =
+      (*end == delimiter || *end == '\n') && !key.tail.ends_with(' ') && !may_be_special(key.tail);
+  return {key, plain ? end : nullptr};
+}
+
+/// Whether quotes surely open only at the start of a field and close on the same line, so that each
+/// line is a record. This is serial work, and several times quicker than splitting the records.
+bool quotes_keep_to_lines(std::string_view text, char delimiter) {
+  enum Kind : std::uint8_t { kQuote = 1, kLineEnd = 2, kBeforeQuote = 4 };
+  std::array<std::uint8_t, 256> kinds{};
+  kinds[static_cast<unsigned char>(delimiter)] = kBeforeQuote;
+  kinds['\n'] = kBeforeQuote | kLineEnd;
+  kinds['"'] = kBeforeQuote | kQuote;
+  unsigned inside = 0;  // Only the lowest bit counts, here and in `doubts`.
+  unsigned doubts = 0;
+  unsigned before = kBeforeQuote;
+  for (const char c : text) {
+    const unsigned kind = kinds[static_cast<unsigned char>(c)];
+    inside ^= kind;
+    doubts |= inside & ((kind / kLineEnd) | (kind & ~(before / kBeforeQuote)));
+    before = kind;
+  }
+  return (doubts & 1U) == 0;
+}
+
 class Csv final : public Parser {
  public:
-  Csv(const Schema& schema, bool predicting) : index_(schema), predicting_(predicting) {
+  Csv(const Schema& schema, bool predicting, const BucketOwners* owners)
+      : index_(schema, owners), predicting_(predicting) {
+    const bool plain = std::string_view(",;\t|").find(schema.delimiter) != std::string_view::npos;
     numeric_ = schema.has(Role::label) && schema.decimal != ',' &&
-               std::string_view(",;\t| ").find(schema.delimiter) != std::string_view::npos;
+               (plain || schema.delimiter == ' ') && !multiplies();
     std::int32_t last = -1;
     for (std::size_t j = 0; j < schema.columns.size(); ++j) {
       if (schema.columns[j].role == Role::label) continue;
-      const std::int32_t feature = index_.feature_of_column[j];
+      const std::int32_t feature = index_.columns[j].number_feature;
       numeric_ = numeric_ && schema.columns[j].role == Role::number &&
                  feature > std::exchange(last, feature);
     }
+    const std::vector<Column>& columns = schema.columns;
+    auto witness = std::ranges::find(columns, Role::label, &Column::role);
+    if (witness == columns.end()) witness = std::ranges::find_if(columns, &Column::gives_features);
+    witness_ = static_cast<std::size_t>(witness - columns.begin());
+    mixed_ = plain && !schema.arff && !numeric_ && witness != columns.end();
   }
+
+  [[nodiscard]] bool multiplies() const override { return !index_.features.plan.empty(); }
 
   [[nodiscard]] std::size_t whole_records(std::string_view text, std::size_t fresh) const override {
     const std::size_t lines = Parser::whole_records(text, fresh);
     if (lines == 0 || index_.schema.arff || text.find('"') == std::string_view::npos) return lines;
+    if (quotes_keep_to_lines(text.substr(0, lines), index_.schema.delimiter)) return lines;
     CsvRecords records(text.substr(0, lines), index_.schema.delimiter);
     std::size_t whole = 0;
     while (records.next() && !records.open()) whole = records.end();
@@ -47,13 +123,14 @@ class Csv final : public Parser {
     while (true) {
       const std::size_t begin = records.end();
       const std::uint32_t line = records.next_line();
+      const std::string_view rest = out.closing_empty_rows == 0 ? text.substr(begin) : "";
       if (const std::size_t size =
-              out.closing_empty_rows == 0 ? parse_usual(text.substr(begin), line, out) : 0) {
+              mixed_ ? parse_mixed(rest, line, row, out) : parse_usual(rest, line, out)) {
         records.skip_line(size);
         note_record(begin, line);
         continue;
       }
-      out.page.drop_open_row();
+      out.drop_row();
       if (!records.next()) break;
       if (records.blank()) {
         if (predicting_ && records.has_cells()) ++out.closing_empty_rows;
@@ -84,7 +161,7 @@ class Csv final : public Parser {
   }
 
  private:
-  /// As `LineParser::parse_usual`, for a table of numbers alone.
+  /// The quick way of `parse_lines`, for a table of numbers alone.
   [[gnu::flatten]] std::size_t parse_usual(std::string_view text, std::uint32_t line,
                                            Parsed& out) const {
     if (!numeric_ || text.size() < kLookAhead) return 0;
@@ -93,6 +170,7 @@ class Csv final : public Parser {
     const std::vector<Column>& columns = index_.schema.columns;
     const char* p = text.data();
     double label = 0;
+    out.page.store_ones();
     for (std::size_t j = 0; j < columns.size(); ++j) {
       double value = 0;
       p = end - p < kLookAhead ? nullptr : usual_number(p, end - 1, delimiter, value);
@@ -101,12 +179,74 @@ class Csv final : public Parser {
       if (columns[j].role == Role::label) {
         label = value;
       } else if (value != 0) {
-        out.page.indices.push_back(index_.feature_of_column[j]);
+        out.page.indices.push_back(index_.columns[j].number_feature);
         out.page.values.push_back(value);
       }
     }
     out.end_row(label, line);
     return static_cast<std::size_t>(p - text.data());
+  }
+
+  /// Likewise for a line of any table, if its quotes are simple. It gives the row that `add_record`
+  /// would.
+  std::size_t parse_mixed(std::string_view text, std::uint32_t line, RowBuilder& row,
+                          Parsed& out) const {
+    const std::size_t size = text.find('\n');
+    if (size > kLongestQuoted || text.size() - size <= kLookAhead) return 0;
+    try {
+      row.begin();
+      if (!add_cells(text.data(), text.data() + size, row)) return 0;
+      row.end(line);
+      return size + 1;
+    } catch (const InputError&) {
+      out.wordy_column = -1;
+      return 0;  // The line may be a comment or have a graver fault.
+    }
+  }
+
+  /// `end` is the line feed.
+  [[gnu::noinline]] bool add_cells(const char* p, const char* end, RowBuilder& row) const {
+    const char delimiter = index_.schema.delimiter;
+    const bool point = index_.schema.decimal != ',';
+    const auto stops = [delimiter](std::uint64_t word) {
+      return swar::outside(word, '0') | swar::equal(word, delimiter);
+    };
+    const std::span<const TableIndex::ColumnKeys> columns = index_.columns;
+    const std::size_t witness = witness_;
+    for (std::size_t j = 0; j < columns.size(); ++j) {
+      if (p > end) return false;
+      const Role role = columns[j].role;
+      const char* rest = nullptr;
+      if (role == Role::text && j != witness) {
+        const Key key = swar::key_at(p, columns[j].level, stops);
+        const char* stop = p + key.tail.size();
+        if ((*stop == delimiter || stop == end) && !may_be_special(key.tail)) [[likely]] {
+          row.add_plain_level(j, key);
+          p = stop + 1;
+          continue;
+        }
+        if (const PlainCell cell = wordy_cell(p, columns[j].level, delimiter);
+            cell.end != nullptr) {
+          row.add_plain_level(j, cell.key);
+          p = cell.end + 1;
+          continue;
+        }
+      } else if (double value = 0; point && (role == Role::number || role == Role::label)) {
+        rest = usual_number(p, end, delimiter, value);
+        if (rest != nullptr && role == Role::label) row.add_label(value);
+        if (rest != nullptr && role == Role::number) row.add_number(j, value);
+      }
+      std::string_view cell(p, rest != nullptr ? rest : std::find(p, end, delimiter));
+      p += cell.size() + 1;
+      if (rest == nullptr) {
+        const bool quoted = cell.starts_with('"') && cell.find('"', 1) == cell.size() - 1;
+        cell = trimmed(quoted ? cell.substr(1, cell.size() - 2) : cell);
+        if (cell.starts_with('"')) return false;
+        row.add_cell(j, cell);
+      }
+      if (j == witness && (cell.empty() || cell == index_.schema.columns[j].name)) return false;
+    }
+    return p > end;
   }
 
   /// As where files were joined. Names that are numbers prove nothing.
@@ -168,15 +308,19 @@ class Csv final : public Parser {
     }
   }
 
-  FieldIndex index_;
+  TableIndex index_;
   bool predicting_;
   bool numeric_;
+  bool mixed_;
+  /// A column whose cell shows that a line is neither blank nor a repeated header.
+  std::size_t witness_;
 };
 
 }  // namespace
 
-std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting) {
-  return std::make_unique<Csv>(schema, predicting);
+std::unique_ptr<Parser> csv_parser(const Schema& schema, bool predicting,
+                                   const BucketOwners* owners) {
+  return std::make_unique<Csv>(schema, predicting, owners);
 }
 
 }  // namespace riskmin::detail

@@ -5,12 +5,14 @@ import json
 import os
 import random
 import signal
+import statistics
 import subprocess
 import time
 from functools import partial
 from pathlib import Path
 
 from harness import PROGRAM, Case, fit, main, output
+from logs import log_rows, table
 
 MPIRUN = os.environ["MPIRUN"].split()
 
@@ -54,6 +56,39 @@ class Shards(Case):
         for name in "features", "labels", "loss", "samples", "missing_cells":
             self.assertEqual(found[name], expected[name])
         self.assertAlmostEqual(found["objective"], expected["objective"], places)
+
+    def test_wide_shards_get_one_visit_a_row_and_resume_with_the_same_bits(self):
+        head, *lines = table(log_rows(16_000, "squared")).splitlines(keepends=True)
+        options, checkpoint = ("--l2", "auto", "--memory", "100K"), self.folder / "checkpoint"
+        parts = [head + b"".join(lines[:7000]), head + b"".join(lines[7000:])]
+        whole = fit_on(2, self.pipes(parts), *options)
+        alone = fit("-", *options, stdin=head + b"".join(lines))
+        self.assertEqual((whole["evaluations"], whole["features"]), (16_000, alone["features"]))
+        self.assertGreater(statistics.correlation(whole["weights"], alone["weights"]), 0.99)
+        self.assertAlmostEqual(whole["fields"][0]["l2"] / alone["fields"][0]["l2"], 1, delta=0.15)
+
+        fit_on(2, self.pipes(parts), *options, "--max-samples", 9000, "--checkpoint", checkpoint)
+        resumed = fit_on(2, self.pipes(parts), *options, "--resume", checkpoint)
+        # A failing assertEqual would spend minutes on the difference of two such lists.
+        self.assertTrue(resumed["weights"] == whole["weights"])
+
+    def test_interactions_of_shards_give_the_whole_files_optimum(self):
+        rng = random.Random(2)
+        rows = [(rng.choice("pq"), f"v{k // 700}", rng.gauss(0, 1)) for k in range(4200)]
+        rows = [(a, b, x, (a == "p") * int(b[1]) * x + rng.gauss(0, 1)) for a, b, x in rows]
+        table = [f"{a},{b},{x},{y}\n" for a, b, x, y in rows]
+        turned = [f"{y},{x},{b},{a}\n" for a, b, x, y in rows[2100:]]
+        text = [f"{y} |a {a} |b {b} | x:{x}{' |late k' * (b == 'v5')}\n" for a, b, x, y in rows]
+        for whole, parts in (
+            (["a,b,x,y\n", *table], (["a,b,x,y\n", *table[:2100]], ["y,x,b,a\n", *turned])),
+            (text, (text[:2100], text[2100:])),
+        ):
+            for hashing in (), ("--hash-bits", 20, "--compact"):
+                options = "--interactions", "all", "--tolerance", 1e-12, "--l2", 0.01, *hashing
+                expected = fit(self.write("whole", "".join(whole)), *options)
+                found = fit_on(2, self.files(map("".join, parts)), *options)
+                self.assertCountEqual(found["features"], expected["features"])
+                self.assertAlmostEqual(found["objective"], expected["objective"], 9)
 
     def test_sorted_files_with_their_own_features_and_labels_give_the_whole_files_optimum(self):
         rng = random.Random(1)
