@@ -164,11 +164,12 @@ TEST_CASE("a chosen l2 finds the prior that the weights were drawn from") {
   table.labels =
       table.features.lazyProduct(std::sqrt(variance) * testing::normal_matrix(400, 1, 7).col(0)) +
       testing::normal_matrix(1000, 1, 8).col(0);
-  const Fit fit = riskmin::fit({.choose_l2 = true}, table.rows());
-  CHECK(std::abs(std::log2(fit.model.l2.value_or(0) * 1000 * variance)) <= 2);
-  const auto piped = riskmin::fit({.choose_l2 = true}, testing::Pipe(table.text()).rows());
-  // Both stop learning when weights change by under 2%.
-  CHECK(testing::relative_error(*piped.model.l2, *fit.model.l2) < 0.1);
+  // The array has a field for each column, and the text has one for all.
+  const testing::Pipe pipe(table.text());
+  for (const riskmin::Rows& rows : {table.rows(), pipe.rows()}) {
+    const Fit fit = riskmin::fit({.choose_l2 = true}, rows);
+    CHECK(std::abs(std::log2(fit.model.l2.value_or(0) * 1000 * variance)) <= 1);
+  }
 }
 
 TEST_CASE("separable classes are reported as such, with finite weights") {
