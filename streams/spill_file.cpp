@@ -35,7 +35,11 @@ SpillFile::SpillFile() {
 }
 
 SpillFile::Place SpillFile::write(const Page& page) {
-  const Place place{size_, page.rows(), page.entries(), page.values.empty(), !page.indices.empty(),
+  const Place place{size_,
+                    page.rows(),
+                    page.entries(),
+                    page.values.empty(),
+                    !page.indices.empty(),
                     !page.weights.empty()};
   const auto put = [&](const auto& part) {
     const std::size_t bytes = part.size() * sizeof(part[0]);
