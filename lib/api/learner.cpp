@@ -23,7 +23,7 @@ namespace {
 constexpr double kMostLearnerClasses = 1 << 16;
 constexpr std::int32_t kLargestLearnerIndex = std::numeric_limits<std::int32_t>::max() - 1;
 
-const LinearModel& checked_for_learner(const LinearModel& model, std::optional<double> half_life) {
+LinearModel checked_for_learner(LinearModel model, std::optional<double> half_life) {
   model.validate();
   Options{.half_life = half_life}.validate();
   if (model.loss == Loss::automatic)
