@@ -95,7 +95,7 @@ if(RISKMIN_BUILD_CLI)
   foreach(script ${scripts})
     cmake_path(GET script STEM name)
     add_test(NAME cli.${name} COMMAND Python3::Interpreter -B ${script})
-    if(name MATCHES "_data$")
+    if(name MATCHES "_data$|_one_visit$")
       set_tests_properties(cli.${name} PROPERTIES LABELS long COST 100)
     endif()
     set_tests_properties(cli.${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
