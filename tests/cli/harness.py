@@ -40,6 +40,12 @@ class Case(unittest.TestCase):
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
+    def fit_and_score(self, train, test, *arguments, piped=False):
+        model = self.folder / "model"
+        source = "-" if piped else self.write("train", train)
+        summary = fit(source, "--model", model, *arguments, stdin=train)
+        return summary, json.loads(output("predict", model, "-", "--json", stdin=test))["loss"]
+
     def plain(self, name):
         path = DATA / name
         return (

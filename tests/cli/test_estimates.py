@@ -1,11 +1,10 @@
 """What the summary claims of a model: its risk, its penalty, its weights and its stream."""
 
-import json
 import math
 import random
 import statistics
 
-from harness import Case, fit, main, output
+from harness import Case, fit, main
 
 
 def table(rows, header=None):
@@ -42,12 +41,6 @@ def warns(summary, *parts):
 
 
 class Risk(Case):
-    def fit_and_score(self, train, test, *arguments, piped=False):
-        model = self.folder / "model"
-        source = "-" if piped else self.write("train", train)
-        summary = fit(source, "--model", model, *arguments, stdin=train)
-        return summary, json.loads(output("predict", model, "-", "--json", stdin=test))["loss"]
-
     def test_a_small_regression_has_the_risk_of_leaving_each_row_out(self):
         rng = random.Random(1)
         rows = [(x, 2 * x + rng.gauss(0, 1)) for x in (rng.expovariate(1) for _ in range(12))]

@@ -23,20 +23,14 @@ def bits(summary):
 
 
 class OneVisit(Case):
-    def score(self, train, test, *arguments, piped=True):
-        model = self.folder / "model"
-        source = "-" if piped else self.write("train.csv", train)
-        summary = fit(source, "--model", model, *arguments, stdin=train)
-        return summary, json.loads(output("predict", model, "-", "--json", stdin=test))["loss"]
-
     def test_each_loss_comes_near_the_exact_solution_in_one_visit(self):
         for loss in "logistic", "softmax", "poisson", "squared", "huber", "quantile":
             train, test = table(log_rows(ROWS, loss)), table(log_rows(ROWS // 2, loss, seed=2))
             for penalty in AUTO, ("--l2", 2e-4), ():
                 with self.subTest(loss=loss, penalty=penalty):
                     options = "--loss", loss, *penalty
-                    exact, least = self.score(train, test, *options, piped=False)
-                    summary, found = self.score(train, test, *options, *SMALL)
+                    exact, least = self.fit_and_score(train, test, *options)
+                    summary, found = self.fit_and_score(train, test, *options, *SMALL, piped=True)
                     self.assertEqual(summary["evaluations"], ROWS)
                     # It loses less than half of what sampling costs the exact solution.
                     self.assertLess(found - least, exact["excess_risk"] / 2)
@@ -56,9 +50,9 @@ class OneVisit(Case):
             for loss, piped in ("huber", True), ("quantile", True), ("huber", False):
                 with self.subTest(loss=loss, piped=piped, ties=train is not outlier):
                     data, options = (table(train), table(test)), ("--loss", loss, *SMALL)
-                    _, default = self.score(*data, *options, piped=False)
+                    _, default = self.fit_and_score(*data, *options)
                     self.assertLess(
-                        self.score(*data, *options, *AUTO, piped=piped)[1], 1.1 * default
+                        self.fit_and_score(*data, *options, *AUTO, piped=piped)[1], 1.1 * default
                     )
 
     def test_a_column_that_trends_does_no_harm_with_l1_or_when_it_comes_late(self):
@@ -98,8 +92,10 @@ class OneVisit(Case):
             for seed in (1, 2)
         )
         for penalty in AUTO, ("--l2", 1e-3):
-            exact, least = self.score(train, test, "--weight", "w", *penalty, piped=False)
-            summary, found = self.score(train, test, "--weight", "w", *penalty, *SMALL)
+            exact, least = self.fit_and_score(train, test, "--weight", "w", *penalty)
+            summary, found = self.fit_and_score(
+                train, test, "--weight", "w", *penalty, *SMALL, piped=True
+            )
             self.assertLess(found - least, exact["excess_risk"] / 2)
             self.assertLess(abs(summary["risk"] - found), 4 * summary["risk_error"])
 
@@ -116,10 +112,12 @@ class OneVisit(Case):
         after = {"loss": "squared", "truth": 1}
         train = table([*log_rows(2 * ROWS, "squared"), *log_rows(ROWS, seed=2, **after)])
         test = table(log_rows(5000, seed=3, **after))
-        _, fresh = self.score(table(log_rows(ROWS, seed=2, **after)), test, *AUTO, *SMALL)
-        summary, stale = self.score(train, test, *AUTO, *SMALL)
+        _, fresh = self.fit_and_score(
+            table(log_rows(ROWS, seed=2, **after)), test, *AUTO, *SMALL, piped=True
+        )
+        summary, stale = self.fit_and_score(train, test, *AUTO, *SMALL, piped=True)
         self.assertTrue(any("shifted" in warning for warning in summary["warnings"]))
-        summary, found = self.score(train, test, *AUTO, "--half-life", ROWS / 4)
+        summary, found = self.fit_and_score(train, test, *AUTO, "--half-life", ROWS / 4, piped=True)
         self.assertEqual(summary["warnings"], [])
         self.assertLess(found - fresh, (stale - fresh) / 4)
 
