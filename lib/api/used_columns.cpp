@@ -65,8 +65,7 @@ void UsedColumns::survey_finite_sum() {
   const bool may_renumber =
       settings_.skips_unused && shape.columns > tuning::matrices::kLargestFull;
   const bool notes_seen = may_renumber || settings_.options.compact;
-  const bool shares_fields =
-      settings_.sharded && settings_.communicator->any(!source_.field_names().empty());
+  const bool shares_fields = settings_.sharded && settings_.communicator->any(source_.has_fields());
   if (shape.dense || !(notes_seen || shares_fields)) return;
   arrived_ = source_.population().value_or(0);
   const std::vector<News> all = from_all_shards(settings_, [&] { return scan_new_rows(); });
@@ -162,6 +161,10 @@ std::vector<std::string> UsedColumns::field_names() const {
   for (std::size_t column = 0; column < description.columns; ++column)
     names.push_back(name_of_column(description.schema, column));
   return names;
+}
+
+bool UsedColumns::has_fields() const {
+  return field_per_column_ ? shape().columns > 0 : RowSource::has_fields();
 }
 
 Field UsedColumns::field_of(std::size_t place) const {

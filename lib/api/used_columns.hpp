@@ -39,6 +39,7 @@ class UsedColumns final : public RowSource {
   [[nodiscard]] RowShape shape() const override;
   /// The same on all ranks. Dense rows have one for each column, if a `Field` can count them.
   [[nodiscard]] std::vector<std::string> field_names() const override;
+  [[nodiscard]] bool has_fields() const override;
   [[nodiscard]] Field field_of(std::size_t place) const override;
   [[nodiscard]] std::size_t first_of_occurring_columns() const override {
     return renumbers() ? now_.kept : shape().columns;

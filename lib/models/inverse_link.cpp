@@ -8,17 +8,10 @@ namespace riskmin::detail {
 
 InverseLink::InverseLink(const LinearModel& model, std::size_t outputs)
     : loss_(make_loss(model)),
-      classes_(is_classifier(model.loss) ? std::max<std::size_t>(2, outputs) : 0),
-      slopes_(outputs),
-      curvatures_(outputs) {}
+      classes_(is_classifier(model.loss) ? std::max<std::size_t>(2, outputs) : 0) {}
 
 double InverseLink::loss(std::span<const double> margins, double label) {
-  double result = 0;
-  double smoothing_excess = 0;
-  double near_kink = 0;
-  loss_->evaluate({1, margins.size(), margins.data(), &label, &result, slopes_.data(),
-                   curvatures_.data(), 0, &smoothing_excess, &near_kink});
-  return result;
+  return loss_of_row(*loss_, margins, label, scratch_);
 }
 
 void InverseLink::write(Answer answer, std::span<const double> margins,

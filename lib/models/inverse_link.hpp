@@ -24,7 +24,7 @@ class InverseLink {
  private:
   std::unique_ptr<MarginLoss> loss_;
   std::size_t classes_;
-  std::vector<double> slopes_, curvatures_;
+  std::vector<double> scratch_;
 };
 
 }  // namespace riskmin::detail

@@ -46,12 +46,7 @@ void Forecaster::forecast(const RowList& rows, std::size_t row) {
   const Span margins = filter_.last_prediction();
   const MarginLoss& loss = model_.loss();
   probabilities_.resize(std::max<std::size_t>(2, margins.size()));
-  slopes_.resize(margins.size());
-  double value = 0;
-  double unused = 0;
-  loss.evaluate({1, margins.size(), margins.data(), &rows.labels[row], &value, slopes_.data(),
-                 probabilities_.data(), 0, &unused, &unused});
-  loss_sum_ += rows.weights[row] * value;
+  loss_sum_ += rows.weights[row] * loss_of_row(loss, margins, rows.labels[row], scratch_);
   weight_ += rows.weights[row];
   Forecast& out = forecasts_.emplace_back(
       Forecast{.value = loss.predict(margins), .running_loss = loss_sum_ / weight_});

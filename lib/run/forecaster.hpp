@@ -47,7 +47,7 @@ class Forecaster {
   bool first_class_is_positive_ = false;
   RowBlock block_;
   std::vector<Forecast> forecasts_;
-  std::vector<double> probabilities_, slopes_;
+  std::vector<double> probabilities_, scratch_;
 };
 
 }  // namespace riskmin::detail

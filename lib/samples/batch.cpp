@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "lib/samples/golden_ratio.hpp"
 #include "riskmin/rng.hpp"
 
 namespace riskmin::detail {
@@ -18,14 +19,13 @@ Shuffle::Shuffle(std::uint64_t size, std::uint64_t seed, std::uint64_t draw, std
 
 // A Feistel network, repeated until the result is in range (Black and Rogaway 2002).
 std::uint64_t Shuffle::permute(std::uint64_t position) const {
-  constexpr std::uint64_t kOdd = 0x9E3779B97F4A7C15;
   const std::uint64_t mask = (std::uint64_t{1} << half_bits_) - 1;
   do {
     std::uint64_t left = position >> half_bits_;
     std::uint64_t right = position & mask;
     for (int round = 0; round < 6; ++round) {
-      std::uint64_t hash = (right + std::rotl(key_, 11 * round)) * kOdd;
-      hash = (hash ^ (hash >> 32U)) * kOdd;
+      std::uint64_t hash = (right + std::rotl(key_, 11 * round)) * kGoldenRatio;
+      hash = (hash ^ (hash >> 32U)) * kGoldenRatio;
       left = std::exchange(right, left ^ (hash >> (64 - half_bits_)));
     }
     position = (left << half_bits_) | right;

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "lib/samples/golden_ratio.hpp"
 #include "lib/samples/prefetch.hpp"
 #include "lib/samples/tile.hpp"
 
@@ -59,7 +60,6 @@ class ColumnNumbers {
   };
 
   [[nodiscard]] std::size_t first_slot_of(std::int32_t column) const {
-    constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
     return (static_cast<std::uint64_t>(column) * kGoldenRatio) >> shift_;
   }
 

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "lib/samples/golden_ratio.hpp"
 #include "lib/samples/prefetch.hpp"
 
 namespace riskmin::detail {
@@ -17,7 +18,6 @@ class HashIndex {
   using Tag = std::uint32_t;
 
   static Tag tag_of(std::uint64_t hash) {
-    constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
     return static_cast<Tag>((hash * kGoldenRatio) >> kTagBits);
   }
 

@@ -148,6 +148,7 @@ class RowSource : public Samples {
   /// interaction. They are numbered in an order that the rows decide, and the last ones may be of
   /// rows that were only read ahead. A source without fields has no names.
   [[nodiscard]] virtual std::vector<std::string> field_names() const { return {}; }
+  [[nodiscard]] virtual bool has_fields() const { return !field_names().empty(); }
   /// Of a column that has occurred. A hashed column belongs to the field that used it first.
   [[nodiscard]] virtual Field field_of(std::size_t /*column*/) const { return 0; }
   /// Of hashed columns in ascending order: the feature that used each first, if its name was kept.

@@ -127,7 +127,7 @@ RowFilter::Settings filter_settings(const Problem& problem, const Traits& traits
           // A stream's classes count from their first row, however far it was read ahead.
           .outputs = traits.source == SourceKind::stream ? std::min<std::size_t>(layout.outputs, 2)
                                                          : layout.outputs,
-          .has_fields = !problem.estimator.convex()->rows().field_names().empty(),
+          .has_fields = problem.estimator.convex()->rows().has_fields(),
           .penalty = problem.penalty,
           .half_life = problem.options.half_life,
           .reports_shifts = traits.source == SourceKind::stream && !problem.options.half_life};

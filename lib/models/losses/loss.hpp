@@ -6,6 +6,7 @@
 #include <memory>
 #include <span>
 #include <string_view>
+#include <vector>
 
 #include "lib/samples/row_source.hpp"
 #include "riskmin/linear_model.hpp"
@@ -70,6 +71,17 @@ class MarginLoss {
   virtual void log_probabilities(std::span<const double> /*margins*/,
                                  std::span<double> /*out*/) const {}
 };
+
+/// The loss of a single row, with no kink smoothed.
+inline double loss_of_row(const MarginLoss& loss, std::span<const double> margins, double label,
+                          std::vector<double>& scratch) {
+  scratch.resize(2 * margins.size());
+  double value = 0;
+  double unused = 0;
+  loss.evaluate({1, margins.size(), margins.data(), &label, &value, scratch.data(),
+                 &scratch[margins.size()], 0, &unused, &unused});
+  return value;
+}
 
 /// A classifier's loss is nearly straight above this, where the label has a probability under 5%.
 inline constexpr double kStraightClassifierLoss = 3;

@@ -42,19 +42,15 @@ double RowFilter::given_l2() const { return settings_.penalty.l2_for(weight_seen
 
 double RowFilter::training_loss() const {
   const RowList& rows = sample_.rows();
-  const std::size_t size = outputs();
-  std::vector<double> numbers(3 * size);
+  std::vector<double> margins(outputs());
+  std::vector<double> scratch;
   double sum = 0;
   double weight = 0;
   for (std::size_t i = 0; i < rows.size(); ++i) {
     const std::uint32_t start = rows.starts[i];
     predict(std::span(rows.columns).subspan(start, rows.starts[i + 1] - start),
-            rows.values.empty() ? nullptr : rows.values.data() + start, numbers.data());
-    double value = 0;
-    double unused = 0;
-    loss_.evaluate({1, size, numbers.data(), &rows.labels[i], &value, &numbers[size],
-                    &numbers[2 * size], 0, &unused, &unused});
-    sum += sample_.weight(i, rows_) * value;
+            rows.values.empty() ? nullptr : rows.values.data() + start, margins.data());
+    sum += sample_.weight(i, rows_) * loss_of_row(loss_, margins, rows.labels[i], scratch);
     weight += sample_.weight(i, rows_);
   }
   return sum / weight;

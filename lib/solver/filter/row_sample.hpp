@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "lib/models/row_block.hpp"
+#include "lib/samples/golden_ratio.hpp"
 #include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
@@ -40,9 +41,7 @@ class RowSample {
   }
 
  private:
-  // Multiples of the golden ratio spread evenly, and follow no period that the rows may have.
   [[nodiscard]] bool is_chosen(std::uint64_t number) const {
-    constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
     return number * kGoldenRatio <= last_chosen_;
   }
 

@@ -67,7 +67,7 @@ void LearnedPenalty::observe(Estimator& estimator, const Batch& batch) {
 }
 
 void LearnedPenalty::take_scales(const ConvexModel& model) {
-  const bool has_fields = !model.rows().field_names().empty();
+  const bool has_fields = model.rows().has_fields();
   for (std::size_t j = 0; j < columns_.size(); ++j) {
     const ColumnMoments& moments = columns_[j];
     if (moments.count == 0) continue;
