@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <span>
 
+#include "lib/samples/prefetch.hpp"
+
 namespace riskmin::detail {
 namespace {
 
@@ -13,6 +15,7 @@ namespace {
 constexpr std::size_t kEntriesPerScanTask = 32768;
 /// A column is found again until its round ends, so short rounds leave little to the serial part.
 constexpr std::size_t kScanTasksPerRound = 16;
+constexpr std::size_t kRowsFetchedAhead = 3;
 
 }  // namespace
 
@@ -24,6 +27,10 @@ void ColumnSet::find_absent(const RowSource& source, std::uint64_t begin, std::u
   for (std::uint64_t at = begin; at < end; at += kTileRows) {
     load_consecutive(source, at, end, tile);
     for (std::size_t i = 0; i < tile.count; ++i) {
+      if (const std::size_t later = i + kRowsFetchedAhead; later < tile.count) {
+        for (const std::int32_t column : std::span(tile.indices[later], tile.sizes[later]))
+          fetch_ahead(words + (static_cast<std::uint32_t>(column) / kBits));
+      }
       for (const std::int32_t& column : std::span(tile.indices[i], tile.sizes[i])) {
         const auto bit = static_cast<std::uint32_t>(column);
         if (((words[bit / kBits] >> (bit % kBits)) & 1U) == 0) [[unlikely]]

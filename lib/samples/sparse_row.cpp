@@ -8,6 +8,8 @@
 #include <numeric>
 #include <utility>
 
+#include "lib/samples/golden_ratio.hpp"
+
 namespace riskmin::detail {
 namespace {
 
@@ -102,7 +104,6 @@ void RepeatFinder::begin_row(std::size_t size) {
 }
 
 inline std::size_t RepeatFinder::first_place(std::int32_t column, std::size_t place) {
-  constexpr std::uint64_t kGoldenRatio = 0x9E3779B97F4A7C15;
   std::size_t at = (static_cast<std::uint64_t>(column) * kGoldenRatio) >> shift_;
   for (; slots_[at].stamp >= row_stamp_; at = (at + 1) & (slots_.size() - 1)) {
     if (slots_[at].column == column) return slots_[at].stamp - row_stamp_;
@@ -111,7 +112,16 @@ inline std::size_t RepeatFinder::first_place(std::int32_t column, std::size_t pl
   return place;
 }
 
+bool RepeatFinder::differ_in_low_bits(std::span<const std::int32_t> columns) {
+  const std::uint16_t row = ++row_;
+  std::uint16_t* last_row = last_row_.data();
+  return std::ranges::none_of(columns, [=](std::int32_t column) {
+    return std::exchange(last_row[static_cast<std::uint32_t>(column) % kLowValues], row) == row;
+  });
+}
+
 bool RepeatFinder::has_repeat(std::span<const std::int32_t> columns) {
+  if (differ_in_low_bits(columns)) return false;
   begin_row(columns.size());
   for (std::size_t k = 0; k < columns.size(); ++k) {
     if (first_place(columns[k], k) != k) return true;

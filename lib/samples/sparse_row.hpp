@@ -26,10 +26,17 @@ class RepeatFinder {
     std::int32_t column = 0;
   };
 
+  /// A quick test, which most rows without repeats pass.
+  bool differ_in_low_bits(std::span<const std::int32_t> columns);
   void begin_row(std::size_t size);
   /// The place in the row where the column was first, which is `place` if it is new.
   std::size_t first_place(std::int32_t column, std::size_t place);
 
+  static constexpr std::uint32_t kLowValues = 1U << 14U;
+
+  /// The last row that had a column with these low bits.
+  std::vector<std::uint16_t> last_row_ = std::vector<std::uint16_t>(kLowValues);
+  std::uint16_t row_ = 0;
   std::vector<Slot> slots_;
   unsigned shift_ = 0;
   std::uint64_t row_stamp_ = 0;

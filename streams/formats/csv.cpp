@@ -35,6 +35,38 @@ bool may_be_special(std::string_view cell) {
   return word == kWords[size][0] || word == kWords[size][1];
 }
 
+constexpr std::size_t kLevelsAtOnce = 64;
+
+/// Gives `take` the key of each cell from `p` on, for as long as they are categories that need no
+/// second look, and returns the first cell that is left. `end` is the line feed.
+template <class Take>
+[[gnu::always_inline]] inline const char* take_bare_levels(
+    const char* p, const char* end, char delimiter, std::span<const TableIndex::ColumnKeys> columns,
+    const Take& take) {
+  const auto stops = [delimiter](std::uint64_t word) {
+    return swar::outside(word, '0') | swar::equal(word, delimiter);
+  };
+  for (const TableIndex::ColumnKeys& keys : columns) {
+    const Key key = swar::key_at(p, keys.level, stops);
+    const char* stop = p + key.tail.size();
+    if (may_be_special(key.tail)) [[unlikely]]
+      break;
+    if (*stop != delimiter) [[unlikely]] {
+      if (stop != end) break;
+      take(key);
+      return stop + 1;
+    }
+    take(key);
+    p = stop + 1;
+  }
+  return p;
+}
+
+struct CellPlace {
+  const char* start;
+  std::size_t column;
+};
+
 /// A category that its key spells as it stands, and where its cell ends.
 struct PlainCell {
   Key key;
@@ -97,6 +129,9 @@ class Csv final : public Parser {
     if (witness == columns.end()) witness = std::ranges::find_if(columns, &Column::gives_features);
     witness_ = static_cast<std::size_t>(witness - columns.begin());
     mixed_ = plain && !schema.arff && !numeric_ && witness != columns.end();
+    levels_end_.assign(columns.size() + 1, columns.size());
+    for (std::size_t j = columns.size(); j-- > 0;)
+      levels_end_[j] = columns[j].role == Role::text && j != witness_ ? levels_end_[j + 1] : j;
   }
 
   [[nodiscard]] bool multiplies() const override { return !index_.features.plan.empty(); }
@@ -204,27 +239,44 @@ class Csv final : public Parser {
     }
   }
 
+  /// Adds the bare categories from this cell on, and returns where they end.
+  [[gnu::noinline]] CellPlace add_bare_levels(CellPlace from, const char* end,
+                                              RowBuilder& row) const {
+    const std::size_t first = from.column;
+    const auto columns = std::span(index_.columns)
+                             .subspan(first, std::min(kLevelsAtOnce, levels_end_[first] - first));
+    const char delimiter = index_.schema.delimiter;
+    if (row.needs_text()) {
+      const auto add = [&](const Key& key) { row.add_plain_level(from.column++, key); };
+      from.start = take_bare_levels(from.start, end, delimiter, columns, add);
+      return from;
+    }
+    std::array<std::uint64_t, kLevelsAtOnce> hashes;
+    std::uint64_t* next = hashes.data();
+    const char* rest = take_bare_levels(from.start, end, delimiter, columns,
+                                        [&](const Key& key) { *next++ = key.hash; });
+    const std::span<const std::uint64_t> taken(hashes.data(), next);
+    if (!taken.empty()) row.add_hashed_levels(first, taken);
+    return {rest, first + taken.size()};
+  }
+
   /// `end` is the line feed.
   [[gnu::noinline]] bool add_cells(const char* p, const char* end, RowBuilder& row) const {
     const char delimiter = index_.schema.delimiter;
     const bool point = index_.schema.decimal != ',';
-    const auto stops = [delimiter](std::uint64_t word) {
-      return swar::outside(word, '0') | swar::equal(word, delimiter);
-    };
     const std::span<const TableIndex::ColumnKeys> columns = index_.columns;
     const std::size_t witness = witness_;
     for (std::size_t j = 0; j < columns.size(); ++j) {
+      if (p <= end && levels_end_[j] > j) {
+        const CellPlace next = add_bare_levels({p, j}, end, row);
+        p = next.start;
+        j = next.column;
+        if (j == columns.size()) break;
+      }
       if (p > end) return false;
       const Role role = columns[j].role;
       const char* rest = nullptr;
-      if (role == Role::text && j != witness) {
-        const Key key = swar::key_at(p, columns[j].level, stops);
-        const char* stop = p + key.tail.size();
-        if ((*stop == delimiter || stop == end) && !may_be_special(key.tail)) [[likely]] {
-          row.add_plain_level(j, key);
-          p = stop + 1;
-          continue;
-        }
+      if (levels_end_[j] > j) {
         if (const PlainCell cell = wordy_cell(p, columns[j].level, delimiter);
             cell.end != nullptr) {
           row.add_plain_level(j, cell.key);
@@ -314,6 +366,8 @@ class Csv final : public Parser {
   bool mixed_;
   /// A column whose cell shows that a line is neither blank nor a repeated header.
   std::size_t witness_;
+  /// For each column, the first from there on that is the witness or has no categories.
+  std::vector<std::size_t> levels_end_;
 };
 
 }  // namespace

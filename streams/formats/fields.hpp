@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -58,6 +59,11 @@ class RowBuilder {
   [[gnu::always_inline]] void add_plain_level(std::size_t column, const Key& key) {
     row_.add(key, static_cast<std::uint32_t>(column), 1);
   }
+  /// Likewise for the columns from `first` on, by their keys' hashes, unless it `needs_text`.
+  void add_hashed_levels(std::size_t first, std::span<const std::uint64_t> hashes) {
+    row_.add_hashed(static_cast<std::uint32_t>(first), hashes);
+  }
+  [[nodiscard]] bool needs_text() const { return row_.needs_text(); }
   void add_label(double label) { label_number_ = label; }
 
  private:

@@ -10,6 +10,8 @@
 #include <string>
 #include <string_view>
 
+#include "lib/samples/golden_ratio.hpp"
+
 namespace riskmin::detail {
 
 inline constexpr std::uint64_t kEmptyHash = 0xCBF29CE484222325;
@@ -21,10 +23,8 @@ inline std::uint64_t hash_of(std::string_view text, std::uint64_t hash = kEmptyH
   return hash;
 }
 
-/// The top bits of the hash times 2^64 over the golden ratio.
 inline std::uint32_t bucket_of(std::uint64_t hash, int bits) {
-  return static_cast<std::uint32_t>((hash * 0x9E3779B97F4A7C15) >>
-                                    (64U - static_cast<unsigned>(bits)));
+  return static_cast<std::uint32_t>((hash * kGoldenRatio) >> (64U - static_cast<unsigned>(bits)));
 }
 
 /// An odd number that looks random, by the last step of SplitMix64. A product's bucket is the top
@@ -133,14 +133,21 @@ inline std::uint64_t hash_first(std::uint64_t word, std::size_t count, std::uint
 template <class Stops>
 [[gnu::always_inline]] inline Key key_at(const char* p, const KeyPrefix& prefix,
                                          const Stops& stops) {
+  const auto before = [](std::uint64_t marks) -> std::size_t {
+    return static_cast<unsigned>(std::countr_zero(marks)) / 8;
+  };
+  std::uint64_t word = load(p);
+  if (const std::uint64_t marks = stops(word); marks != 0)
+    return {prefix.text, {p, before(marks)}, hash_first(word, before(marks), prefix.hash)};
   std::uint64_t hash = prefix.hash;
-  for (std::size_t size = 0;; size += kBytes) {
-    const std::uint64_t word = load(p + size);
-    if (const std::uint64_t marks = stops(word); marks != 0) [[likely]] {
-      const std::size_t count = static_cast<unsigned>(std::countr_zero(marks)) / 8;
-      return {prefix.text, {p, size + count}, hash_first(word, count, hash)};
-    }
+  for (std::size_t size = kBytes;; size += kBytes) {
     hash = hash_bytes<kBytes>(word, hash);
+    word = load(p + size);
+    if (const std::uint64_t marks = stops(word); marks != 0) {
+      // Logs often have keys of exactly eight digits.
+      if (before(marks) > 0) hash = hash_first(word, before(marks), hash);
+      return {prefix.text, {p, size + before(marks)}, hash};
+    }
   }
 }
 

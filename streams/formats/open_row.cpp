@@ -1,7 +1,6 @@
 #include "streams/formats/open_row.hpp"
 
 #include <algorithm>
-#include <bit>
 
 #include "lib/samples/spelling.hpp"
 
@@ -36,8 +35,11 @@ OpenRow::OpenRow(const FeatureIndex& index, Parsed& out)
     : index_(index),
       out_(out),
       taken_(index.owners != nullptr ? index.owners->taken() : BucketOwners::Taken()),
+      hash_bits_(index.hash_bits),
+      first_bucket_(index.first_bucket),
       names_(index.owners != nullptr && index.owners->keeps_names()),
       needs_text_(names_ || index.hash_bits == 0),
+      crosses_(!index.plan.empty()),
       crossing_(index.plan) {}
 
 std::uint32_t OpenRow::late_source(std::string_view name) {
@@ -48,68 +50,64 @@ std::uint32_t OpenRow::late_source(std::string_view name) {
          static_cast<std::uint32_t>(out_.late_sources.add(composed(name, storage)));
 }
 
-void OpenRow::grow() {
-  constexpr std::size_t kFewestEntries = 32;
-  const std::size_t size = entries_.size();
-  entries_.resize(std::max(kFewestEntries, 2 * size));
-  next_ = entries_.data() + size;
-  room_end_ = entries_.data() + entries_.size();
+void OpenRow::keep_term(std::uint64_t hash, std::uint32_t source, double value) {
+  terms_.push_back({factor_of(hash), value, source});
 }
 
 void OpenRow::keep_key(std::string_view head, std::string_view tail) {
   keys_.emplace_back(head).append(tail);
 }
 
-std::int32_t OpenRow::look_at(std::string_view head, std::string_view tail, std::uint64_t hash) {
+void OpenRow::add_by_text(std::string_view head, std::string_view tail, std::uint64_t hash,
+                          std::uint32_t source, double value) {
   if (names_) {
     keep_key(head, tail);
-    return kToBeHashed;
+    const std::uint32_t bucket = bucket_of(hash, hash_bits_);
+    push(first_bucket_ + static_cast<std::int32_t>(bucket), hash, source, value);
+    if (taken_(bucket)) return;
+    out_.claims.push_back({row_, bucket, source, Parsed::Claim::kAlone});
+    out_.claim_keys.push_back(keys_.back());
+    return;
   }
   const Key key{head, tail, hash};
   const std::int32_t column = index_.keys.find(key);
-  if (column < 0)
-    out_.add_word(static_cast<std::uint32_t>(out_.page.indices.size() + entries().size()), key);
-  return column;
+  if (column < 0) out_.add_word(static_cast<std::uint32_t>(out_.page.indices.size()), key);
+  push(column, hash, source, value);
 }
 
-void OpenRow::write_entries() {
-  Page& page = out_.page;
-  const std::span<const Entry> row = entries();
-  const std::size_t start = page.indices.size();
-  page.indices.resize(start + row.size());
-  std::int32_t* column = page.indices.data() + start;
-  const int bits = index_.hash_bits;
-  const std::int32_t first_bucket = index_.first_bucket;
+void OpenRow::add_hashed(std::uint32_t first, std::span<const std::uint64_t> hashes) {
+  const auto size = static_cast<std::uint32_t>(hashes.size());
+  const auto lengthened = [size](auto& list) {
+    list.resize(list.size() + size);
+    return list.data() + list.size() - size;
+  };
+  // In locals, these stay in registers while the lists are written to.
   const BucketOwners::Taken taken = taken_;
-  std::uint64_t others = page.values.size();  // It stays 0 if all values are 1.
-  for (const Entry& entry : row) {
-    others |= std::bit_cast<std::uint64_t>(entry.value) ^ std::bit_cast<std::uint64_t>(1.0);
-    if (entry.column != kToBeHashed) {
-      *column++ = entry.column;
-      continue;
-    }
-    const std::uint32_t bucket = bucket_of(entry.hash, bits);
+  const int bits = hash_bits_;
+  const std::int32_t first_bucket = first_bucket_;
+  const std::uint32_t row = row_;
+  std::int32_t* const columns = lengthened(out_.page.indices);
+  Parsed::Claim* const claims = taken.words != nullptr ? lengthened(out_.claims) : nullptr;
+  for (std::uint32_t k = 0; k < size; ++k) {
+    const std::uint32_t bucket = bucket_of(hashes[k], bits);
+    columns[k] = first_bucket + static_cast<std::int32_t>(bucket);
+    if (taken.words == nullptr) continue;
     taken.prefetch(bucket);
-    *column++ = first_bucket + static_cast<std::int32_t>(bucket);
+    claims[k] = {row, bucket, first + k, Parsed::Claim::kAlone};
   }
-  if (others == 0) return;
-  page.store_ones();
-  std::ranges::transform(row, page.values.data() + start, &Entry::value);
+  if (!out_.page.values.empty()) out_.page.store_ones();
+  for (std::uint32_t k = 0; crosses_ && k < size; ++k) keep_term(hashes[k], first + k, 1);
 }
 
-void OpenRow::claim_buckets() {
-  const std::span<const Entry> row = entries();
-  const std::span<const std::int32_t> columns = std::span(out_.page.indices).last(row.size());
-  // In locals, these stay in registers across the atomic loads.
-  const BucketOwners::Taken taken = taken_;
-  const std::int32_t first_bucket = index_.first_bucket;
-  for (std::size_t k = 0; k < columns.size(); ++k) {
-    const auto bucket = static_cast<std::uint32_t>(columns[k] - first_bucket);
-    if (columns[k] < first_bucket || taken(bucket)) [[likely]]
-      continue;
-    out_.claims.push_back({out_.next_row(), bucket, row[k].source, Parsed::Claim::kAlone});
-    if (names_) out_.claim_keys.push_back(keys_[k]);
-  }
+// Every hashed entry claims its bucket at first, since asking at once would wait for memory.
+void OpenRow::withdraw_hopeless_claims() {
+  constexpr std::size_t kCheckedTogether = 256;
+  std::vector<Parsed::Claim>& claims = out_.claims;
+  if (names_ || claims.size() < checked_claims_ + kCheckedTogether) return;
+  const auto hopeless = std::ranges::remove_if(std::span(claims).subspan(checked_claims_), taken_,
+                                               &Parsed::Claim::bucket);
+  claims.resize(claims.size() - hopeless.size());
+  checked_claims_ = claims.size();
 }
 
 void OpenRow::write_hashed_products(std::size_t count) {
@@ -125,8 +123,8 @@ void OpenRow::write_hashed_products(std::size_t count) {
   std::int32_t* column = page.indices.data() + start;
   const Crossing::Term* terms = crossing_.terms().data();
   const BucketOwners::Taken taken = taken_;
-  const std::int32_t first_bucket = index_.first_bucket;
-  const unsigned shift = 64U - static_cast<unsigned>(index_.hash_bits);
+  const std::int32_t first_bucket = first_bucket_;
+  const unsigned shift = 64U - static_cast<unsigned>(hash_bits_);
   for (const auto [i, begin, end] : crossing_.fans()) {
     const std::uint64_t factor = terms[i].factor;
     for (std::size_t j = begin; j < end; ++j) {
@@ -141,7 +139,7 @@ void OpenRow::write_hashed_products(std::size_t count) {
 void OpenRow::claim_products(std::size_t count) {
   const std::span<const std::int32_t> columns = std::span(out_.page.indices).last(count);
   const BucketOwners::Taken taken = taken_;
-  const std::int32_t first_bucket = index_.first_bucket;
+  const std::int32_t first_bucket = first_bucket_;
   const Crossing::Fan* fan = crossing_.fans().data();
   std::size_t fan_start = 0;
   for (std::size_t k = 0; k < count; ++k) {
@@ -151,26 +149,21 @@ void OpenRow::claim_products(std::size_t count) {
     for (; k - fan_start >= fan->end - fan->begin; ++fan) fan_start += fan->end - fan->begin;
     const Crossing::Term& first = crossing_.terms()[fan->term];
     const Crossing::Term& second = crossing_.terms()[fan->begin + (k - fan_start)];
-    out_.claims.push_back({out_.next_row(), bucket, first.source, second.source});
+    out_.claims.push_back({row_, bucket, first.source, second.source});
     if (names_) out_.claim_keys.push_back(product_key(keys_[first.place], keys_[second.place]));
   }
 }
 
 void OpenRow::finish() {
-  write_entries();
-  std::size_t products = 0;
   // Named products are crossed here too, since a parser is where a row is found to be bad.
-  if (!index_.plan.empty()) {
-    products = crossing_.cross(entries().size(), [row = entries()](std::size_t k) {
-      return Crossing::Term{factor_of(row[k].hash), row[k].value, row[k].source};
-    });
-  }
-  if (index_.owners != nullptr) claim_buckets();
-  if (products > 0 && index_.hash_bits > 0) {
+  const std::size_t products =
+      crosses_ ? crossing_.cross(terms_.size(), [&](std::size_t k) { return terms_[k]; }) : 0;
+  if (products > 0 && hash_bits_ > 0) {
     write_hashed_products(products);
     if (index_.owners != nullptr) claim_products(products);
   }
-  const bool resolved = out_.words.empty() || out_.words.back().row != out_.next_row();
+  withdraw_hopeless_claims();
+  const bool resolved = out_.words.empty() || out_.words.back().row != row_;
   if (index_.sorts_rows && resolved) tidy_open_row(out_.page);
 }
 

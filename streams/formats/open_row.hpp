@@ -34,8 +34,10 @@ class OpenRow {
  public:
   OpenRow(const FeatureIndex& index, Parsed& out);
 
+  /// The caller ends the row or drops it.
   void begin() {
-    next_ = entries_.data();
+    row_ = out_.next_row();
+    terms_.clear();
     keys_.clear();
   }
 
@@ -49,49 +51,49 @@ class OpenRow {
   }
 
   [[gnu::always_inline]] void add(const Key& key, std::uint32_t source, double value) {
-    const std::int32_t column = needs_text_ ? look_at(key.head, key.tail, key.hash) : kToBeHashed;
-    push(column, key.hash, source, value);
+    if (needs_text_) return add_by_text(key.head, key.tail, key.hash, source, value);
+    const std::uint32_t bucket = bucket_of(key.hash, hash_bits_);
+    push(first_bucket_ + static_cast<std::int32_t>(bucket), key.hash, source, value);
+    if (taken_.words == nullptr) return;
+    taken_.prefetch(bucket);
+    out_.claims.push_back({row_, bucket, source, Parsed::Claim::kAlone});
   }
 
-  /// Writes the entries, and leaves it to the caller to end the row. Throws `InputError`.
+  /// Whether keys are looked up or kept, so that their hashes are not enough.
+  [[nodiscard]] bool needs_text() const { return needs_text_; }
+  /// Indicators by their keys' hashes, one from each source from `first` on.
+  void add_hashed(std::uint32_t first, std::span<const std::uint64_t> hashes);
+
+  /// Adds the products. Throws `InputError`.
   void finish();
 
  private:
-  static constexpr std::int32_t kToBeHashed = -2;
-
-  /// Entries wait here, so that short loops can do the rest with many reads of memory under way.
-  struct Entry {
-    std::uint64_t hash;
-    double value;
-    std::uint32_t source;
-    std::int32_t column;  ///< -1 for one of `Parsed::words`.
-  };
-
   [[gnu::always_inline]] void push(std::int32_t column, std::uint64_t hash, std::uint32_t source,
                                    double value) {
-    if (next_ == room_end_) [[unlikely]]
-      grow();
-    *next_++ = {hash, value, source, column};
+    out_.page.add(column, value);
+    if (crosses_) keep_term(hash, source, value);
   }
-  [[nodiscard]] std::span<const Entry> entries() const { return {entries_.data(), next_}; }
-  void grow();
+  void keep_term(std::uint64_t hash, std::uint32_t source, double value);
   void keep_key(std::string_view head, std::string_view tail);
-  std::int32_t look_at(std::string_view head, std::string_view tail, std::uint64_t hash);
-  void write_entries();
-  /// These two are for the entries that were written last.
-  void claim_buckets();
-  void claim_products(std::size_t count);
+  void add_by_text(std::string_view head, std::string_view tail, std::uint64_t hash,
+                   std::uint32_t source, double value);
+  void withdraw_hopeless_claims();
   void write_hashed_products(std::size_t count);
+  /// For the entries that were written last.
+  void claim_products(std::size_t count);
 
   const FeatureIndex& index_;
   Parsed& out_;
   BucketOwners::Taken taken_;
+  int hash_bits_;
+  std::int32_t first_bucket_;
   bool names_;
   bool needs_text_;
-  std::vector<Entry> entries_;
-  Entry* next_ = nullptr;
-  Entry* room_end_ = nullptr;
-  std::vector<std::string> keys_;  ///< Of the entries, if `names_`.
+  bool crosses_;
+  std::uint32_t row_ = 0;
+  std::size_t checked_claims_ = 0;
+  std::vector<Crossing::Term> terms_;  ///< Of the entries, if `crosses_`.
+  std::vector<std::string> keys_;      ///< Of the entries, if `names_`.
   Crossing crossing_;
 };
 

@@ -72,6 +72,25 @@ class QuickLines(Case):
             self.assertEqual(results[1], results[2])
             self.assertGreater(results[0][0]["samples"], 1500)
 
+    def test_quotes_change_nothing_in_long_runs_of_categories(self):
+        # The quick way takes 64 cells at once, and a bad row must take back its claims on buckets.
+        rng = random.Random(5)
+        rows = [[*(f"c{k}" for k in range(150)), "y"]]
+        for i in range(400):
+            cells = [rng.choice(["ab", "abcdefgh", "abcdefghi", "abcdefghabcdefgh"])] * 150
+            cells[rng.randrange(150)] = rng.choice(WORDS[:-1])
+            rows.append([f"only{i}"] * 100 if i % 50 == 49 else [*cells, rng.choice("01")])
+        for options in (), ("--hash-bits", 10):
+            quick, careful = (
+                fit(
+                    *("-", "--skip-bad-rows", "--delimiter", ",", "--l2", "auto", *options),
+                    stdin="".join(",".join(map(form.format, row)) + "\n" for row in rows).encode(),
+                )
+                for form in ("{}", ' "{}"')
+            )
+            self.assertEqual(without_time(quick), without_time(careful))
+            self.assertEqual(quick["samples"], 392)
+
     def test_a_stray_quote_does_not_hide_a_line_break_in_quotes(self):
         # Each line has two quotes, but the second opens a cell that goes on in the next line.
         text = "a,b,c,y\n" + "".join(f'5","x\ny",6",{i % 2}\n' for i in range(60_000))

@@ -115,33 +115,34 @@ float SparseWeights::take_value(std::size_t column, std::uint32_t count, double 
   return own_penalty(column, count);
 }
 
-template <bool kOneOutput, bool kOnes>
+template <SparseWeights::Case kCase>
 void SparseWeights::meet_as(const RowList& rows, std::size_t row, double* margins,
                             double* variances, double* dense) {
   // Copies, which the compiler can keep in registers while the slots are written to.
-  const std::size_t outputs = kOneOutput ? 1 : outputs_;
+  const std::size_t outputs = kCase.one_output ? 1 : outputs_;
   const std::size_t stride = (2 * outputs) + 1;
-  const auto [l2, l1] = shared_;
-  const double decay = decay_;
+  const double l2 = shared_.l2;
+  const double l1 = kCase.plain ? 0 : shared_.l1;
+  const double decay = kCase.plain ? 1 : decay_;
   double* const slots = slots_.data();
   const std::int32_t* const columns = rows.columns.data();
-  const std::size_t last = rows.columns.size() - 1;
-  Entry* entry = entries_.data();
-  double* entry_margin = margins_.data();
-  double* entry_variance = variances_.data();
+  const std::size_t end = rows.starts[row + 1];
+  const std::int32_t* const later =
+      columns + std::min(tuning::filter::kPrefetchDistance, rows.columns.size() - end);
+  Part* part = parts_.data();
   double margin = margins[0];
   double variance = variances[0];
-  for (std::size_t e = rows.starts[row], end = rows.starts[row + 1]; e < end; ++e) {
-    const std::int32_t ahead = columns[std::min(e + tuning::filter::kPrefetchDistance, last)];
-    fetch_ahead(slots + (static_cast<std::size_t>(ahead) * stride));
-    fetch_ahead(slots + (static_cast<std::size_t>(ahead) * stride) + (2 * outputs));
-    const double value = kOnes ? 1 : rows.values[e];
+  for (std::size_t e = rows.starts[row]; e < end; ++e) {
+    const double* const ahead = slots + (static_cast<std::size_t>(later[e]) * stride);
+    fetch_ahead(ahead);
+    fetch_ahead(ahead + (2 * outputs));
+    const double value = kCase.ones ? 1 : rows.values[e];
     if (value == 0) continue;
     const auto column = static_cast<std::size_t>(columns[e]);
     double* const slot = slots + (column * stride);
     Tag tag{};
     std::memcpy(&tag, slot + (2 * outputs), sizeof tag);
-    if (tag.penalty < 0) {
+    if (tag.penalty < 0) [[unlikely]] {
       dense[static_cast<std::size_t>(-1 - tag.penalty)] = value;
       continue;
     }
@@ -149,58 +150,62 @@ void SparseWeights::meet_as(const RowList& rows, std::size_t row, double* margin
     if (value != 1 && tag.count <= tuning::prior::kTypicalValues)
       tag.penalty = take_value(column, tag.count, value);
     std::memcpy(slot + (2 * outputs), &tag, sizeof tag);
-    const double penalty = std::max<double>(tag.penalty, l2);
-    *entry++ = {slot, value};
-    for (std::size_t k = 0; k < outputs; ++k) {
+    const double penalty = std::max<double>(l2, tag.penalty);
+    for (std::size_t k = 0; k < outputs; ++k, ++part) {
       const double gain = value / ((decay * slot[(2 * k) + 1]) + penalty);
       const double pull = decay * slot[2 * k];
-      (kOneOutput ? margin : margins[k]) += * entry_margin++ =
+      part->sums = slot + (2 * k);
+      if (!kCase.ones) part->value = value;
+      (kCase.one_output ? margin : margins[k]) += part->margin =
           gain * (l1 > 0 ? soft_threshold(pull, l1) : pull);
-      (kOneOutput ? variance : variances[k]) += * entry_variance++ = gain * value;
+      (kCase.one_output ? variance : variances[k]) += part->variance = gain * value;
     }
   }
-  if (kOneOutput) std::tie(margins[0], variances[0]) = std::pair(margin, variance);
-  entries_met_ = static_cast<std::size_t>(entry - entries_.data());
+  if (kCase.one_output) std::tie(margins[0], variances[0]) = std::pair(margin, variance);
+  parts_met_ = static_cast<std::size_t>(part - parts_.data());
+}
+
+// The row's other weights are uncertain too, so each takes only a share of its quadratic. These are
+// the diagonal's entries of Kalman's update.
+template <SparseWeights::Case kCase>
+void SparseWeights::update_as(std::span<const MarginQuadratic> loss) {
+  using Pair = double __attribute__((vector_size(2 * sizeof(double))));
+  const double stored = kCase.plain ? 1 : 1 / decay_;
+  const std::size_t outputs = kCase.one_output ? 1 : outputs_;
+  const MarginQuadratic first = loss[0];
+  for (const Part *part = parts_.data(), *end = part + parts_met_; part < end;) {
+    for (std::size_t k = 0; k < outputs; ++k, ++part) {
+      const MarginQuadratic q = kCase.one_output ? first : loss[k];
+      const double value = kCase.ones ? 1 : part->value;
+      const double share = stored * value / (1 + (q.curvature * (q.variance - part->variance)));
+      Pair sums{};
+      std::memcpy(&sums, part->sums, sizeof sums);
+      sums += share * Pair{(q.curvature * part->margin) - q.slope, q.curvature * value};
+      std::memcpy(part->sums, &sums, sizeof sums);
+    }
+  }
+}
+
+template <class Work>
+void SparseWeights::by_case(const Work& work) const {
+  if (outputs_ > 1 && met_ones_) return work.template operator()<Case{.ones = true}>();
+  if (outputs_ > 1) return work.template operator()<Case{}>();
+  if (!met_ones_) return work.template operator()<Case{.one_output = true}>();
+  if (shared_.l1 > 0 || decay_ != 1)
+    return work.template operator()<Case{.one_output = true, .ones = true}>();
+  work.template operator()<Case{.one_output = true, .ones = true, .plain = true}>();
 }
 
 void SparseWeights::meet(const RowList& rows, std::size_t row, double* margins, double* variances,
                          double* dense) {
-  if (const std::size_t size = rows.starts[row + 1] - rows.starts[row];
-      entries_.size() < size || margins_.size() < size * outputs_) {
-    entries_.resize(size);
-    margins_.resize(size * outputs_);
-    variances_.resize(size * outputs_);
-  }
-  const bool ones = rows.values.empty();
-  if (outputs_ == 1 && ones) return meet_as<true, true>(rows, row, margins, variances, dense);
-  if (outputs_ == 1) return meet_as<true, false>(rows, row, margins, variances, dense);
-  if (ones) return meet_as<false, true>(rows, row, margins, variances, dense);
-  meet_as<false, false>(rows, row, margins, variances, dense);
+  const std::size_t size = (rows.starts[row + 1] - rows.starts[row]) * outputs_;
+  if (parts_.size() < size) parts_.resize(size);
+  met_ones_ = rows.values.empty();
+  by_case([&]<Case kCase>() { meet_as<kCase>(rows, row, margins, variances, dense); });
 }
 
-// The row's other weights are uncertain too, so each takes only a part of its quadratic. These are
-// the diagonal's entries of Kalman's update.
 void SparseWeights::update(std::span<const MarginQuadratic> loss) {
-  const double stored = 1 / decay_;
-  const std::size_t outputs = outputs_;
-  const std::size_t count = entries_met_;
-  const Entry* const entries = entries_.data();
-  const double* const margins = margins_.data();
-  const double* const variances = variances_.data();
-  const auto update_one = [&](const Entry& entry, std::size_t k, std::size_t at,
-                              const MarginQuadratic& q) {
-    const double part = stored * entry.value / (1 + (q.curvature * (q.variance - variances[at])));
-    entry.slot[2 * k] += part * ((q.curvature * margins[at]) - q.slope);
-    entry.slot[(2 * k) + 1] += part * q.curvature * entry.value;
-  };
-  if (outputs == 1) {
-    const MarginQuadratic only = loss[0];
-    for (std::size_t e = 0; e < count; ++e) update_one(entries[e], 0, e, only);
-    return;
-  }
-  for (std::size_t e = 0; e < count; ++e) {
-    for (std::size_t k = 0; k < outputs; ++k) update_one(entries[e], k, (e * outputs) + k, loss[k]);
-  }
+  by_case([&]<Case kCase>() { update_as<kCase>(loss); });
 }
 
 void SparseWeights::decay(double factor) {

@@ -96,10 +96,19 @@ class SparseWeights {
     std::uint32_t count;
   };
 
-  /// An entry of the row that was met.
-  struct Entry {
-    double* slot;
-    double value;
+  /// What one entry of the row that was met adds to one output.
+  struct Part {
+    double* sums;  ///< The weight's pull and precision.
+    double value;  ///< Not written if all are 1.
+    double margin;
+    double variance;
+  };
+
+  /// What the loops over a row may assume. All cases give the same bits.
+  struct Case {
+    bool one_output = false;
+    bool ones = false;
+    bool plain = false;  ///< There is no l1 penalty and no decay.
   };
 
   [[nodiscard]] std::size_t stride() const { return (2 * outputs_) + 1; }
@@ -114,7 +123,11 @@ class SparseWeights {
   [[nodiscard]] double weight(const double* slot, std::size_t output, double penalty,
                               const SharedPenalty& shared) const;
 
-  template <bool kOneOutput, bool kOnes>
+  template <class Work>
+  void by_case(const Work& work) const;
+  template <Case kCase>
+  void update_as(std::span<const MarginQuadratic> loss);
+  template <Case kCase>
   void meet_as(const RowList& rows, std::size_t row, double* margins, double* variances,
                double* dense);
 
@@ -128,11 +141,10 @@ class SparseWeights {
   SharedPenalty shared_;
   double decay_ = 1;  ///< Pulls and precisions are stored divided by this.
 
-  // Of the row that was met. The last two have each entry's part of each output's.
-  std::size_t entries_met_ = 0;
-  std::vector<Entry> entries_;
-  std::vector<double> margins_;
-  std::vector<double> variances_;
+  // Of the row that was met.
+  bool met_ones_ = false;
+  std::size_t parts_met_ = 0;
+  std::vector<Part> parts_;
 };
 
 }  // namespace riskmin::detail
