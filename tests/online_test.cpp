@@ -1,5 +1,6 @@
 // Queues, snapshots, checkpoints and forgetting, through the library.
 
+#include <array>
 #include <atomic>
 #include <utility>
 
@@ -75,6 +76,31 @@ TEST_CASE("a snapshot has every row sent so far, and does not change the run", "
     CHECK((snapshot.status == Status::running && std::cmp_equal(snapshot.samples, ends[k])));
     CHECK(snapshot.weights ==
           fit_part({.loss = loss}, table, 0, ends[k], {.memory = 50'000}).weights);
+  }
+}
+
+TEST_CASE("a large model is whole in each snapshot, and in the monitor after the run",
+          "[threads]") {
+  constexpr std::int32_t kLast = 1 << 20;
+  riskmin::Monitor monitor;
+  riskmin::RowQueue queue({.capacity = 50});
+  std::vector<Fit> snapshots;
+  std::jthread producer([&] {
+    for (int i = 0; i < 400; ++i) {
+      const std::array indices{i % 2 == 0 ? kLast : 0};
+      const std::array values{1.0};
+      queue.push({.values = values, .indices = indices, .label = i % 2 == 0 ? 1.0 : -1.0});
+    }
+    for (int k = 0; k < 2; ++k) snapshots.push_back(monitor.snapshot().value_or(Fit()));
+    queue.close();
+  });
+  fit_queue({.loss = Loss::squared}, queue, {.monitor = &monitor, .names_all_features = false});
+  producer.join();
+  for (int k = 0; k < 2; ++k) snapshots.push_back(monitor.snapshot().value_or(Fit()));
+  // The summed loss is 200 (w - 1)^2 / 2 in each weight, and the penalty w^2 / 2.
+  for (const Fit& snapshot : snapshots) {
+    REQUIRE(snapshot.weights.size() == kLast + 1);
+    CHECK(std::abs(snapshot.weights.back() - (200.0 / 201)) < 1e-3);
   }
 }
 

@@ -44,6 +44,7 @@ class Monitor {
   mutable std::mutex mutex_;
   std::condition_variable answer_;
   std::uint64_t answered_ = 0;
+  int waiting_ = 0;  ///< Threads in `snapshot`.
   std::thread::id runner_;
   std::function<std::optional<Fit>()> in_callback_;
   std::optional<Fit> latest_;

@@ -1,6 +1,9 @@
 #include "lib/run/observers.hpp"
 
 #include <stdexcept>
+#include <utility>
+
+#include "lib/run/free_memory.hpp"
 
 namespace riskmin {
 
@@ -10,10 +13,15 @@ std::optional<Fit> Monitor::snapshot() {
     lock.unlock();
     return in_callback_();
   }
-  if (runner_ != std::this_thread::get_id()) {
-    const std::uint64_t ticket = ++asked_;
-    answer_.wait(lock, [&] { return answered_ >= ticket || runner_ == std::thread::id(); });
-  }
+  if (runner_ == std::this_thread::get_id()) return latest_;
+  const std::uint64_t ticket = ++asked_;
+  ++waiting_;
+  answer_.wait(lock, [&] { return answered_ >= ticket || runner_ == std::thread::id(); });
+  // A large model is not kept beside its copy, since the next request gets a new one anyway.
+  const bool goes_on =
+      runner_ != std::thread::id() && latest_ && latest_->status == Status::running;
+  if (--waiting_ == 0 && goes_on && latest_->weights.size() >= detail::kManyWeights)
+    return std::exchange(latest_, std::nullopt);
   return latest_;
 }
 
@@ -74,10 +82,11 @@ void Observers::publish(std::span<const double> x) {
 }
 
 void Observers::finish(const Fit& fit) {
+  if (monitored() && fit.samples > 0) {
+    const std::scoped_lock lock(monitor_->mutex_);
+    monitor_->latest_ = fit;
+  }
   for (const std::string& warning : fit.warnings) log("warning: " + warning);
-  if (!monitored()) return;
-  const std::scoped_lock lock(monitor_->mutex_);
-  if (fit.samples > 0) monitor_->latest_ = fit;
 }
 
 void Observers::log(const std::string& text) {

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "lib/run/forecaster.hpp"
+#include "lib/run/free_memory.hpp"
 #include "lib/run/saving.hpp"
 #include "lib/solver/controller.hpp"
 #include "lib/solver/tuning.hpp"
@@ -104,7 +105,13 @@ class Run final : private ReadingPauses {
       summary.checkpointed = save(interrupted);
     if (!checkpoint_error_.empty()) summary.warnings.push_back(checkpoint_error_);
     if (!task_.settings.model) observers_.publish(controller_->x().first(task_.settings.dimension));
-    Fit fit = present(*controller_, std::move(summary));
+    Outcome outcome = outcome_of(*controller_, std::move(summary));
+    // A wide model's state is larger than the copies that are made of its result.
+    observers_.set_direct(nullptr);
+    controller_.reset();
+    forecaster_.reset();
+    boundary_ = {};
+    Fit fit = task_.present(std::move(outcome));
     // Only the rank that has a bad row may know where it is.
     for (const std::string& cause :
          communicator_.gather([&] { return fit.status == Status::bad_input ? fit.message : ""; })) {
@@ -208,13 +215,14 @@ class Run final : private ReadingPauses {
     for (const std::string& warning : summary.warnings) observers_.log("warning: " + warning);
   }
 
-  Fit present(const Controller& controller, Summary summary) {
+  Outcome outcome_of(const Controller& controller, Summary summary) {
     const std::vector<std::string> warnings = samples_.warnings();
     summary.warnings.insert(summary.warnings.begin(), warnings.begin(), warnings.end());
     if (!resume_warning_.empty()) summary.warnings.push_back(resume_warning_);
     summary.calls = estimator_.calls();
     summary.failed_calls = estimator_.failed_calls();
     summary.seconds = interrupt_.seconds();
+    if (controller.layout().size() >= kManyWeights) return_free_memory();
     Outcome outcome{std::move(summary), controller.copy_of_x(), controller.l2(),
                     controller.diagnosis()};
     outcome.fields = controller.fields(outcome.x);
@@ -226,7 +234,7 @@ class Run final : private ReadingPauses {
     grow(outcome.x, controller.layout(), task_.model.layout());
     if (!outcome.summary.standard_errors.empty())
       grow(outcome.summary.standard_errors, controller.layout(), task_.model.layout());
-    return task_.present(std::move(outcome));
+    return outcome;
   }
 
   std::optional<Fit> snapshot(const Controller& controller) {
@@ -236,7 +244,7 @@ class Run final : private ReadingPauses {
                     .iterations = iterations_};
     controller.report(summary);
     if (std::isnan(summary.objective)) return std::nullopt;
-    return present(controller, std::move(summary));
+    return task_.present(outcome_of(controller, std::move(summary)));
   }
 
   std::optional<Fit> snapshot_with_unfinished_batch() {
