@@ -7,9 +7,13 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <optional>
+#include <string_view>
 #include <utility>
+#include <vector>
 
 #include "python/core/bindings.hpp"
+#include "riskmin/detail/level_numbers.hpp"
 
 namespace riskmin::python {
 namespace {
@@ -21,14 +25,26 @@ constexpr std::size_t kMostFields = std::numeric_limits<std::uint16_t>::max();
 
 class DictLearner {
  public:
-  /// `numbers` maps a key to its index, and `levels` to a dictionary of its levels' indices.
-  DictLearner(Learner learner, nb::dict numbers, nb::dict levels, nb::list field_keys,
+  explicit DictLearner(Learner learner) : learner_(std::move(learner)) { add_index(0); }
+
+  /// From the members of `state`.
+  DictLearner(Learner learner, nb::dict numbers, const nb::dict& levels, nb::list field_keys,
               std::vector<std::uint16_t> fields)
       : learner_(std::move(learner)),
         numbers_(std::move(numbers)),
-        levels_(std::move(levels)),
         field_keys_(std::move(field_keys)),
-        fields_(std::move(fields)) {}
+        fields_(std::move(fields)),
+        has_learned_(fields_.size() > 1) {
+    std::vector<std::optional<Level>> by_index(fields_.size());
+    for (const auto& [key, known] : levels) {
+      const std::uint32_t column = add_column(key, 0);
+      for (const auto& [level, index] : nb::cast<nb::dict>(known)) {
+        by_index.at(nb::cast<std::size_t>(index)) = Level{column, text_of(level)};
+        column_fields_[column] = fields_[nb::cast<std::size_t>(index)];
+      }
+    }
+    for (const std::optional<Level>& level : by_index) level ? levels_.add(*level) : levels_.skip();
+  }
 
   /// The probabilities of a classifier, or else the expected label.
   nb::object predict(const nb::dict& row) {
@@ -51,19 +67,43 @@ class DictLearner {
   }
 
   [[nodiscard]] Fit fit() const { return learner_.fit(); }
-  [[nodiscard]] nb::tuple names() const { return nb::make_tuple(numbers_, levels_, field_keys_); }
+  [[nodiscard]] nb::tuple names() const {
+    return nb::make_tuple(numbers_, level_indices(), field_keys_);
+  }
   [[nodiscard]] nb::tuple state() const {
     const std::string bytes = learner_.state();
-    return nb::make_tuple(nb::bytes(bytes.data(), bytes.size()), numbers_, levels_, field_keys_,
-                          fields_);
+    return nb::make_tuple(nb::bytes(bytes.data(), bytes.size()), numbers_, level_indices(),
+                          field_keys_, fields_);
   }
 
  private:
+  using Level = detail::LevelNumbers::Level;
+
   /// Null if it is absent.
   static nb::handle found_in(nb::handle dictionary, nb::handle key) {
     PyObject* found = PyDict_GetItemWithError(dictionary.ptr(), key.ptr());
     if (found == nullptr && PyErr_Occurred() != nullptr) throw nb::python_error();
     return found;
+  }
+
+  /// It lasts as long as the string.
+  static std::string_view text_of(nb::handle string) {
+    Py_ssize_t size = 0;
+    const char* text = PyUnicode_AsUTF8AndSize(string.ptr(), &size);
+    if (text == nullptr) throw nb::python_error();
+    return {text, static_cast<std::size_t>(size)};
+  }
+
+  /// For each key, a dictionary of its levels' indices.
+  [[nodiscard]] nb::dict level_indices() const {
+    const std::vector<nb::dict> by_column(column_fields_.size());
+    for (std::size_t index = 0; index < levels_.size(); ++index) {
+      if (const std::optional<Level> level = levels_.level(index))
+        by_column[level->column][nb::str(level->text.data(), level->text.size())] = index;
+    }
+    nb::dict all;
+    for (const auto& [key, column] : columns_) all[key] = by_column[nb::cast<std::size_t>(column)];
+    return all;
   }
 
   void add_entry(std::int32_t index, double value) {
@@ -74,13 +114,18 @@ class DictLearner {
   void encode(const nb::dict& row, bool learning) {
     indices_.clear();
     values_.clear();
+    strings_.clear();
+    for (const auto& [key, value] : row) __builtin_prefetch(value.ptr());
     for (const auto& [key, value] : row) {
-      if (PyUnicode_Check(value.ptr()) != 0) {
-        add_level(key, value, learning);
-      } else if (!value.is_none()) {
-        add_number(key, value, learning);
+      if (PyUnicode_Check(value.ptr()) == 0) {
+        if (!value.is_none()) add_number(key, value, learning);
+      } else if (const nb::handle column = found_in(columns_, key)) {
+        strings_.emplace_back(nb::cast<std::uint32_t>(column), nb::borrow(value));
+      } else if (learning) {
+        strings_.emplace_back(add_column(key, new_field(key)), nb::borrow(value));
       }
     }
+    add_levels(learning);
   }
 
   std::uint16_t new_field(nb::handle key) {
@@ -89,27 +134,30 @@ class DictLearner {
     return static_cast<std::uint16_t>(field_keys_.size());
   }
 
-  std::int32_t new_index(nb::handle dictionary, nb::handle key, std::uint16_t field) {
-    const auto index = static_cast<std::int32_t>(fields_.size());
-    dictionary[key] = index;
-    fields_.push_back(field);
-    return index;
+  std::uint32_t add_column(nb::handle key, std::uint16_t field) {
+    const auto column = static_cast<std::uint32_t>(column_fields_.size());
+    columns_[key] = column;
+    column_fields_.push_back(field);
+    return column;
   }
 
-  void add_level(nb::handle key, nb::handle level, bool learning) {
-    nb::handle levels = found_in(levels_, key);
-    if (const nb::handle index = levels ? found_in(levels, level) : nb::handle())
-      return add_entry(nb::cast<std::int32_t>(index), 1);
-    if (!learning) return;
-    std::uint16_t field = 0;
-    if (levels) {
-      field = fields_[nb::cast<std::size_t>((*nb::borrow<nb::dict>(levels).begin()).second)];
-    } else {
-      field = new_field(key);
-      levels_[key] = nb::dict();
-      levels = found_in(levels_, key);
+  std::int32_t add_index(std::uint16_t field) {
+    fields_.push_back(field);
+    return levels_.skip();
+  }
+
+  void add_levels(bool learning) {
+    row_levels_.clear();
+    for (const auto& [column, string] : strings_) row_levels_.push_back({column, text_of(string)});
+    for (std::size_t k = 0; const std::int32_t index : levels_.find(row_levels_)) {
+      const Level& level = row_levels_[k++];
+      if (index >= 0) {
+        add_entry(index, 1);
+      } else if (learning) {
+        add_entry(levels_.add(level), 1);
+        fields_.resize(levels_.size(), column_fields_[level.column]);
+      }
     }
-    add_entry(new_index(levels, level, field), 1);
   }
 
   void add_number(nb::handle key, nb::handle given, bool learning) {
@@ -124,16 +172,22 @@ class DictLearner {
       return add_entry(nb::cast<std::int32_t>(index), value);
     if (!learning) return;
     const bool own_field = !has_learned_ && numbers_.size() < kMostNumberFields;
-    add_entry(new_index(numbers_, key, own_field ? new_field(key) : 0), value);
+    const std::int32_t index = add_index(own_field ? new_field(key) : 0);
+    numbers_[key] = index;
+    add_entry(index, value);
   }
 
   Learner learner_;
-  nb::dict numbers_;
-  nb::dict levels_;
+  nb::dict numbers_;  ///< The index of each key that has had a number.
+  nb::dict columns_;  ///< The column of each key that has had a string.
+  std::vector<std::uint16_t> column_fields_;
+  detail::LevelNumbers levels_;        ///< Its numbers are the indices.
   nb::list field_keys_;                ///< Of the fields from 1.
   std::vector<std::uint16_t> fields_;  ///< By index. Index 0 is no feature's.
-  bool has_learned_ = fields_.size() > 1;
+  bool has_learned_ = false;
   // Of the last row.
+  std::vector<std::pair<std::uint32_t, nb::object>> strings_;  ///< Each with its column.
+  std::vector<Level> row_levels_;
   std::vector<std::int32_t> indices_;
   std::vector<double> values_;
   std::vector<std::uint16_t> row_fields_;
@@ -150,13 +204,14 @@ void bind_learner(nb::module_& module) {
       .def("names", &DictLearner::names)
       .def("state", &DictLearner::state);
   module.def("new_learner", [](const LinearModel& model, const Options& options) {
-    return DictLearner(Learner(model, options.half_life), {}, {}, {}, {0});
+    return DictLearner(Learner(model, options.half_life));
   });
-  module.def("restored_learner", [](const nb::bytes& state, nb::dict numbers, nb::dict levels,
-                                    nb::list field_keys, std::vector<std::uint16_t> fields) {
-    return DictLearner(Learner::restore({state.c_str(), state.size()}), std::move(numbers),
-                       std::move(levels), std::move(field_keys), std::move(fields));
-  });
+  module.def(
+      "restored_learner", [](const nb::bytes& state, nb::dict numbers, const nb::dict& levels,
+                             nb::list field_keys, std::vector<std::uint16_t> fields) {
+        return DictLearner(Learner::restore({state.c_str(), state.size()}), std::move(numbers),
+                           levels, std::move(field_keys), std::move(fields));
+      });
 }
 
 }  // namespace riskmin::python

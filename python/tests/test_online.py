@@ -84,6 +84,15 @@ def test_missing_and_unseen_features_count_for_nothing():
     assert model.predict_one({}) == pytest.approx(math.exp(model.intercept_))
 
 
+def test_levels_are_told_apart_by_key_and_by_every_character():
+    levels = ["", "a", "a\0", "\0a", "é", "e\u0301", "x" * 40, "x" * 41]
+    rows = [{key: level} for key in ("a", 1, ("a", 1)) for level in levels]
+    model = taught(riskmin.OnlineRegressor(l2=0, fit_intercept=False), rows * 50, [*range(24)] * 50)
+    twin = pickle.loads(pickle.dumps(model))
+    assert [twin.predict_one(row) for row in rows] == pytest.approx(range(24), abs=0.1)
+    assert [*twin.weights_] == [next(iter(row.items())) for row in rows]
+
+
 def test_bad_input_is_named():
     model = riskmin.OnlineClassifier()
     with pytest.raises(riskmin.InputError, match="'tags' is \\['a'\\]"):

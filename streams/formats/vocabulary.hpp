@@ -26,10 +26,10 @@ class Vocabulary {
                        [&](std::size_t number) { return key.is(keys_[number]); });
   }
   [[nodiscard]] std::int32_t find(std::string_view key) const { return find(Key::whole(key)); }
-  /// Asks for the memory that `find` will need, first for the hash `later` and then for `soon`.
-  void prefetch(std::uint64_t soon, std::uint64_t later) const {
-    index_.prefetch(HashIndex::tag_of(later));
-    const std::int32_t likely = index_.find(HashIndex::tag_of(soon), [](auto) { return true; });
+  /// These two ask for the memory that `find` will need, and are called in this order.
+  void prefetch_slot(std::uint64_t hash) const { index_.prefetch(HashIndex::tag_of(hash)); }
+  void prefetch_key(std::uint64_t hash) const {
+    const std::int32_t likely = index_.find(HashIndex::tag_of(hash), [](auto) { return true; });
     if (likely >= 0) fetch_ahead(&keys_[static_cast<std::size_t>(likely)]);
   }
 
@@ -59,7 +59,11 @@ class Spellings {
     return exact >= 0 ? exact : find_by_value(key.tail);
   }
   [[nodiscard]] std::int32_t find(std::string_view key) const { return find(Key::whole(key)); }
-  void prefetch(std::uint64_t soon, std::uint64_t later) const { spelled_.prefetch(soon, later); }
+  /// Asks for the memory that `find` will need, first for the hash `later` and then for `soon`.
+  void prefetch(std::uint64_t soon, std::uint64_t later) const {
+    spelled_.prefetch_slot(later);
+    spelled_.prefetch_key(soon);
+  }
   std::int32_t add(std::string_view key);
 
   /// -1 if absent. The factors may come in either order.
