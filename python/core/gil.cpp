@@ -2,7 +2,10 @@
 
 #include <unistd.h>
 
+#include <cstdlib>
+#include <exception>
 #include <stdexcept>
+#include <thread>
 #include <utility>
 
 namespace riskmin::python {
@@ -12,14 +15,17 @@ namespace {
 /// Python frees as it exits.
 thread_local PyThreadState* released_state = nullptr;
 
+[[noreturn]] void wait_for_exit() {
+  while (true) ::pause();
+}
+
 /// Calls Python's C interface, which throws nothing, so only the end of the thread can unwind it.
 template <class Call>
 auto or_wait_for_exit(const Call& c_call) {
   struct Guard {
     bool returned = false;
     ~Guard() {
-      if (returned) return;
-      while (true) ::pause();
+      if (!returned) wait_for_exit();
     }
   } guard;
   const auto result = c_call();
@@ -40,6 +46,18 @@ void release_gil() { released_state = PyEval_SaveThread(); }
 nanobind::object owned(PyObject* result) {
   if (result == nullptr) throw nanobind::python_error();
   return nanobind::steal(result);
+}
+
+/// nanobind's conversions may run Python code from a noexcept function, where the end of a thread
+/// becomes a call of `std::terminate` without an exception.
+void keep_ended_threads_waiting() {
+  static const std::thread::id exiting = std::this_thread::get_id();
+  static const std::terminate_handler usual = std::get_terminate();
+  std::set_terminate([] {
+    if (std::this_thread::get_id() != exiting && !std::current_exception()) wait_for_exit();
+    usual();
+    std::abort();
+  });
 }
 
 }  // namespace
@@ -70,7 +88,9 @@ bool interrupted() { return or_wait_for_exit(PyErr_CheckSignals) != 0; }
 void excuse_threads_at_exit() {
   nanobind::module_::import_("atexit").attr("register")(nanobind::cpp_function([] {
     const nanobind::object threads = nanobind::module_::import_("sys").attr("_current_frames")();
-    if (nanobind::len(threads) > 1) nanobind::set_leak_warnings(false);
+    if (nanobind::len(threads) == 1) return;
+    nanobind::set_leak_warnings(false);
+    keep_ended_threads_waiting();
   }));
 }
 

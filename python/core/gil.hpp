@@ -38,7 +38,8 @@ nanobind::object attribute(nanobind::handle owner, const char* name);
 /// Whether a signal's handler has raised an exception, which is then pending.
 bool interrupted();
 
-/// A thread that is left behind at exit keeps its objects, which nanobind would report as leaks.
+/// A thread that is left behind at exit keeps its objects, which nanobind would report as leaks,
+/// and may be ended inside one of nanobind's conversions.
 void excuse_threads_at_exit();
 
 }  // namespace riskmin::python

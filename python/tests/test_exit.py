@@ -38,6 +38,15 @@ def again(work):
             arrived.set()
     return loop
 
+def within_a_conversion(arrived):
+    # nanobind calls NumPy's Python code to copy an array, from a function that must not throw.
+    def watch(frame, event, _):
+        if event == "call" and frame.f_code.co_name == "copy":
+            dawdle(arrived)
+    sys.setprofile(watch)
+    riskmin.estimate(noisy, [0.0], max_calls=50)
+    arrived.set()
+
 # TBB would print a warning if a fit asked it for more threads than the machine has.
 ready = []
 for work in (
@@ -50,6 +59,7 @@ for work in (
     lambda arrived: riskmin.minimize(lambda x, rng: dawdle(arrived), [0.0]),
     lambda arrived: riskmin.minimize(noisy, [0.0], callback=lambda x: dawdle(arrived)),
     lambda arrived: riskmin.minimize(cost, [0.0], samples=chunks(arrived)),
+    within_a_conversion,
 ):
     ready.append(threading.Event())
     threading.Thread(target=work, args=ready[-1:], daemon=True).start()
