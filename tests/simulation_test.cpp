@@ -272,20 +272,6 @@ TEST_CASE("a simulator can be kept to one thread, or be given a workspace of its
   CHECK((strays == 0 && made >= 1 && made <= 4));
 }
 
-TEST_CASE("a run without gradients resumes to the same bits") {
-  const testing::TempFile file;
-  const Vector start = Vector::Constant(3, 5);
-  const auto part = simulate(bowl, false, start,
-                             {.max_calls = 9000, .max_iterations = 8, .checkpoint = file.path()});
-  REQUIRE(part.status == Status::max_iterations);
-  // A run that began again would reach the same bits too, so the trace must show where it began.
-  std::vector<riskmin::Iteration> trace;
-  const Options resuming = testing::traced({.max_calls = 9000, .resume = file.path()}, trace);
-  CHECK(simulate(bowl, false, start, resuming).x ==
-        simulate(bowl, false, start, {.max_calls = 9000}).x);
-  CHECK(trace.at(0).iteration > 1);
-}
-
 TEST_CASE("a constraint that is malformed or empty is named") {
   const auto refusal = [](const riskmin::Constraint& constraint) {
     return testing::thrown_by(

@@ -17,11 +17,9 @@ namespace {
 /// All that is known of each entry's scale: its start, or else its bounds. 0 if nothing is.
 Vec scales_of(const Vec& start, const Region& region) {
   Vec scales = start.cwiseAbs();
-  for (Index j = 0; region.active() && j < start.size(); ++j) {
-    double width = region.upper[j] - region.lower[j];
-    if (region.costs.size() > 0 && region.costs[j] != 0 && region.budget != 0)
-      width = std::min(width, std::abs(region.budget / region.costs[j]));
-    if (std::isfinite(width) && scales[j] < 1e-3 * width) scales[j] = width / 10;
+  const Vec ranges = region.ranges();
+  for (Index j = 0; j < ranges.size(); ++j) {
+    if (std::isfinite(ranges[j]) && scales[j] < 1e-3 * ranges[j]) scales[j] = ranges[j] / 10;
   }
   return scales;
 }

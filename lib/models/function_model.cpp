@@ -47,7 +47,8 @@ void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interr
 
 std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std::size_t first,
                                             std::size_t end, bool gradients, std::uint64_t seed,
-                                            const Interrupt& interrupt) const {
+                                            const Interrupt& interrupt,
+                                            std::uint64_t stride) const {
   const bool slow = slow_.load(std::memory_order_relaxed);
   std::vector<std::size_t> bounds{first};
   while (bounds.back() < end) {
@@ -63,6 +64,7 @@ std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std
     std::array<double, kTileRows> values{};
     const auto ids = std::span(room).first(bounds[task + 1] - at);
     batch.order.map(batch.begin + (at % batch.size()), ids);
+    for (std::uint64_t& id : ids) id += at / batch.size() * stride;
     std::vector<double> slopes(has_gradient() ? ids.size() * dimension_ : 0);
     call(points.subspan(at / batch.size() * dimension_, dimension_), ids, seed, interrupt,
          values.data(), slopes.empty() ? nullptr : slopes.data());

@@ -91,6 +91,9 @@ class Estimator {
                 const std::function<void(Span, std::size_t)>& take);
   /// The same for a few calls, as one table: for each, the value and perhaps the gradient.
   std::vector<double> call(Span points, const Batch& batch, bool gradients);
+  /// The values at up to 65,536 points, each on a sample of its own. Those are new for each
+  /// `round`.
+  std::vector<double> call_apart(Span points, std::uint64_t round);
 
   /// Null unless the model is built in, which the next five need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
@@ -107,8 +110,11 @@ class Estimator {
   [[nodiscard]] std::uint64_t calls() const { return calls_; }
   [[nodiscard]] std::uint64_t failed_calls() const;
   [[nodiscard]] std::uint64_t calls_left() const {
-    return std::max(options_.max_calls.value_or(~std::uint64_t{0}), calls_) - calls_;
+    const std::uint64_t taken = calls_ + reserved_calls_;
+    return std::max(options_.max_calls.value_or(~std::uint64_t{0}), taken) - taken;
   }
+  /// Keeps this many calls of the budget back, in place of any kept before.
+  void reserve_calls(std::uint64_t count) { reserved_calls_ = count; }
   static Halt out_of_calls() { return {Status::max_calls, "the budget of calls is spent"}; }
 
   struct Counts {
@@ -137,7 +143,8 @@ class Estimator {
   template <class T, class Work>
   std::vector<T> gather(const Work& work);
   /// Row after row: the values at `points` and, if `gradients`, those too, of all ranks' calls.
-  std::vector<double> shared_calls(Span points, const Batch& batch, bool gradients);
+  std::vector<double> shared_calls(Span points, const Batch& batch, bool gradients,
+                                   std::uint64_t stride = 0);
   template <class Work>
   void on_line(Line& line, const Work& work);
   void spend_calls(std::uint64_t count);
@@ -156,6 +163,7 @@ class Estimator {
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
   std::uint64_t calls_ = 0;
+  std::uint64_t reserved_calls_ = 0;
   std::uint64_t lines_ = 0;  ///< The number of the line that was passed over last.
   std::uint64_t failed_before_ = 0;
   std::uint64_t failed_on_all_ranks_ = 0;

@@ -61,11 +61,12 @@ std::vector<T> Estimator::gather(const Work& work) {
   return results;
 }
 
-std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, bool gradients) {
+std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, bool gradients,
+                                            std::uint64_t stride) {
   const std::size_t count = points.size() / layout().size();
   const auto calls = [&](const Batch& samples, std::size_t first, std::size_t end) {
     return model_.function()->tabulate(points, samples, first, end, gradients, options_.seed,
-                                       interrupt_);
+                                       interrupt_, stride);
   };
   if (communicator_ == nullptr) return calls(batch, 0, count * batch.size());
   const auto parts = gather<std::vector<double>>([&] {
@@ -125,6 +126,12 @@ std::vector<double> Estimator::call(Span points, const Batch& batch, bool gradie
   const std::uint64_t count = points.size() / layout().size() * batch.size();
   charge_with_calls(count);
   return shared_calls(points, batch, gradients);
+}
+
+std::vector<double> Estimator::call_apart(Span points, std::uint64_t round) {
+  constexpr std::uint64_t kMostRounds = std::uint64_t{1} << 32U;
+  charge_with_calls(points.size() / layout().size());
+  return shared_calls(points, {round, round + 1}, false, kMostRounds);
 }
 
 void Estimator::tabulate(Span points, const Batch& batch,

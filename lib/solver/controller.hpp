@@ -31,6 +31,8 @@ struct Problem {
   std::function<void(std::uint64_t)> at_boundary = [](std::uint64_t) {};
   /// Called by a method that `rests_between_boundaries` before it moves on all the same.
   std::function<void()> keep_boundary = [] {};
+  /// Where to go back to if the objective fails at the start, or empty.
+  Span safe_point{};
   const Handover* handover = nullptr;  ///< Valid while the method is being made.
 };
 
@@ -49,6 +51,8 @@ class Controller {
   /// Once, after the last iteration: uses what is left and writes the estimates. The summary
   /// holds the reason to stop, which this may correct. `interrupted`: by the clock or a monitor.
   virtual void conclude(Summary& summary, bool /*interrupted*/) { report(summary); }
+  /// Of a loop without gradients: whether its last steps still gained more than the noise.
+  [[nodiscard]] virtual bool still_improving() const { return false; }
   /// The warning for a run that was asked for standard errors and has concluded without them.
   [[nodiscard]] virtual std::string why_no_standard_errors() const = 0;
   /// Of a built-in model, once the run has concluded.

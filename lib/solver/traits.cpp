@@ -1,6 +1,7 @@
 #include "lib/solver/traits.hpp"
 
 #include <algorithm>
+#include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -138,7 +139,14 @@ Loop choose_loop(const Problem& problem, const Traits& traits) {
   // Without a full Hessian, only the filter can learn a penalty.
   const bool wide = problem.estimator.layout().size() > tuning::matrices::kLargestFull;
   if (stays_with_filter(problem, traits) || (problem.penalty.learned && wide)) return Loop::filter;
-  return traits.has_gradient ? Loop::pooled : Loop::stencil;
+  if (traits.has_gradient) return Loop::pooled;
+  // In the tail of a CVaR, a few samples tell nothing.
+  const std::size_t size = problem.estimator.layout().size();
+  const bool affordable = static_cast<double>(problem.estimator.calls_left()) >=
+                          tuning::quasi_newton::kFewestGradients * static_cast<double>(size + 1);
+  return traits.source == SourceKind::generator && traits.tail_factor == 1 && !wide && affordable
+             ? Loop::quasi_newton
+             : Loop::stencil;
 }
 
 std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem) {
@@ -147,6 +155,10 @@ std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem) {
       return make_stencil(problem);
     case Loop::surface:
       return make_surface(problem);
+    case Loop::quasi_newton:
+      return make_quasi_newton(problem);
+    case Loop::cloud:
+      return make_cloud(problem);
     case Loop::paper:
       return make_paper(problem);
     case Loop::filter:

@@ -35,6 +35,7 @@ namespace reserved_samples {
 inline constexpr std::uint64_t kSimulatorChecks = std::uint64_t{1} << 48U;
 inline constexpr std::uint64_t kCurvature = std::uint64_t{1} << 49U;
 inline constexpr std::uint64_t kEstimate = std::uint64_t{1} << 50U;
+inline constexpr std::uint64_t kFinalCheck = std::uint64_t{1} << 51U;
 }  // namespace reserved_samples
 
 namespace matrices {
@@ -331,6 +332,10 @@ inline constexpr double kFeasibleTolerance = 1e-9;
 }  // namespace region
 
 namespace line_search {
+/// A step is refined by values alone if its length would change by this factor, and then grows by
+/// at most the next, or doubles if it was cut.
+inline constexpr double kLeastRefinement = 1.5;
+inline constexpr double kLargestRefinement = 4;
 /// Armijo's constant (Nocedal and Wright 2006, section 3.1).
 inline constexpr double kSufficientDecrease = 1e-4;
 /// An interpolated cut keeps between 0.1 and 0.5 of the step (Dennis and Schnabel 1983). From the

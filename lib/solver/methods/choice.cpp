@@ -1,13 +1,16 @@
 // Runs the loop that suits the problem, and changes to another if a simulator proves not to repeat
-// or to have a biased gradient, or if a loop hands over. The numbers are the lines of "The choice
-// of a loop" in docs/methods.md.
+// or to have a biased gradient, or if a loop hands over or gives way. The numbers are the lines of
+// "The choice of a loop" in docs/methods.md.
 
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
+#include <optional>
 #include <stdexcept>
 
+#include "lib/solver/statistics/final_check.hpp"
 #include "lib/solver/statistics/simulator_checks.hpp"
 #include "lib/solver/traits.hpp"
 
@@ -20,7 +23,13 @@ class Choice final : public Controller {
       : problem_(problem),
         traits_(Traits::of(problem)),
         first_layout_(problem.estimator.layout()),
-        checks_simulator_(checks_simulator(traits_, problem.options)) {
+        checks_simulator_(checks_simulator(traits_, problem.options)),
+        final_check_(problem.estimator, problem.region, traits_.tail_factor) {
+    if (checks_simulator_) {
+      first_x_ = view_of(problem.start);
+      scales_ = view_of(problem.scales);
+      final_check_.pass(first_x_);
+    }
     start(choose_loop(problem, traits_), problem.start);  // 1
   }
 
@@ -34,8 +43,12 @@ class Choice final : public Controller {
         if (change.handover) {
           take_over(change.loop, *change.handover);
         } else {
-          start(change.loop, x());
+          change_to(change.loop);
         }
+      } catch (const Halt& halt) {
+        if (halt.status() == Status::max_calls && checks_answer())
+          final_check_.run(view_of(x()));  // 4
+        throw;
       }
     }
   }
@@ -46,6 +59,8 @@ class Choice final : public Controller {
   }
   void conclude(Summary& summary, bool interrupted) override {
     method_->conclude(summary, interrupted);
+    if (summary.status == Status::max_calls)
+      final_check_.report(method_->still_improving(), !lacks_common_numbers(), summary);
     explain_change(summary);
   }
   [[nodiscard]] std::string why_no_standard_errors() const override {
@@ -59,13 +74,17 @@ class Choice final : public Controller {
   void transfer(Sections& sections) override {
     Loop stored = loop_;
     sections("loop", 1, stored, checks_);
+    // Release 0.1 wrote no such section.
+    if (sections.reading() ? sections.has("simulator") : checks_simulator_)
+      sections("simulator", 1, first_x_, scales_, final_check_, samples_shown_);
     if (stored != loop_) {
       const bool hands_over = traits_.built_in && problem_.options.method == Method::pooled &&
                               (stored == Loop::pooled || stored == Loop::filter);
       if (!hands_over && (!checks_simulator_ || stored == Loop::pooled || stored == Loop::filter)) {
-        throw std::invalid_argument(
-            fmt::format("the checkpoint is of an objective {} a gradient, and this one is not",
-                        stored == Loop::stencil ? "without" : "with"));
+        throw std::invalid_argument(fmt::format(
+            "the checkpoint is of an objective {} a gradient, and this one is not",
+            stored == Loop::pooled || stored == Loop::filter || stored == Loop::paper ? "with"
+                                                                                      : "without"));
       }
       start(stored, problem_.start);
     }
@@ -81,8 +100,12 @@ class Choice final : public Controller {
   }
 
   [[nodiscard]] Layout layout() const override { return method_->layout(); }
-  [[nodiscard]] Span x() const override { return method_->x(); }
-  [[nodiscard]] std::vector<double> copy_of_x() const override { return method_->copy_of_x(); }
+  [[nodiscard]] Span x() const override {
+    return final_check_.chose_earlier() ? final_check_.x() : method_->x();
+  }
+  [[nodiscard]] std::vector<double> copy_of_x() const override {
+    return final_check_.chose_earlier() ? Controller::copy_of_x() : method_->copy_of_x();
+  }
   [[nodiscard]] double l2() const override { return method_->l2(); }
 
  private:
@@ -96,9 +119,25 @@ class Choice final : public Controller {
     start(loop, span_of(x), &handover);
   }
 
+  void change_to(Loop loop) {
+    const Vec here = view_of(x());
+    if (loop_ == Loop::quasi_newton) {
+      Summary so_far;
+      method_->report(so_far);
+      samples_shown_ = so_far.samples;
+      final_check_.pass(here);
+    }
+    start(loop, span_of(here));
+  }
+
   void start(Loop loop, Span x, const Handover* handover = nullptr) {
     Problem problem = problem_;
     problem.start = x;
+    if (checks_simulator_) {
+      const Region& region = problem_.region;
+      problem.scales = span_of(scales_);
+      if (!region.active() || region.contains(first_x_)) problem.safe_point = span_of(first_x_);
+    }
     problem.handover = handover;
     problem.at_boundary = [this, is_final = handover != nullptr &&
                                             handover->is_final](std::uint64_t begin) {
@@ -106,23 +145,44 @@ class Choice final : public Controller {
       if (!is_final) problem_.at_boundary(begin);
     };
     loop_ = loop;
+    if (checks_answer()) final_check_.reserve_from(budget());
     method_ = make_method(loop, problem);
   }
 
   void check_simulator() {
     Estimator& estimator = problem_.estimator;
-    if (estimator.calls_left() < tuning::simulator::kFewestCallsLeft) return;
-    const Neighbourhood near{x(), problem_.scales, problem_.region};
+    const std::uint64_t left = std::max(budget(), estimator.calls()) - estimator.calls();
+    if (left < tuning::simulator::kFewestCallsLeft) return;
+    const Neighbourhood near{x(), span_of(scales_), problem_.region};
     if (checks_ == 0) {
       checks_ = 1;
-      if (!replications_repeat(estimator, near)) throw Change(Loop::surface);  // 2
+      require_repeats(near);  // 2
     }
-    if (loop_ != Loop::pooled || !gradient_check_is_due()) return;
-    if (!gradient_matches_values(estimator, near)) throw Change(Loop::stencil);  // 3
-    while (gradient_check_is_due()) ++checks_;
+    if (!check_is_due()) return;
+    // Noise that was lost in a large value at the start may show later.
+    if (loop_ == Loop::stencil && !traits_.has_gradient) require_repeats(near);
+    if (loop_ == Loop::pooled && !gradient_matches_values(estimator, near))
+      throw Change(Loop::stencil);  // 3
+    while (check_is_due()) ++checks_;
   }
 
-  [[nodiscard]] bool gradient_check_is_due() const {
+  void require_repeats(const Neighbourhood& near) const {
+    if (replications_repeat(problem_.estimator, near)) return;
+    throw Change(suits_cloud(problem_) ? Loop::cloud : Loop::surface);
+  }
+
+  [[nodiscard]] std::uint64_t budget() const {
+    return problem_.options.max_calls.value_or(std::numeric_limits<std::uint64_t>::max());
+  }
+  [[nodiscard]] bool lacks_common_numbers() const {
+    return loop_ == Loop::surface || loop_ == Loop::cloud;
+  }
+  [[nodiscard]] bool checks_answer() const {
+    return checks_simulator_ && loop_ != Loop::pooled && problem_.options.max_calls &&
+           budget() >= tuning::simulator::kFewestCallsLeft;
+  }
+
+  [[nodiscard]] bool check_is_due() const {
     using namespace tuning::simulator;
     const std::optional<std::uint64_t> budget = problem_.options.max_calls;
     return budget && kCheckDivisor * static_cast<double>(problem_.estimator.calls()) >=
@@ -130,7 +190,9 @@ class Choice final : public Controller {
   }
 
   void explain_change(Summary& summary) const {
-    if (loop_ == Loop::surface) {
+    // A loop that takes over from another uses the same samples again.
+    if (checks_simulator_) summary.samples = std::max(summary.samples, samples_shown_);
+    if (lacks_common_numbers()) {
       summary.warnings.emplace_back(
           "a replication does not repeat, so there are no common random numbers and no estimate of "
           "the excess risk. If the objective draws from anything but its rng, that costs accuracy");
@@ -147,6 +209,10 @@ class Choice final : public Controller {
   Loop loop_ = Loop::pooled;
   int checks_ = 0;                   ///< How many have been made or skipped.
   std::uint64_t samples_shown_ = 0;  ///< By a loop before this one.
+  // Of a simulator. A resumed run may be given another start, and goes by these.
+  Vec first_x_;
+  Vec scales_;
+  FinalCheck final_check_;
   std::unique_ptr<Controller> method_;
 };
 

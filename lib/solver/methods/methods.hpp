@@ -10,12 +10,12 @@
 namespace riskmin::detail {
 
 /// The loops of this folder. Each has its box in docs/methods.md.
-enum class Loop : std::uint8_t { pooled, stencil, surface, paper, filter };
+enum class Loop : std::uint8_t { pooled, stencil, surface, paper, filter, quasi_newton, cloud };
 
 template <>
 struct Names<Loop> {
   static constexpr auto all() {
-    return name_list("pooled", "stencil", "surface", "paper", "filter");
+    return name_list("pooled", "stencil", "surface", "paper", "filter", "quasi_newton", "cloud");
   }
 };
 
@@ -31,6 +31,10 @@ struct Change : std::exception {
 std::unique_ptr<Controller> make_pooled(const Problem& problem);
 std::unique_ptr<Controller> make_stencil(const Problem& problem);
 std::unique_ptr<Controller> make_surface(const Problem& problem);
+std::unique_ptr<Controller> make_quasi_newton(const Problem& problem);
+std::unique_ptr<Controller> make_cloud(const Problem& problem);
+/// Whether the cloud can serve a simulator that does not repeat. If not, the surface does.
+bool suits_cloud(const Problem& problem);
 std::unique_ptr<Controller> make_paper(const Problem& problem);
 std::unique_ptr<Controller> make_filter(const Problem& problem);
 

@@ -26,6 +26,8 @@ constexpr double kFewestBatches = 10;
 constexpr int kMostReuses = 30;
 /// Below this roughness, a sample path counts as smooth.
 constexpr double kSmooth = 0.15;
+/// With random groups, a run is still improving if this share of its decrement is signal.
+constexpr double kMostlySignal = 0.75;
 /// The line search makes few trials, as each costs a batch, and its model is rough.
 constexpr std::uint64_t kMostTrials = 4;
 constexpr double kSufficientDecrease = 0.05;
@@ -41,7 +43,8 @@ class StencilController final : public Controller {
         options_(problem.options),
         region_(problem.region) {
     StencilState& s = state_;
-    s.x = s.last_finite = view_of(problem.start);
+    s.x = view_of(problem.start);
+    s.last_finite = view_of(problem.safe_point.empty() ? problem.start : problem.safe_point);
     s.scales = (view_of(problem.scales).array() > 0).select(view_of(problem.scales), 1.0);
     s.intervals = s.scales / 10;
     s.blocked = s.curvature = s.curvature_variance = s.variance = s.roughness = s.evidence =
@@ -96,6 +99,9 @@ class StencilController final : public Controller {
     summary.excess_risk = excess();
   }
 
+  [[nodiscard]] bool still_improving() const override {
+    return grouped() ? state_.signal_share > kMostlySignal : state_.effective_size == 0;
+  }
   [[nodiscard]] std::string why_no_standard_errors() const override {
     return "standard errors need gradients";
   }

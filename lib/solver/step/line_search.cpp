@@ -45,6 +45,23 @@ double extend(const LinePoint& start, AcceptedStep step, double longest,
   return t;
 }
 
+void refine(const LinePoint& start, AcceptedStep step, double longest, int trials,
+            const LineFunction& evaluate, const std::function<void()>& keep) {
+  using namespace tuning::line_search;
+  const double growth = step.was_cut() ? 2 : kLargestRefinement;
+  for (double t = step.length; trials-- > 0;) {
+    const double bend = step.point.value - start.value - (t * start.slope);
+    const double lowest = bend > 0 ? -start.slope * t * t / (2 * bend) : tuning::kInfinity;
+    const double next = std::min({lowest, growth * t, longest});
+    if (std::max(next / t, t / next) < kLeastRefinement) return;
+    const LinePoint point = evaluate(next);
+    if (!(point.value < step.point.value) || !std::isfinite(point.value)) return;
+    keep();
+    t = next;
+    step.point = point;
+  }
+}
+
 ArmijoRule::ArmijoRule(const LinePoint& start, const Settings& settings)
     : start_(start),
       settings_(settings),

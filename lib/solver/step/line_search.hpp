@@ -1,7 +1,7 @@
 #pragma once
 
-// The one line search: `backtrack` with a rule for what is enough, and `extend` for a step that
-// came out too short.
+// The one line search: `backtrack` with a rule for what is enough, and `extend` or `refine` for a
+// step that came out too short.
 
 #include <functional>
 #include <optional>
@@ -46,6 +46,11 @@ std::optional<AcceptedStep> backtrack(BacktrackingRule& rule, const LineFunction
 /// `keep` is called after each evaluation that is the best so far. Returns that one's length.
 double extend(const LinePoint& start, AcceptedStep step, double longest,
               const LineFunction& evaluate, const std::function<void()>& keep);
+
+/// Without slopes: moves an accepted step to the minimizer of a parabola, at most `trials` times
+/// and for as long as its value falls. `keep` is as for `extend`.
+void refine(const LinePoint& start, AcceptedStep step, double longest, int trials,
+            const LineFunction& evaluate, const std::function<void()>& keep);
 
 /// Armijo's condition, with each cut at the minimizer of a parabola.
 class ArmijoRule final : public BacktrackingRule {

@@ -8,7 +8,7 @@
 #include <stdexcept>
 #include <utility>
 
-#include "lib/solver/tuning.hpp"
+#include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -119,6 +119,12 @@ bool Region::budget_binds(const Vec& x) const {
                                                  costs.cwiseProduct(x).lpNorm<1>()));
 }
 
+Vec Region::ranges() const {
+  Vec widths = upper - lower;
+  if (costs.size() == 0 || budget == 0) return widths;
+  return widths.cwiseMin((budget / costs.array()).abs().matrix());
+}
+
 bool Region::contains(const Vec& x) const {
   return clamp(x) == x && (prox(x, 0) - x).norm() <= tuning::region::kFeasibleTolerance * x.norm();
 }
@@ -129,6 +135,18 @@ Vec Region::longest_differences(const Vec& x, const Vec& scales) const {
   return ((x - lower).cwiseMin(upper - x) / kBoundDivisor)
       .cwiseMax(scales / kShortestDifferenceDivisor)
       .cwiseMin(scales / 2);
+}
+
+Region Region::short_of_bounds(const Vec& x, const Vec& scales) const {
+  Region near = *this;
+  if (!active() || custom != nullptr) return near;
+  for (Vec* bound : {&near.lower, &near.upper}) {
+    const Vec gap = *bound - x;
+    *bound = (gap.array().abs() < tuning::kNearBound * scales.array())
+                 .select(*bound, x + tuning::kShareToBound * gap)
+                 .eval();
+  }
+  return near;
 }
 
 Vec Region::inside(const Vec& x) const {

@@ -29,11 +29,16 @@ struct Region {
   /// The nearest point of bounds and budget in the norm with the diagonal `metric`.
   [[nodiscard]] Vec project(const Vec& x, const Vec& metric) const;
   [[nodiscard]] bool budget_binds(const Vec& x) const;
+  /// How far each entry can range by its bounds, or by spending the whole budget on it.
+  [[nodiscard]] Vec ranges() const;
   /// Whether x lies in the region, up to rounding.
   [[nodiscard]] bool contains(const Vec& x) const;
   /// For each entry, the longest finite difference that still describes the objective at x: half
   /// of its scale, or less beside a bound, where an objective is often singular.
   [[nodiscard]] Vec longest_differences(const Vec& x, const Vec& scales) const;
+  /// The part of the region that a step from x may reach. It stops short of a bound, where an
+  /// objective is often singular, unless that is near.
+  [[nodiscard]] Region short_of_bounds(const Vec& x, const Vec& scales) const;
   /// 1 for the entries strictly within their bounds.
   [[nodiscard]] Vec inside(const Vec& x) const;
   /// 1 for the entries that may be free at the minimizer: those inside, and those at a bound whose

@@ -1,0 +1,286 @@
+// For simulators of a few variables whose noise is new at every call: a quadratic is fitted to all
+// calls near a cloud of points, and the cloud moves, turns and changes its size by that fit. The
+// numbers in `advance` are the lines of its box in docs/methods.md.
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "lib/solver/methods/cloud/regression.hpp"
+#include "lib/solver/methods/cloud/shape.hpp"
+#include "lib/solver/methods/cloud/state.hpp"
+#include "lib/solver/methods/methods.hpp"
+#include "lib/solver/statistics/values.hpp"
+#include "lib/solver/subproblem/subproblem.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+namespace cloud = tuning::cloud;
+
+/// A round has at least a pair of points for each entry, and four calls more.
+double smallest_round(Index entries) { return static_cast<double>((2 * entries) + 4); }
+
+double first_round(Index entries) {
+  return smallest_round(entries) +
+         (cloud::kFirstRound * static_cast<double>(quadratic_terms(entries)));
+}
+
+class Cloud final : public Controller {
+ public:
+  explicit Cloud(const Problem& problem)
+      : estimator_(problem.estimator),
+        at_boundary_(problem.at_boundary),
+        options_(problem.options),
+        region_(problem.region) {
+    s_.x = s_.visit.x = view_of(problem.start);
+    s_.scales = (view_of(problem.scales).array() > 0).select(view_of(problem.scales), 1.0);
+    s_.shape = (s_.scales / std::sqrt(std::max(4.0, entries()))).asDiagonal();
+    s_.last_move = Vec::Zero(s_.x.size());
+    s_.points.resize(s_.x.size(), 0);
+  }
+
+  void advance(Iteration& row) override {
+    at_boundary_(0);
+    const Round round = call_round(next_size());  // 1
+    judge_centre(round);                          // 2
+    if (s_.values.size() > s_.x.size() + 2) {
+      const Mat whitening = whitening_of(s_.shape, s_.scales);
+      const FittedQuadratic fit = fit_near(whitening);    // 3
+      const Proposal proposal = propose(fit, whitening);  // 4
+      reshape(proposal.axes, proposal.curvatures, next_size_factor(fit, proposal), s_.scales,
+              s_.shape);  // 5, 6
+      move(proposal);
+      row.step = 1;
+    }
+    row.samples = s_.samples;
+    row.batch_size = s_.batch_size;
+    if (s_.risk.estimate().count > 0) s_.risk.describe(row);
+  }
+
+  void report(Summary& summary) const override {
+    summary.samples = s_.samples;
+    summary.batch_size = s_.batch_size;
+    if (s_.risk.estimate().count == 0) return;
+    s_.risk.describe(summary);
+    summary.objective = summary.risk + region_.penalty(s_.x);
+  }
+  [[nodiscard]] bool still_improving() const override { return s_.improving; }
+  [[nodiscard]] std::string why_no_standard_errors() const override {
+    return "standard errors need common random numbers";
+  }
+
+  void transfer(Sections& sections) override { s_.transfer(sections); }
+  void move_to(const Vec& point) override {
+    s_.x = point;
+    s_.visit = {point};
+  }
+  [[nodiscard]] Layout layout() const override { return estimator_.layout(); }
+  [[nodiscard]] Span x() const override { return span_of(s_.far ? s_.visit.x : s_.x); }
+
+ private:
+  struct Round {
+    Welford centre;
+    bool centre_failed;
+    bool many_failed;
+  };
+
+  struct Proposal {
+    Mat axes;        ///< Of the Hessian in z.
+    Vec curvatures;  ///< Along those, made positive.
+    Vec target;
+    double signal;  ///< The decrement over the sampling error.
+    bool is_long;
+    bool goes_on;   ///< In the direction of the last step.
+    bool resolved;  ///< Whether the curvature stands out of the noise.
+  };
+
+  [[nodiscard]] double entries() const { return static_cast<double>(s_.x.size()); }
+  [[nodiscard]] double noise() const {
+    return s_.degrees > 0 ? std::sqrt(s_.squares / s_.degrees) : 0;
+  }
+
+  [[nodiscard]] Index next_size() const {
+    if (estimator_.calls_left() < 4) throw Estimator::out_of_calls();
+    // It sees no excess risk, so with a tolerance alone it would never end.
+    if (options_.tolerance && !options_.max_calls && s_.samples > cloud::kMostCalls)
+      throw Halt(Status::stalled, "a tolerance needs common random numbers");
+    const Index size = s_.x.size();
+    const double wanted =
+        std::max({smallest_round(size), first_round(size) - static_cast<double>(s_.values.size()),
+                  cloud::kLaterRound * static_cast<double>(quadratic_terms(size)),
+                  cloud::kShareOfFit * static_cast<double>(s_.used)});
+    return static_cast<Index>(
+        std::min({wanted, cloud::kLargestRound, static_cast<double>(estimator_.calls_left())}));
+  }
+
+  Round call_round(Index count) {
+    confine(s_.x, s_.scales, s_.width, region_, s_.shape);
+    const Index centres = std::max<Index>(2, count / cloud::kCallsPerCentre);
+    Rng rng(~estimator_.seed(), s_.rounds);
+    Mat points = s_.x.replicate(1, count);
+    points.rightCols(count - centres) +=
+        s_.shape * mirrored_draws(s_.x.size(), count - centres, rng);
+    const Region near = region_.short_of_bounds(s_.x, s_.scales);
+    for (auto point : points.colwise()) point = near.clamp(point);
+    const Vec values = view_of(
+        estimator_.call_apart({points.data(), static_cast<std::size_t>(points.size())}, s_.rounds));
+    ++s_.rounds;
+    s_.samples += s_.batch_size = static_cast<std::uint64_t>(count);
+
+    const Indices finite = indices_of(values.array().isFinite().cast<double>());
+    s_.points.conservativeResize(Eigen::NoChange, s_.points.cols() + finite.size());
+    s_.points.rightCols(finite.size()) = points(Eigen::all, finite);
+    s_.values.conservativeResize(s_.points.cols());
+    s_.values.tail(finite.size()) = values(finite);
+    const Welford centre = finite_moments_of(values.head(centres));
+    return {centre, 2 * centre.count <= static_cast<std::uint64_t>(centres),
+            static_cast<double>(count - finite.size()) >
+                cloud::kManyFailures * static_cast<double>(count)};
+  }
+
+  void judge_centre(const Round& round) {
+    const CloudState::Visit& last = s_.visit;
+    if (round.many_failed) s_.shape *= cloud::kFastShrinking;
+    s_.failed_rounds = round.centre_failed ? s_.failed_rounds + 1 : 0;
+    if (s_.failed_rounds > cloud::kMostFailedRounds)
+      throw Halt(Status::non_finite, "the objective was NaN or infinite");
+    if (round.centre_failed) return go_back();
+    const auto calls = static_cast<double>(round.centre.count);
+    const double own = std::sqrt(round.centre.variance());
+    // A few calls of a simulator with discrete outcomes may show no noise at all.
+    const double deviation =
+        last.noise > 0 ? std::clamp(own, last.noise, cloud::kNoiseRise * last.noise) : own;
+    const double allowed = (cloud::kSetback * deviation * std::sqrt(1 / calls + 1 / last.calls)) +
+                           (cloud::kRounding * std::abs(last.value));
+    if (round.centre.mean > last.value + allowed || !std::isfinite(own)) return go_back();
+
+    const bool changed = s_.far || (own > 0 && cloud::kNoiseFall * own * own < noise() * noise());
+    const double memory = changed ? cloud::kShortNoiseMemory : cloud::kNoiseMemory;
+    s_.squares = (memory * s_.squares) + round.centre.m2;
+    s_.degrees = (memory * s_.degrees) + calls - 1;
+    s_.visit = {s_.x, round.centre.mean, calls, noise()};
+    if (changed) s_.risk = {};
+    s_.risk.add(round.centre, static_cast<double>(s_.used) / cloud::kCallsPerCentre);
+  }
+
+  void go_back() {
+    s_.x = s_.visit.x;
+    s_.visit.value = tuning::kInfinity;
+    s_.shape *= cloud::kFastShrinking;
+    s_.last_move.setZero();
+  }
+
+  FittedQuadratic fit_near(const Mat& whitening) {
+    const Index size = s_.x.size();
+    const Mat z = whitening * (s_.points.colwise() - s_.x);
+    const Vec distances = z.colwise().squaredNorm();
+    Indices order = Indices::LinSpaced(z.cols(), 0, z.cols() - 1);
+    std::sort(order.begin(), order.end(), [&](Index a, Index b) {
+      return std::pair(distances[a], b) < std::pair(distances[b], a);
+    });
+    const auto fewest =
+        static_cast<Index>(smallest_round(size) +
+                           (cloud::kPointsPerTerm * static_cast<double>(quadratic_terms(size))));
+    s_.used = std::clamp<Index>((distances.array() < cloud::kNear * entries()).count(),
+                                std::min(fewest, z.cols()), z.cols());
+    const Indices near = order.head(s_.used);
+    FittedQuadratic fit = fit_quadratic(z(Eigen::all, near), s_.values(near), noise(), s_.penalty);
+    s_.penalty = fit.next_penalty;
+    forget(order);
+    return fit;
+  }
+
+  /// The furthest points go first. If too many are near, the oldest do.
+  void forget(const Indices& by_distance) {
+    Indices kept = by_distance.head(std::min(by_distance.size(), cloud::kKeptPerUsed * s_.used));
+    const Index most = cloud::kMostKeptNumbers / (s_.x.size() + 1);
+    if (kept.size() == s_.values.size() && kept.size() <= most) return;
+    std::sort(kept.begin(), kept.end());
+    const Indices latest = kept.tail(std::min(kept.size(), most));
+    s_.points = s_.points(Eigen::all, latest).eval();
+    s_.values = s_.values(latest).eval();
+  }
+
+  [[nodiscard]] Proposal propose(const FittedQuadratic& fit, const Mat& whitening) const {
+    if (!fit.hessian.allFinite())
+      throw Halt(Status::non_finite, "the fit overflowed: the objective may have no minimum");
+    const Eigen::SelfAdjointEigenSolver<Mat> eigen(fit.hessian);
+    const Mat to_axes = eigen.eigenvectors().transpose() * whitening;
+    const Vec slopes = eigen.eigenvectors().transpose() * fit.gradient;
+    const double least =
+        std::max(cloud::kLeastCurvature * fit.slope_error, std::numeric_limits<double>::min());
+    const Vec curvatures = eigen.eigenvalues().array().abs().max(least) +
+                           (cloud::kSlopeDamping * slopes.stableNorm() / std::sqrt(entries()));
+    Vec target = s_.x - s_.shape * eigen.eigenvectors() * slopes.cwiseQuotient(curvatures);
+    const Region near = region_.short_of_bounds(s_.x, s_.scales);
+    if (near.active() && (near.costs.size() > 0 || !near.contains(target))) {
+      const Symmetric hessian{
+          true, to_axes.transpose() * (curvatures / curvatures.mean()).asDiagonal() * to_axes};
+      const Vec gradient = to_axes.transpose() * slopes / curvatures.mean();
+      target = minimize({s_.x, gradient, *make_factorization(hessian), near}).target;
+    }
+    const Vec step = to_axes * (target - s_.x);
+    const double length = step.norm() / std::sqrt(entries());
+    if (length > cloud::kLongestStep)
+      target = s_.x + cloud::kLongestStep / length * (target - s_.x);
+    const Vec errors = Vec::Constant(slopes.size(), fit.slope_error);
+    return {.axes = eigen.eigenvectors(),
+            .curvatures = curvatures,
+            .target = region_.clamp(target),
+            .signal = -slopes.dot(step) / errors.dot(errors.cwiseQuotient(curvatures)),
+            .is_long = length > cloud::kLongStep,
+            .goes_on = step.dot(to_axes * s_.last_move) > 0,
+            .resolved = eigen.eigenvalues()[slopes.size() / 2] > cloud::kResolved * least};
+  }
+
+  /// A wide cloud measures slopes best, so it is as wide as a quadratic can describe.
+  [[nodiscard]] double next_size_factor(const FittedQuadratic& fit, const Proposal& p) const {
+    const bool flat = fit.gradient.isZero(0);
+    if (flat || (p.is_long && p.goes_on && p.signal > cloud::kSignal)) return cloud::kFastGrowth;
+    const bool biased =
+        fit.cubic > entries() + 1 + (cloud::kCubicDeviations * std::sqrt(2 * entries()));
+    if (biased || fit.residual > cloud::kPoorFit * noise()) {
+      const bool sure = p.resolved || fit.residual > 2 * cloud::kPoorFit * noise();
+      return sure ? cloud::kFastShrinking : cloud::kSlowShrinking;
+    }
+    const bool good =
+        fit.residual < cloud::kGoodFit * noise() && (!p.resolved || fit.cubic < entries());
+    return good ? cloud::kSlowGrowth : 1;
+  }
+
+  void move(const Proposal& p) {
+    s_.last_move = p.target - s_.x;
+    s_.x = p.target;
+    s_.far = p.is_long;
+    s_.width = p.resolved && p.curvatures.minCoeff() > noise() ? 1 : cloud::kCautiousWidth;
+    s_.improving = p.goes_on && p.signal > cloud::kClearSignal;
+    if (p.signal > cloud::kClearSignal) s_.scales = s_.scales.cwiseMax(s_.x.cwiseAbs());
+  }
+
+  Estimator& estimator_;
+  std::function<void(std::uint64_t)> at_boundary_;
+  const Options& options_;
+  const Region& region_;
+  CloudState s_;
+};
+
+}  // namespace
+
+bool suits_cloud(const Problem& problem) {
+  const Region& region = problem.region;
+  const Index size = std::ssize(problem.start);
+  const bool all_move = !region.active() || (region.lower.array() < region.upper.array()).all();
+  return !problem.estimator.has_gradient() && size <= cloud::kMostEntries && all_move &&
+         region.custom == nullptr && !problem.options.max_samples &&
+         static_cast<double>(problem.estimator.calls_left()) >=
+             cloud::kFewestRounds * first_round(size);
+}
+
+std::unique_ptr<Controller> make_cloud(const Problem& problem) {
+  return std::make_unique<Cloud>(problem);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,26 @@
+#pragma once
+
+#include "lib/solver/numerics/algebra.hpp"
+
+namespace riskmin::detail {
+
+/// A quadratic in z, and what its residuals say.
+struct FittedQuadratic {
+  Vec gradient;
+  Mat hessian;
+  double slope_error;  ///< The standard error of a typical entry of the gradient.
+  double residual;     ///< The deviation of a typical point's residual.
+  /// What the terms z |z|^2 would explain, which are those that bias the gradient. By chance alone
+  /// it is chi-square, with a degree of freedom for each entry.
+  double cubic;
+  double next_penalty;  ///< The one that the evidence prefers, by MacKay's (1992) update.
+};
+
+/// Of a full quadratic.
+inline Index quadratic_terms(Index entries) { return (entries + 1) * (entries + 2) / 2; }
+
+/// Weighted least squares on the columns of `z`. The `penalty` draws the Hessian towards a multiple
+/// of the identity, so fewer points than terms will do. `noise` is the deviation of a value.
+FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, double noise, double penalty);
+
+}  // namespace riskmin::detail

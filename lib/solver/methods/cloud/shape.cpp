@@ -1,0 +1,66 @@
+#include "lib/solver/methods/cloud/shape.hpp"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <boost/random/normal_distribution.hpp>
+#include <boost/random/uniform_real_distribution.hpp>
+#include <cmath>
+
+#include "lib/solver/tuning_without_gradients.hpp"
+
+namespace riskmin::detail {
+
+void confine(const Vec& x, const Vec& scales, double width, const Region& region, Mat& shape) {
+  using namespace tuning::cloud;
+  Vec widest = width * scales;
+  if (region.active()) {
+    const Vec ranges = region.ranges();
+    const Vec at_bound =
+        ranges.array().isFinite().select(ranges / kRangeAtBound, scales / kScalesAtBound);
+    const Vec room = (x - region.lower).cwiseMin(region.upper - x) / kDeviationsToBound;
+    widest = widest.cwiseMin(room.cwiseMax(at_bound));
+  }
+  for (Index j = 0; j < x.size(); ++j) {
+    const double deviation = shape.row(j).norm();
+    if (deviation <= widest[j]) continue;
+    const Vec along = shape.row(j).transpose() / deviation;
+    const Vec moves = (1 - (widest[j] / deviation)) * (shape * along);
+    shape.noalias() -= moves * along.transpose();
+  }
+}
+
+Mat whitening_of(const Mat& shape, const Vec& scales) {
+  const Mat relative = scales.cwiseInverse().asDiagonal() * shape;
+  return relative.inverse() * scales.cwiseInverse().asDiagonal();
+}
+
+void reshape(const Mat& axes, const Vec& curvatures, double size, const Vec& scales, Mat& shape) {
+  using namespace tuning::cloud;
+  const Eigen::ArrayXd logs = curvatures.array().log();
+  const Vec stretches =
+      size * (kStretchPower * (logs - logs.mean())).exp().max(1 / kMostStretch).min(kMostStretch);
+  shape = shape * axes;
+  const Vec least =
+      kThinnest * (whitening_of(shape, scales) * scales.asDiagonal()).rowwise().norm();
+  shape = shape * stretches.cwiseMax(least).asDiagonal();
+}
+
+Mat mirrored_draws(Index entries, Index count, Rng& rng) {
+  using tuning::cloud::kRadialSpread;
+  boost::random::normal_distribution<> normal;
+  boost::random::uniform_real_distribution<> square(1 - kRadialSpread, 1 + kRadialSpread);
+  Mat frame(entries, entries);
+  Mat draws(entries, count);
+  for (Index k = 0; k < count; k += 2) {
+    const Index earlier = k / 2 % entries;
+    Vec direction(entries);
+    for (double& entry : direction) entry = normal(rng);
+    for (Index j = 0; j < earlier; ++j) direction -= frame.col(j).dot(direction) * frame.col(j);
+    frame.col(earlier) = direction.normalized();
+    draws.col(k) = std::sqrt(static_cast<double>(entries) * square(rng)) * frame.col(earlier);
+    if (k + 1 < count) draws.col(k + 1) = -draws.col(k);
+  }
+  return draws;
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "lib/reduce/estimator.hpp"
+#include "lib/solver/numerics/algebra.hpp"
+
+namespace riskmin::detail {
+
+/// A user's objective, with a row for each sample and a column for each of the points' columns.
+inline Mat values_at(Estimator& estimator, const Mat& points, const Batch& batch) {
+  Mat values(static_cast<Index>(batch.size()), points.cols());
+  Index done = 0;
+  estimator.tabulate({points.data(), static_cast<std::size_t>(points.size())}, batch,
+                     [&](Span part, std::size_t count) {
+                       const auto rows = static_cast<Index>(count);
+                       values.middleRows(done, rows) =
+                           Eigen::Map<const Mat>(part.data(), rows, points.cols());
+                       done += rows;
+                     });
+  return values;
+}
+
+inline Welford finite_moments_of(const Vec& values) {
+  const Vec finite = values(indices_of(values.array().isFinite().cast<double>()));
+  Welford moments;
+  if (finite.size() > 0) moments.add(span_of(finite), nullptr);
+  return moments;
+}
+
+}  // namespace riskmin::detail
