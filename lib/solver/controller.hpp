@@ -34,6 +34,11 @@ struct Problem {
   /// Where to go back to if the objective fails at the start, or empty.
   Span safe_point{};
   const Handover* handover = nullptr;  ///< Valid while the method is being made.
+
+  /// The scales, with 1 for each that is unknown.
+  [[nodiscard]] Vec scales_or_ones() const {
+    return (view_of(scales).array() > 0).select(view_of(scales), 1.0);
+  }
 };
 
 /// A method, one iteration at a time. Each is a file in methods/.

@@ -1,6 +1,7 @@
 #include "lib/solver/traits.hpp"
 
 #include <algorithm>
+
 #include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {

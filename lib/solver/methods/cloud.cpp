@@ -36,7 +36,7 @@ class Cloud final : public Controller {
         options_(problem.options),
         region_(problem.region) {
     s_.x = s_.visit.x = view_of(problem.start);
-    s_.scales = (view_of(problem.scales).array() > 0).select(view_of(problem.scales), 1.0);
+    s_.scales = problem.scales_or_ones();
     s_.shape = (s_.scales / std::sqrt(std::max(4.0, entries()))).asDiagonal();
     s_.last_move = Vec::Zero(s_.x.size());
     s_.points.resize(s_.x.size(), 0);
@@ -130,7 +130,7 @@ class Cloud final : public Controller {
     ++s_.rounds;
     s_.samples += s_.batch_size = static_cast<std::uint64_t>(count);
 
-    const Indices finite = indices_of(values.array().isFinite().cast<double>());
+    const Indices finite = finite_indices_of(values);
     s_.points.conservativeResize(Eigen::NoChange, s_.points.cols() + finite.size());
     s_.points.rightCols(finite.size()) = points(Eigen::all, finite);
     s_.values.conservativeResize(s_.points.cols());

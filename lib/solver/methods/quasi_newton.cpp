@@ -29,7 +29,7 @@ class QuasiNewton final : public Controller {
         options_(problem.options),
         region_(problem.region) {
     s_.x = s_.anchor = view_of(problem.start);
-    s_.scales = (view_of(problem.scales).array() > 0).select(view_of(problem.scales), 1.0);
+    s_.scales = problem.scales_or_ones();
     s_.scatter = Mat::Zero(s_.x.size(), s_.x.size());
   }
 

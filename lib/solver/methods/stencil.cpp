@@ -45,7 +45,7 @@ class StencilController final : public Controller {
     StencilState& s = state_;
     s.x = view_of(problem.start);
     s.last_finite = view_of(problem.safe_point.empty() ? problem.start : problem.safe_point);
-    s.scales = (view_of(problem.scales).array() > 0).select(view_of(problem.scales), 1.0);
+    s.scales = problem.scales_or_ones();
     s.intervals = s.scales / 10;
     s.blocked = s.curvature = s.curvature_variance = s.variance = s.roughness = s.evidence =
         Vec::Zero(s.x.size());

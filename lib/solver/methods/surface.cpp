@@ -24,7 +24,7 @@ class SurfaceController final : public Controller {
         x_(view_of(problem.start)),
         average_(x_),
         last_finite_(x_),
-        scales_((view_of(problem.scales).array() > 0).select(view_of(problem.scales), 1.0)),
+        scales_(problem.scales_or_ones()),
         intervals_(scales_ / 4),
         curvature_(Vec::Zero(x_.size())),
         precision_(curvature_),

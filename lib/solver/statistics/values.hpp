@@ -19,8 +19,12 @@ inline Mat values_at(Estimator& estimator, const Mat& points, const Batch& batch
   return values;
 }
 
+inline Indices finite_indices_of(const Vec& values) {
+  return indices_of(values.array().isFinite().cast<double>());
+}
+
 inline Welford finite_moments_of(const Vec& values) {
-  const Vec finite = values(indices_of(values.array().isFinite().cast<double>()));
+  const Vec finite = values(finite_indices_of(values));
   Welford moments;
   if (finite.size() > 0) moments.add(span_of(finite), nullptr);
   return moments;
