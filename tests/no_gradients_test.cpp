@@ -2,11 +2,12 @@
 
 #include <algorithm>
 #include <array>
-
+#include <atomic>
 #include <boost/random/exponential_distribution.hpp>
 #include <boost/random/normal_distribution.hpp>
 #include <string_view>
 
+#include "examples/models/portfolio.hpp"
 #include "riskmin/riskmin.hpp"
 #include "tests/support.hpp"
 
@@ -42,6 +43,17 @@ double tilted_valley(ConstVectorRef x) {
 double noisy_valley(ConstVectorRef x, Rng& rng) {
   const double relative = 0.1 * unit_noise(rng);
   return (tilted_valley(x) * (1 + relative)) + (0.01 * unit_noise(rng) * x.sum());
+}
+
+/// A capacity costs 1 a unit, and a demand above it costs 100. The best one is ln 100.
+double shortfall_charge(ConstVectorRef x, Rng& rng) {
+  return x[0] + (boost::random::exponential_distribution<>()(rng) > x[0] ? 100 : 0) +
+         (x.tail(x.size() - 1).array() - 2).square().sum();
+}
+
+double portfolio_return(ConstVectorRef shares, Rng& rng) {
+  Vector returns(shares.size());
+  return Portfolio()(shares, rng, returns);
 }
 
 /// Three servers, arrivals at rate 2, and 300 customers.
@@ -91,6 +103,61 @@ TEST_CASE("an ill-conditioned valley is followed in any units, on any number of 
   x[0] /= unit;
   // From 4e6, to below the noise of one call at the minimizer.
   CHECK(tilted_valley(x) < 0.05);
+}
+
+TEST_CASE("a rare charge is minded, though every replication's slope points the other way") {
+  for (std::uint64_t seed = 0; seed < 12; ++seed) {
+    const auto result =
+        riskmin::minimize(shortfall_charge, Eigen::Vector2d(2, 1),
+                          {.max_calls = 20'000, .seed = seed, .constraint = {.lower = {0}}});
+    // Of some 4,000 demands, 25 fall in a window of the cloud's width, which gives the logarithm of
+    // their density a deviation of 0.2. The start is 2.6 away, and the slopes lead to 0.
+    CAPTURE(seed);
+    CHECK(std::abs(result.x[0] - std::log(100)) < 5 * 0.2);
+  }
+}
+
+TEST_CASE("a valley whose replications are made of plateaus is followed") {
+  const auto terraces = [](ConstVectorRef x, Rng& rng) {
+    return std::floor(tilted_valley(x) + unit_noise(rng)) + (100 * unit_noise(rng));
+  };
+  const Vector x = riskmin::minimize(terraces, Vector::Constant(4, 3), {.max_calls = 3000}).x;
+  // From 4e6, to below the height of one plateau.
+  CHECK(tilted_valley(x) < 1);
+}
+
+TEST_CASE("a CVaR without gradients takes differences only in its tail") {
+  std::atomic<std::uint64_t> calls = 0;
+  const auto counted = [&](ConstVectorRef shares, Rng& rng) {
+    ++calls;
+    return portfolio_return(shares, rng);
+  };
+  Options options{
+      .max_calls = 20'000, .constraint = riskmin::simplex(), .maximize = true, .cvar = 0.95};
+  const Vector start = Vector::Constant(6, 1.0 / 6);
+  const auto result = riskmin::minimize(counted, start, options);
+  CHECK((result.calls == calls && calls <= 20'000));
+  // Differences of every sample would pay for fewer than this.
+  CHECK(result.samples > 20'000 / 7);
+  options.max_calls = 400'000;
+  const Portfolio assets;
+  const double best = assets.exact_tail_return(riskmin::minimize(assets, start, options).x);
+  CHECK(best - assets.exact_tail_return(result.x) < 0.1 * (best - assets.exact_tail_return(start)));
+}
+
+TEST_CASE("a CVaR whose losses jump is not left to short differences") {
+  // The worst fifth holds every charge once those are rarer than that, so the CVaR is
+  // x + 500 exp(-x). Short differences would see only the first term, and lead to 0.
+  const auto result =
+      riskmin::minimize(shortfall_charge, Vector::Constant(1, 3),
+                        {.max_calls = 20'000, .constraint = {.lower = {0}}, .cvar = 0.8});
+  CHECK(result.x[0] > 4);
+}
+
+TEST_CASE("a run without common numbers keeps to its budget of samples") {
+  const auto result =
+      riskmin::minimize(with_numbers(false, noisy_valley), Vector::Ones(2), {.max_samples = 3000});
+  CHECK((result.status == Status::max_samples && result.samples == 3000));
 }
 
 TEST_CASE("the interval of the value at the answer covers, with common numbers or without") {
@@ -148,20 +215,27 @@ TEST_CASE("a run says if it was still improving when its calls were spent") {
 }
 
 TEST_CASE("a run without gradients resumes to the same bits from any iteration") {
-  const int kind = GENERATE(0, 1, 2);
+  const int kind = GENERATE(0, 1, 2, 3, 4);
   const ValueOnly kinked = [](ConstVectorRef x, Rng& rng) {
     return x.unaryExpr([&](double entry) { return std::abs(entry - unit_noise(rng)); }).sum();
   };
-  const ValueOnly f = kind == 2 ? kinked : with_numbers(kind == 0, noisy_valley);
+  const std::array<ValueOnly, 5> kinds{noisy_valley, with_numbers(false, noisy_valley), kinked,
+                                       shortfall_charge, kinked};
+  const ValueOnly& f = kinds.at(static_cast<std::size_t>(kind));
+  Options options{.max_calls = 800};
+  if (kind == 4) options.cvar = 0.8;
   const Vector start = Vector::Constant(3, 3);
-  const auto whole = riskmin::minimize(f, start, {.max_calls = 800});
+  const auto whole = riskmin::minimize(f, start, options);
   for (std::uint64_t stop = 1; stop < whole.iterations; stop += 1 + (stop / 3)) {
     const testing::TempFile file;
-    const Options first{.max_calls = 800, .max_iterations = stop, .checkpoint = file.path()};
+    Options first = options;
+    first.max_iterations = stop;
+    first.checkpoint = file.path();
     REQUIRE(riskmin::minimize(f, start, first).status == Status::max_iterations);
     // Another start shows that nothing is taken from it.
-    const auto resumed =
-        riskmin::minimize(f, Vector::Constant(3, 7), {.max_calls = 800, .resume = file.path()});
+    Options second = options;
+    second.resume = file.path();
+    const auto resumed = riskmin::minimize(f, Vector::Constant(3, 7), second);
     CAPTURE(kind, stop);
     CHECK((resumed.x == whole.x && resumed.calls == whole.calls && resumed.risk == whole.risk));
   }

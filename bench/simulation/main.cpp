@@ -173,6 +173,26 @@ Problem newsvendor(std::uint64_t calls, Eigen::Index products) {
           }};
 }
 
+/// Six capacities, each with a fixed charge for a demand above it, so that replications jump.
+Problem shortfalls() {
+  const Vector means = Vector::LinSpaced(6, 1, 3);
+  const auto cost = [=](ConstVectorRef x, Rng& rng) {
+    double sum = 0;
+    for (const double share : Vector(x.cwiseQuotient(means)))
+      sum += share + (boost::random::exponential_distribution<>()(rng) > share ? 10 : 0);
+    return sum;
+  };
+  return {"charges for shortfalls, no gradient",
+          nullptr,
+          cost,
+          5 * means,
+          {.max_calls = 5000, .constraint = {.lower = {0}}},
+          [=](const Vector& x) {
+            const Eigen::ArrayXd shares = x.cwiseQuotient(means);
+            return (shares + (10 * (-shares).exp()) - std::log(10) - 1).sum();
+          }};
+}
+
 /// 300 variables, more than 3,000 calls can difference one by one.
 Problem wide() {
   const auto bowl = [](ConstVectorRef x, Rng& rng) {
@@ -243,7 +263,7 @@ void print_tables() {
   for (const Problem& problem :
        {arcs, arcs.without_gradient(), arcs.without_gradient().scrambled(), newsvendor(10'000, 5),
         newsvendor(10'000, 5).without_gradient(), queue, queue.scrambled(), stock,
-        stock.scrambled(), portfolio(), portfolio().without_gradient(), wide()}) {
+        stock.scrambled(), shortfalls(), portfolio(), portfolio().without_gradient(), wide()}) {
     problem.print();
   }
   fmt::print("\n| products | calls | excess risk over the sample quantile's |\n|---|---|---|\n");

@@ -48,7 +48,7 @@ void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interr
 std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std::size_t first,
                                             std::size_t end, bool gradients, std::uint64_t seed,
                                             const Interrupt& interrupt,
-                                            std::uint64_t stride) const {
+                                            SampleIds own_samples) const {
   const bool slow = slow_.load(std::memory_order_relaxed);
   std::vector<std::size_t> bounds{first};
   while (bounds.back() < end) {
@@ -64,7 +64,7 @@ std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std
     std::array<double, kTileRows> values{};
     const auto ids = std::span(room).first(bounds[task + 1] - at);
     batch.order.map(batch.begin + (at % batch.size()), ids);
-    for (std::uint64_t& id : ids) id += at / batch.size() * stride;
+    if (!own_samples.empty()) ids[0] = own_samples[at];
     std::vector<double> slopes(has_gradient() ? ids.size() * dimension_ : 0);
     call(points.subspan(at / batch.size() * dimension_, dimension_), ids, seed, interrupt,
          values.data(), slopes.empty() ? nullptr : slopes.data());

@@ -26,12 +26,12 @@ class FunctionModel final : public Model {
   FunctionModel* function() override { return this; }
 
   /// Call k * batch.size() + i is sample i at the k-th of the points. This makes calls `first` to
-  /// `end`, and gives a row for each: the value and, if asked for, the gradient. Each point's
-  /// samples have numbers that are `stride` above the last point's.
+  /// `end`, and gives a row for each: the value and, if asked for, the gradient. If there are
+  /// `own_samples`, the batch has one sample, and each point's own takes its place.
   [[nodiscard]] std::vector<double> tabulate(Span points, const Batch& batch, std::size_t first,
                                              std::size_t end, bool gradients, std::uint64_t seed,
                                              const Interrupt& interrupt,
-                                             std::uint64_t stride) const;
+                                             SampleIds own_samples) const;
 
   struct EndReplay {
     void operator()(FunctionModel* model) const { model->table_ = {}; }

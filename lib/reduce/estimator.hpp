@@ -2,7 +2,9 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <functional>
 #include <optional>
+#include <utility>
 
 #include "lib/models/model.hpp"
 #include "lib/ranks/shards.hpp"
@@ -91,9 +93,22 @@ class Estimator {
                 const std::function<void(Span, std::size_t)>& take);
   /// The same for a few calls, as one table: for each, the value and perhaps the gradient.
   std::vector<double> call(Span points, const Batch& batch, bool gradients);
-  /// The values at up to 65,536 points, each on a sample of its own. Those are new for each
-  /// `round`.
-  std::vector<double> call_apart(Span points, std::uint64_t round);
+  /// The values at these points, each on the sample of a generator that is named for it.
+  std::vector<double> call_each(Span points, SampleIds samples);
+
+  /// Stands in for the gradient that an objective lacks, in all passes.
+  struct GradientSupply {
+    /// Gives a batch's table as `call` would with gradients, by making calls of its own.
+    std::function<std::vector<double>(Span x, const Batch&)> table{};
+    double calls_per_sample = 1;
+  };
+  void supply_gradients(GradientSupply supply) { supply_ = std::move(supply); }
+  /// For how many samples of a pass this many calls will pay.
+  [[nodiscard]] std::uint64_t samples_for(std::uint64_t calls) const {
+    if (!supply_.table) return calls;
+    return static_cast<std::uint64_t>(static_cast<double>(calls) / supply_.calls_per_sample);
+  }
+  [[nodiscard]] std::uint64_t affordable_samples() const { return samples_for(calls_left()); }
 
   /// Null unless the model is built in, which the next five need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
@@ -144,7 +159,7 @@ class Estimator {
   std::vector<T> gather(const Work& work);
   /// Row after row: the values at `points` and, if `gradients`, those too, of all ranks' calls.
   std::vector<double> shared_calls(Span points, const Batch& batch, bool gradients,
-                                   std::uint64_t stride = 0);
+                                   SampleIds own_samples = {});
   template <class Work>
   void on_line(Line& line, const Work& work);
   void spend_calls(std::uint64_t count);
@@ -160,6 +175,7 @@ class Estimator {
   std::optional<Shards> shards_;
   std::optional<std::uint64_t> population_;
   Reduction reduction_;
+  GradientSupply supply_;
   std::optional<Halt> exhausted_;
   std::uint64_t evaluations_ = 0;
   std::uint64_t calls_ = 0;

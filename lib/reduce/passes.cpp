@@ -13,6 +13,8 @@ namespace {
 
 /// The most numbers in a table of calls that all ranks receive.
 constexpr std::size_t kMostShared = std::size_t{1} << 24U;
+/// The most in a table of supplied gradients.
+constexpr std::size_t kMostSupplied = std::size_t{1} << 20U;
 /// Enough work for a task.
 constexpr std::size_t kEntriesOfRowList = std::size_t{1} << 14U;
 
@@ -62,11 +64,11 @@ std::vector<T> Estimator::gather(const Work& work) {
 }
 
 std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, bool gradients,
-                                            std::uint64_t stride) {
+                                            SampleIds own_samples) {
   const std::size_t count = points.size() / layout().size();
   const auto calls = [&](const Batch& samples, std::size_t first, std::size_t end) {
     return model_.function()->tabulate(points, samples, first, end, gradients, options_.seed,
-                                       interrupt_, stride);
+                                       interrupt_, own_samples);
   };
   if (communicator_ == nullptr) return calls(batch, 0, count * batch.size());
   const auto parts = gather<std::vector<double>>([&] {
@@ -97,7 +99,19 @@ void Estimator::reduce(const Batch& batch, Form form, Span x, Sum& out, const Wo
     return partial;
   };
   FunctionModel* function = model_.function();
-  if (communicator_ == nullptr) {
+  if (supply_.table) {
+    const std::uint64_t most = kMostSupplied / (x.size() + 1);
+    for (std::uint64_t at = batch.begin; at == batch.begin || at < batch.end; at += most) {
+      const Batch part = batch.part(at, batch.end).first(most);
+      const std::vector<double> table = supply_.table(x, part);
+      const auto replay = function->replay(table, at);
+      if (at == batch.begin) {
+        reduction_.run(part, leaf, out, work);
+      } else {
+        out.merge(sum_of(part).sum);
+      }
+    }
+  } else if (communicator_ == nullptr) {
     reduction_.run(batch, leaf, out, work);
   } else if (shards_) {
     auto parts = gather<PartialSum<Sum>>([&] { return sum_of(own(batch)); });
@@ -128,10 +142,9 @@ std::vector<double> Estimator::call(Span points, const Batch& batch, bool gradie
   return shared_calls(points, batch, gradients);
 }
 
-std::vector<double> Estimator::call_apart(Span points, std::uint64_t round) {
-  constexpr std::uint64_t kMostRounds = std::uint64_t{1} << 32U;
-  charge_with_calls(points.size() / layout().size());
-  return shared_calls(points, {round, round + 1}, false, kMostRounds);
+std::vector<double> Estimator::call_each(Span points, SampleIds samples) {
+  charge_with_calls(samples.size());
+  return shared_calls(points, {0, 1}, false, samples);
 }
 
 void Estimator::tabulate(Span points, const Batch& batch,
@@ -156,7 +169,7 @@ std::uint64_t Estimator::grain(const Batch& batch, Form form) const {
 }
 
 void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {
-  charge_with_calls(batch.size());
+  if (!supply_.table) charge_with_calls(batch.size());
   reduce(batch, outer, x, out,
          [&](const Leaf& leaf, Moments& sum) { model_.moments(x, outer, leaf, sum); });
 }
@@ -187,7 +200,7 @@ ColumnRanges Estimator::ranges(const Batch& batch) {
 
 template <class Work>
 void Estimator::on_line(Line& line, const Work& work) {
-  spend_calls(line.batch.size());
+  if (!supply_.table) spend_calls(line.batch.size());
   const bool seen = line.number != 0 && line.number == lines_;
   const Line mine{.x = line.x, .direction = line.direction, .batch = own(line.batch), .seen = seen};
   if (!seen) {

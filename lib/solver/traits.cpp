@@ -7,6 +7,13 @@
 namespace riskmin::detail {
 namespace {
 
+/// The pooled method plans as if a sample's gradient took one call.
+Budgets pooled_budgets(const Problem& problem) {
+  Budgets budgets = Budgets::of(problem.options);
+  if (budgets.calls) budgets.calls = problem.estimator.samples_for(*budgets.calls);
+  return budgets;
+}
+
 std::unique_ptr<Curvature> choose_curvature(const Problem& problem, const Traits& traits,
                                             bool full) {
   Estimator& estimator = problem.estimator;
@@ -20,7 +27,7 @@ std::unique_ptr<Curvature> choose_curvature(const Problem& problem, const Traits
   const DifferenceSettings settings{
       .budget = {.tail_factor = traits.tail_factor,
                  .precise = options.standard_errors || options.tolerance,
-                 .calls = options.max_calls},
+                 .calls = pooled_budgets(problem).calls},
       .independent_probe = options.max_calls && traits.source == SourceKind::generator};
   return full ? make_gradient_differences(estimator, problem.region, settings)
               : make_difference_products(estimator, problem.region, settings);
@@ -39,7 +46,7 @@ std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& 
                               .tail_factor = traits.tail_factor,
                               .wide = !full,
                               .half_life = problem.options.half_life,
-                              .budgets = Budgets::of(problem.options)};
+                              .budgets = pooled_budgets(problem)};
   if (traits.built_in) {
     settings.first_batch = full ? kFirstFullModel : kFirstWideModel;
     settings.enough_to_fold = kEnoughToFoldModel;
@@ -141,13 +148,14 @@ Loop choose_loop(const Problem& problem, const Traits& traits) {
   const bool wide = problem.estimator.layout().size() > tuning::matrices::kLargestFull;
   if (stays_with_filter(problem, traits) || (problem.penalty.learned && wide)) return Loop::filter;
   if (traits.has_gradient) return Loop::pooled;
-  // In the tail of a CVaR, a few samples tell nothing.
   const std::size_t size = problem.estimator.layout().size();
-  const bool affordable = static_cast<double>(problem.estimator.calls_left()) >=
-                          tuning::quasi_newton::kFewestGradients * static_cast<double>(size + 1);
-  return traits.source == SourceKind::generator && traits.tail_factor == 1 && !wide && affordable
-             ? Loop::quasi_newton
-             : Loop::stencil;
+  const auto calls = static_cast<double>(problem.estimator.calls_left());
+  if (traits.source != SourceKind::generator || wide ||
+      calls < tuning::quasi_newton::kFewestGradients * static_cast<double>(size + 1))
+    return Loop::stencil;
+  if (traits.tail_factor == 1) return Loop::quasi_newton;
+  // Only the samples in the tail of a CVaR need differences, so gradients come cheap.
+  return calls >= tuning::tail_gradients::kFewestCalls ? Loop::pooled : Loop::stencil;
 }
 
 std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem) {
@@ -160,6 +168,8 @@ std::unique_ptr<Controller> make_method(Loop loop, const Problem& problem) {
       return make_quasi_newton(problem);
     case Loop::cloud:
       return make_cloud(problem);
+    case Loop::paired_cloud:
+      return make_paired_cloud(problem);
     case Loop::paper:
       return make_paper(problem);
     case Loop::filter:

@@ -80,9 +80,23 @@ inline constexpr double kStale = 6;
 inline constexpr double kFewestDegrees = 4;
 /// A slope of exactly 0 in all of this many samples is taken for a plateau.
 inline constexpr std::uint64_t kPlateauSamples = 4;
-/// No more than this share of the calls so far goes to looking for jumps, after the first look.
+/// After the first look for jumps, later ones get these shares of the calls so far and of the
+/// budget.
 inline constexpr double kJumpShare = 0.05;
+inline constexpr double kJumpShareOfBudget = 0.005;
+/// A sample is suspected of a jump if a step raised it this many times as much as a typical one.
+inline constexpr double kOutlier = 10;
 }  // namespace quasi_newton
+
+namespace tail_gradients {
+/// A smaller budget does not pay for the checks that these gradients rely on.
+inline constexpr double kFewestCalls = 2 * simulator::kFewestCallsLeft;
+/// Batches are planned for a tail that is this many times as full as it should be.
+inline constexpr double kCrowding = 1.5;
+/// The first look for jumps lowers the tail's threshold by this many scales, to have a sample in
+/// it.
+inline constexpr double kLowering = 10;
+}  // namespace tail_gradients
 
 namespace jumps {
 /// The first look is along this share of the scales.
@@ -97,6 +111,10 @@ inline constexpr double kNoisy = 1e3;
 /// its change this many times in a row.
 inline constexpr int kMostHalvings = 8;
 inline constexpr int kConvincingHalvings = 3;
+/// A jump is held to be free of noise if this many samples agree on the values beside it.
+inline constexpr std::uint64_t kComparedSamples = 4;
+/// After such jumps the stencil runs until this check of the simulator, at 40% of the budget.
+inline constexpr int kChecksBeforeCloud = 3;
 }  // namespace jumps
 
 /// A point moves at most this share of the way to a bound, where an objective is often singular,
@@ -120,10 +138,30 @@ inline constexpr std::int64_t kCallsPerCentre = 8;
 /// Squared distances from the centre vary by this share around the number of entries.
 inline constexpr double kRadialSpread = 0.5;
 
-/// A fit uses all points within this many times that squared distance, and at least this many for
-/// each term.
+/// With common numbers, a sample is called at the centre and at up to this many pairs of points.
+inline constexpr std::int64_t kMostPairs = 4;
+/// A few samples may all lack a rare jump, so such a round takes at least this share of the budget,
+/// up to this many calls.
+inline constexpr double kLeastShareOfBudget = 1.0 / 200;
+inline constexpr double kLargestLeastRound = 250;
+/// Its radius aims at this many standard errors of x, times this power of the points in the fit.
+inline constexpr double kRadiusInErrors = 3;
+inline constexpr double kRadiusPower = 1.0 / 6;
+/// Those errors are along a direction of which this share is flatter, and a slope's error counts as
+/// at least the next share of the gradient.
+inline constexpr double kFlatShare = 0.3;
+inline constexpr double kLeastSlopeError = 1e-4;
+/// Its size changes by this power of the miss, and by no more than the next factor either way.
+inline constexpr double kResizingPower = 0.25;
+inline constexpr double kMostResizing = 1.22;
+/// A long step is taken back if the same samples find it worse by this many standard errors.
+inline constexpr double kPairedSetback = 3;
+
+/// A fit uses all points within this many times that squared distance, and at least one for each
+/// term.
 inline constexpr double kNear = 2;
-inline constexpr double kPointsPerTerm = 1;
+/// Its residuals count as noise once there are this many points for each term.
+inline constexpr std::int64_t kPointsForResidual = 3;
 /// Points are forgotten when there are this many times as many as the fit uses, or this many
 /// numbers in all.
 inline constexpr std::int64_t kKeptPerUsed = 8;
@@ -131,6 +169,8 @@ inline constexpr std::int64_t kMostKeptNumbers = 1 << 21;
 /// High values are noisier and less quadratic, and count for less. Within this many deviations of
 /// the noise all count alike, or skewed noise would pull the fit away from the mean.
 inline constexpr double kEvenNoise = 9;
+/// They also do after this many short steps in a row, so that rare high values get their due.
+inline constexpr std::uint64_t kCalmSteps = 2;
 inline constexpr double kLowQuantile = 0.05;
 /// The penalty that draws the Hessian towards a multiple of the identity, for each point: at
 /// first, at least and at most. The next one only keeps the other terms defined.
@@ -168,9 +208,10 @@ inline constexpr double kMostStretch = 1.6;
 /// An entry's deviation is at most its scale. Until the curvature exceeds a single call's noise, a
 /// large bias could pass for noise, and the deviation is at most this share of that.
 inline constexpr double kCautiousWidth = 0.5;
-/// It is also at most its distance from a bound over this. At a bound it may still be its scale
-/// over the next, or its whole range over the last.
+/// It is also at most its distance from a bound over this, or with common numbers over the next. At
+/// a bound it may still be its scale over the third, or its whole range over the last.
 inline constexpr double kDeviationsToBound = 4;
+inline constexpr double kPairedDeviationsToBound = 3;
 inline constexpr double kScalesAtBound = 30;
 inline constexpr double kRangeAtBound = 8;
 /// No direction is thinner than this share of the scales.
@@ -203,6 +244,8 @@ inline constexpr std::uint64_t kFewestCalls = 8;
 inline constexpr double kFewestTailSamples = 20;
 /// It uses what else is left over up to this many times that.
 inline constexpr std::uint64_t kMostReserves = 4;
+/// A run that has converged spends no more on it than its calls so far over this.
+inline constexpr std::uint64_t kDivisorWhenConverged = 10;
 /// All points get this many samples at first, if the calls allow.
 inline constexpr std::uint64_t kFewestFirstSamples = 3;
 inline constexpr std::uint64_t kMostFirstSamples = 16;

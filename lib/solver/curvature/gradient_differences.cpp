@@ -62,7 +62,7 @@ class GradientDifferences final : public Differencer {
                               Symmetric& hessian) override {
     prepare(input, settings().independent_probe ? independent(probe) : probe);
     const std::uint64_t cost = probe.rows.size() * (input.iterate.layout.size() + 1);
-    if (cost > estimator().calls_left() / tuning::probe::kCallsLeftPerCost) {
+    if (cost > estimator().affordable_samples() / tuning::probe::kCallsLeftPerCost) {
       guess(input, hessian);
       return std::nullopt;
     }

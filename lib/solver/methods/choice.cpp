@@ -10,9 +10,11 @@
 #include <optional>
 #include <stdexcept>
 
+#include "lib/solver/methods/pooled/tail_gradients.hpp"
 #include "lib/solver/statistics/final_check.hpp"
 #include "lib/solver/statistics/simulator_checks.hpp"
 #include "lib/solver/traits.hpp"
+#include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -44,10 +46,10 @@ class Choice final : public Controller {
           take_over(change.loop, *change.handover);
         } else {
           change_to(change.loop);
+          cloud_follows_ = change.cloud_follows;
         }
       } catch (const Halt& halt) {
-        if (halt.status() == Status::max_calls && checks_answer())
-          final_check_.run(view_of(x()));  // 4
+        check_answer(halt.status());  // 5
         throw;
       }
     }
@@ -59,7 +61,8 @@ class Choice final : public Controller {
   }
   void conclude(Summary& summary, bool interrupted) override {
     method_->conclude(summary, interrupted);
-    if (summary.status == Status::max_calls)
+    const bool spent = summary.status == Status::max_calls;
+    if (spent || final_check_.chose_earlier())
       final_check_.report(method_->still_improving(), !lacks_common_numbers(), summary);
     explain_change(summary);
   }
@@ -76,7 +79,7 @@ class Choice final : public Controller {
     sections("loop", 1, stored, checks_);
     // Release 0.1 wrote no such section.
     if (sections.reading() ? sections.has("simulator") : checks_simulator_)
-      sections("simulator", 1, first_x_, scales_, final_check_, samples_shown_);
+      sections("simulator", 1, first_x_, scales_, final_check_, samples_shown_, cloud_follows_);
     if (stored != loop_) {
       const bool hands_over = traits_.built_in && problem_.options.method == Method::pooled &&
                               (stored == Loop::pooled || stored == Loop::filter);
@@ -121,13 +124,26 @@ class Choice final : public Controller {
 
   void change_to(Loop loop) {
     const Vec here = view_of(x());
-    if (loop_ == Loop::quasi_newton) {
+    if (!traits_.has_gradient) {
       Summary so_far;
       method_->report(so_far);
-      samples_shown_ = so_far.samples;
+      samples_shown_ = std::max(samples_shown_, so_far.samples);
       final_check_.pass(here);
     }
-    start(loop, span_of(here));
+    start(loop == Loop::paired_cloud && !suits_paired_cloud() ? Loop::stencil : loop,
+          span_of(here));
+  }
+
+  // The stencil alone can tell a tolerance, and in the tail of a CVaR a few samples tell nothing.
+  [[nodiscard]] bool suits_paired_cloud() const {
+    return suits_cloud(problem_) && !problem_.options.tolerance && traits_.tail_factor == 1;
+  }
+
+  void check_answer(Status status) {
+    if (!checks_answer() || (status != Status::max_calls && status != Status::converged)) return;
+    final_check_.run(view_of(x()), status == Status::converged);
+    if (status == Status::converged && final_check_.chose_earlier())
+      throw Halt(Status::stalled, "no slope is left at the last point, but it is not the best");
   }
 
   void start(Loop loop, Span x, const Handover* handover = nullptr) {
@@ -146,10 +162,14 @@ class Choice final : public Controller {
     };
     loop_ = loop;
     if (checks_answer()) final_check_.reserve_from(budget());
+    tail_gradients_.reset();
+    if (loop == Loop::pooled && !traits_.has_gradient)
+      tail_gradients_.emplace(problem_.estimator, problem_.region, scales_, traits_.tail_factor);
     method_ = make_method(loop, problem);
   }
 
   void check_simulator() {
+    if (tail_gradients_) tail_gradients_->begin_batch();
     Estimator& estimator = problem_.estimator;
     const std::uint64_t left = std::max(budget(), estimator.calls()) - estimator.calls();
     if (left < tuning::simulator::kFewestCallsLeft) return;
@@ -157,13 +177,17 @@ class Choice final : public Controller {
     if (checks_ == 0) {
       checks_ = 1;
       require_repeats(near);  // 2
+      if (tail_gradients_) tail_gradients_->look_for_jumps_near(view_of(x()));
     }
     if (!check_is_due()) return;
     // Noise that was lost in a large value at the start may show later.
-    if (loop_ == Loop::stencil && !traits_.has_gradient) require_repeats(near);
-    if (loop_ == Loop::pooled && !gradient_matches_values(estimator, near))
+    if ((loop_ == Loop::stencil || loop_ == Loop::paired_cloud) && !traits_.has_gradient)
+      require_repeats(near);
+    if (loop_ == Loop::pooled && traits_.has_gradient && !gradient_matches_values(estimator, near))
       throw Change(Loop::stencil);  // 3
     while (check_is_due()) ++checks_;
+    if (cloud_follows_ && checks_ > tuning::jumps::kChecksBeforeCloud && suits_paired_cloud())
+      throw Change(Loop::paired_cloud);  // 4
   }
 
   void require_repeats(const Neighbourhood& near) const {
@@ -178,8 +202,8 @@ class Choice final : public Controller {
     return loop_ == Loop::surface || loop_ == Loop::cloud;
   }
   [[nodiscard]] bool checks_answer() const {
-    return checks_simulator_ && loop_ != Loop::pooled && problem_.options.max_calls &&
-           budget() >= tuning::simulator::kFewestCallsLeft;
+    return checks_simulator_ && (loop_ != Loop::pooled || !traits_.has_gradient) &&
+           problem_.options.max_calls && budget() >= tuning::simulator::kFewestCallsLeft;
   }
 
   [[nodiscard]] bool check_is_due() const {
@@ -213,6 +237,8 @@ class Choice final : public Controller {
   Vec first_x_;
   Vec scales_;
   FinalCheck final_check_;
+  bool cloud_follows_ = false;  ///< See `Change`.
+  std::optional<TailGradients> tail_gradients_;
   std::unique_ptr<Controller> method_;
 };
 

@@ -1,6 +1,6 @@
-// For simulators of a few variables whose noise is new at every call: a quadratic is fitted to all
-// calls near a cloud of points, and the cloud moves, turns and changes its size by that fit. The
-// numbers in `advance` are the lines of its box in docs/methods.md.
+// For simulators of a few variables whose values jump, or whose noise is new at every call: a
+// quadratic is fitted to all calls near a cloud of points, and the cloud moves, turns and changes
+// its size by that fit. The numbers in `advance` are the lines of its box in docs/methods.md.
 
 #include <Eigen/Eigenvalues>
 #include <algorithm>
@@ -8,6 +8,7 @@
 #include <limits>
 #include <utility>
 
+#include "lib/solver/methods/cloud/design.hpp"
 #include "lib/solver/methods/cloud/regression.hpp"
 #include "lib/solver/methods/cloud/shape.hpp"
 #include "lib/solver/methods/cloud/state.hpp"
@@ -30,8 +31,9 @@ double first_round(Index entries) {
 
 class Cloud final : public Controller {
  public:
-  explicit Cloud(const Problem& problem)
-      : estimator_(problem.estimator),
+  Cloud(const Problem& problem, std::unique_ptr<CloudDesign> design)
+      : design_(std::move(design)),
+        estimator_(problem.estimator),
         at_boundary_(problem.at_boundary),
         options_(problem.options),
         region_(problem.region) {
@@ -69,19 +71,22 @@ class Cloud final : public Controller {
   }
   [[nodiscard]] bool still_improving() const override { return s_.improving; }
   [[nodiscard]] std::string why_no_standard_errors() const override {
-    return "standard errors need common random numbers";
+    return design_->pairs_samples() ? "standard errors need gradients"
+                                    : "standard errors need common random numbers";
   }
 
   void transfer(Sections& sections) override { s_.transfer(sections); }
   void move_to(const Vec& point) override {
     s_.x = point;
     s_.visit = {point};
+    s_.far = false;
   }
   [[nodiscard]] Layout layout() const override { return estimator_.layout(); }
   [[nodiscard]] Span x() const override { return span_of(s_.far ? s_.visit.x : s_.x); }
 
  private:
   struct Round {
+    Vec values;
     Welford centre;
     bool centre_failed;
     bool many_failed;
@@ -98,12 +103,9 @@ class Cloud final : public Controller {
   };
 
   [[nodiscard]] double entries() const { return static_cast<double>(s_.x.size()); }
-  [[nodiscard]] double noise() const {
-    return s_.degrees > 0 ? std::sqrt(s_.squares / s_.degrees) : 0;
-  }
+  [[nodiscard]] double noise() const { return design_->noise(s_); }
 
   [[nodiscard]] Index next_size() const {
-    if (estimator_.calls_left() < 4) throw Estimator::out_of_calls();
     // It sees no excess risk, so with a tolerance alone it would never end.
     if (options_.tolerance && !options_.max_calls && s_.samples > cloud::kMostCalls)
       throw Halt(Status::stalled, "a tolerance needs common random numbers");
@@ -112,52 +114,52 @@ class Cloud final : public Controller {
         std::max({smallest_round(size), first_round(size) - static_cast<double>(s_.values.size()),
                   cloud::kLaterRound * static_cast<double>(quadratic_terms(size)),
                   cloud::kShareOfFit * static_cast<double>(s_.used)});
-    return static_cast<Index>(
-        std::min({wanted, cloud::kLargestRound, static_cast<double>(estimator_.calls_left())}));
+    return static_cast<Index>(std::min(wanted, cloud::kLargestRound));
   }
 
-  Round call_round(Index count) {
-    confine(s_.x, s_.scales, s_.width, region_, s_.shape);
-    const Index centres = std::max<Index>(2, count / cloud::kCallsPerCentre);
+  Round call_round(Index wanted) {
+    confine(s_.x, s_.scales, {s_.width, design_->deviations_to_bound()}, region_, s_.shape);
     Rng rng(~estimator_.seed(), s_.rounds);
-    Mat points = s_.x.replicate(1, count);
-    points.rightCols(count - centres) +=
-        s_.shape * mirrored_draws(s_.x.size(), count - centres, rng);
+    CloudDesign::Calls calls = design_->lay_out(s_, wanted, estimator_.calls_left(), rng);
+    Mat& points = calls.points;
     const Region near = region_.short_of_bounds(s_.x, s_.scales);
-    for (auto point : points.colwise()) point = near.clamp(point);
-    const Vec values = view_of(
-        estimator_.call_apart({points.data(), static_cast<std::size_t>(points.size())}, s_.rounds));
+    for (auto point : points.colwise()) {
+      if (point != s_.visit.x) point = near.clamp(point);
+    }
+    Vec values = view_of(estimator_.call_each(
+        {points.data(), static_cast<std::size_t>(points.size())}, calls.samples));
     ++s_.rounds;
-    s_.samples += s_.batch_size = static_cast<std::uint64_t>(count);
+    s_.batch_size = calls.samples.back() + 1 - s_.samples;
+    s_.samples += s_.batch_size;
 
     const Indices finite = finite_indices_of(values);
-    s_.points.conservativeResize(Eigen::NoChange, s_.points.cols() + finite.size());
+    const Index kept = s_.values.size() + finite.size();
+    s_.points.conservativeResize(Eigen::NoChange, kept);
     s_.points.rightCols(finite.size()) = points(Eigen::all, finite);
-    s_.values.conservativeResize(s_.points.cols());
+    s_.values.conservativeResize(kept);
     s_.values.tail(finite.size()) = values(finite);
-    const Welford centre = finite_moments_of(values.head(centres));
-    return {centre, 2 * centre.count <= static_cast<std::uint64_t>(centres),
-            static_cast<double>(count - finite.size()) >
-                cloud::kManyFailures * static_cast<double>(count)};
+    s_.samples_of_points.conservativeResize(kept);
+    s_.samples_of_points.tail(finite.size()) = finite.unaryExpr(
+        [&](Index k) { return static_cast<double>(calls.samples[static_cast<std::size_t>(k)]); });
+    const Welford centre = finite_moments_of(values(calls.centres));
+    const auto failed = static_cast<double>(values.size() - finite.size());
+    return {std::move(values), centre,
+            2 * centre.count <= static_cast<std::uint64_t>(calls.centres.size()),
+            failed > cloud::kManyFailures * static_cast<double>(points.cols())};
   }
 
   void judge_centre(const Round& round) {
-    const CloudState::Visit& last = s_.visit;
     if (round.many_failed) s_.shape *= cloud::kFastShrinking;
     s_.failed_rounds = round.centre_failed ? s_.failed_rounds + 1 : 0;
     if (s_.failed_rounds > cloud::kMostFailedRounds)
       throw Halt(Status::non_finite, "the objective was NaN or infinite");
-    if (round.centre_failed) return go_back();
-    const auto calls = static_cast<double>(round.centre.count);
-    const double own = std::sqrt(round.centre.variance());
-    // A few calls of a simulator with discrete outcomes may show no noise at all.
-    const double deviation =
-        last.noise > 0 ? std::clamp(own, last.noise, cloud::kNoiseRise * last.noise) : own;
-    const double allowed = (cloud::kSetback * deviation * std::sqrt(1 / calls + 1 / last.calls)) +
-                           (cloud::kRounding * std::abs(last.value));
-    if (round.centre.mean > last.value + allowed || !std::isfinite(own)) return go_back();
+    const double own = round.centre.variance();
+    if (round.centre_failed || !std::isfinite(own) ||
+        design_->shows_setback(s_, round.values, round.centre))
+      return go_back();
 
-    const bool changed = s_.far || (own > 0 && cloud::kNoiseFall * own * own < noise() * noise());
+    const auto calls = static_cast<double>(round.centre.count);
+    const bool changed = s_.far || (own > 0 && cloud::kNoiseFall * own * s_.degrees < s_.squares);
     const double memory = changed ? cloud::kShortNoiseMemory : cloud::kNoiseMemory;
     s_.squares = (memory * s_.squares) + round.centre.m2;
     s_.degrees = (memory * s_.degrees) + calls - 1;
@@ -182,12 +184,18 @@ class Cloud final : public Controller {
       return std::pair(distances[a], b) < std::pair(distances[b], a);
     });
     const auto fewest =
-        static_cast<Index>(smallest_round(size) +
-                           (cloud::kPointsPerTerm * static_cast<double>(quadratic_terms(size))));
+        static_cast<Index>((smallest_round(size) + static_cast<double>(quadratic_terms(size))) /
+                           design_->informative_share(size));
     s_.used = std::clamp<Index>((distances.array() < cloud::kNear * entries()).count(),
                                 std::min(fewest, z.cols()), z.cols());
-    const Indices near = order.head(s_.used);
-    FittedQuadratic fit = fit_quadratic(z(Eigen::all, near), s_.values(near), noise(), s_.penalty);
+    Indices near = order.head(s_.used);
+    std::sort(near.begin(), near.end());
+    FitSettings settings{noise(), s_.penalty, s_.short_moves >= cloud::kCalmSteps};
+    if (design_->pairs_samples()) settings.samples = s_.samples_of_points(near);
+    FittedQuadratic fit = fit_quadratic(z(Eigen::all, near), s_.values(near), settings);
+    // With few points to spare, the residuals are not noise but what the penalty leaves.
+    s_.residual =
+        s_.values.size() > cloud::kPointsForResidual * quadratic_terms(size) ? fit.residual : 0;
     s_.penalty = fit.next_penalty;
     forget(order);
     return fit;
@@ -202,6 +210,7 @@ class Cloud final : public Controller {
     const Indices latest = kept.tail(std::min(kept.size(), most));
     s_.points = s_.points(Eigen::all, latest).eval();
     s_.values = s_.values(latest).eval();
+    s_.samples_of_points = s_.samples_of_points(latest).eval();
   }
 
   [[nodiscard]] Proposal propose(const FittedQuadratic& fit, const Mat& whitening) const {
@@ -236,30 +245,23 @@ class Cloud final : public Controller {
             .resolved = eigen.eigenvalues()[slopes.size() / 2] > cloud::kResolved * least};
   }
 
-  /// A wide cloud measures slopes best, so it is as wide as a quadratic can describe.
   [[nodiscard]] double next_size_factor(const FittedQuadratic& fit, const Proposal& p) const {
     const bool flat = fit.gradient.isZero(0);
     if (flat || (p.is_long && p.goes_on && p.signal > cloud::kSignal)) return cloud::kFastGrowth;
-    const bool biased =
-        fit.cubic > entries() + 1 + (cloud::kCubicDeviations * std::sqrt(2 * entries()));
-    if (biased || fit.residual > cloud::kPoorFit * noise()) {
-      const bool sure = p.resolved || fit.residual > 2 * cloud::kPoorFit * noise();
-      return sure ? cloud::kFastShrinking : cloud::kSlowShrinking;
-    }
-    const bool good =
-        fit.residual < cloud::kGoodFit * noise() && (!p.resolved || fit.cubic < entries());
-    return good ? cloud::kSlowGrowth : 1;
+    return design_->size_factor(s_, fit, p.resolved);
   }
 
   void move(const Proposal& p) {
     s_.last_move = p.target - s_.x;
     s_.x = p.target;
     s_.far = p.is_long;
+    s_.short_moves = p.is_long ? 0 : s_.short_moves + 1;
     s_.width = p.resolved && p.curvatures.minCoeff() > noise() ? 1 : cloud::kCautiousWidth;
     s_.improving = p.goes_on && p.signal > cloud::kClearSignal;
     if (p.signal > cloud::kClearSignal) s_.scales = s_.scales.cwiseMax(s_.x.cwiseAbs());
   }
 
+  std::unique_ptr<CloudDesign> design_;
   Estimator& estimator_;
   std::function<void(std::uint64_t)> at_boundary_;
   const Options& options_;
@@ -280,7 +282,11 @@ bool suits_cloud(const Problem& problem) {
 }
 
 std::unique_ptr<Controller> make_cloud(const Problem& problem) {
-  return std::make_unique<Cloud>(problem);
+  return std::make_unique<Cloud>(problem, make_independent_design());
+}
+
+std::unique_ptr<Controller> make_paired_cloud(const Problem& problem) {
+  return std::make_unique<Cloud>(problem, make_paired_design(problem.options.max_calls));
 }
 
 }  // namespace riskmin::detail

@@ -10,12 +10,22 @@
 namespace riskmin::detail {
 
 /// The loops of this folder. Each has its box in docs/methods.md.
-enum class Loop : std::uint8_t { pooled, stencil, surface, paper, filter, quasi_newton, cloud };
+enum class Loop : std::uint8_t {
+  pooled,
+  stencil,
+  surface,
+  paper,
+  filter,
+  quasi_newton,
+  cloud,
+  paired_cloud
+};
 
 template <>
 struct Names<Loop> {
   static constexpr auto all() {
-    return name_list("pooled", "stencil", "surface", "paper", "filter", "quasi_newton", "cloud");
+    return name_list("pooled", "stencil", "surface", "paper", "filter", "quasi_newton", "cloud",
+                     "paired_cloud");
   }
 };
 
@@ -26,6 +36,8 @@ struct Change : std::exception {
 
   Loop loop;
   std::shared_ptr<const Handover> handover;
+  bool cloud_follows =
+      false;  ///< Whether the paired cloud is to have the later part of the budget.
 };
 
 std::unique_ptr<Controller> make_pooled(const Problem& problem);
@@ -33,7 +45,8 @@ std::unique_ptr<Controller> make_stencil(const Problem& problem);
 std::unique_ptr<Controller> make_surface(const Problem& problem);
 std::unique_ptr<Controller> make_quasi_newton(const Problem& problem);
 std::unique_ptr<Controller> make_cloud(const Problem& problem);
-/// Whether the cloud can serve a simulator that does not repeat. If not, the surface does.
+std::unique_ptr<Controller> make_paired_cloud(const Problem& problem);
+/// Whether a cloud can serve. If not, the surface does, or with common numbers the stencil.
 bool suits_cloud(const Problem& problem);
 std::unique_ptr<Controller> make_paper(const Problem& problem);
 std::unique_ptr<Controller> make_filter(const Problem& problem);

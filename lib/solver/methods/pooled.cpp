@@ -102,7 +102,7 @@ void Pooled::test_for_drift() {
             move.dot(s.parts.curvature->hessian().times(move))};
   };
   // After a retreat, x is far from the minimizer for old and new samples alike.
-  if (!batch.made_x_retreat && s.estimator.calls_left() >= losses.count) {
+  if (!batch.made_x_retreat && s.estimator.affordable_samples() >= losses.count) {
     const DriftTest::Verdict verdict =
         s.drift.compare_gradients({.first_sample = batch.samples.begin,
                                    .size = static_cast<double>(losses.count),
@@ -190,10 +190,13 @@ bool Pooled::is_stuck(const NormTest& test) {
   if (state_.parts.trust_region.damped()) newton_.propose_strictly();
   const bool stuck = test.signal && newton_.now().decrement() >
                                         tuning::newton::kStuckDecrement * significant_gain();
-  if (stuck && state_.parts.policy.ends_when_stuck &&
-      state_.window.size() >= tuning::kConvincingSamples)
-    throw no_descent();
-  return stuck;
+  if (!stuck || !state_.parts.policy.ends_when_stuck ||
+      state_.window.size() < tuning::kConvincingSamples)
+    return stuck;
+  // A search that the calls could not pay for says nothing against the gradient.
+  if (state_.estimator.affordable_samples() < state_.window.size()) return stuck;
+  if (!state_.traits.has_gradient) throw Change(Loop::stencil);
+  throw no_descent();
 }
 
 void Pooled::apply_stopping_rules() {

@@ -14,7 +14,6 @@
 #include "lib/solver/statistics/values.hpp"
 #include "lib/solver/step/line_search.hpp"
 #include "lib/solver/subproblem/subproblem.hpp"
-#include "riskmin/rng.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -36,9 +35,10 @@ class QuasiNewton final : public Controller {
   void advance(Iteration& row) override {
     // A resumed run may have more samples, so it goes back to before a batch that they cut to fit.
     if (!cut_to_fit_) at_boundary_(0);
-    if (s_.samples == 0) look_for_jumps(random_segment(), 0);  // 1
-    if (s_.values.size() == 0) draw(row);                      // 2
-    const Proposal proposal = propose();                       // 3
+    if (s_.samples == 0)
+      look_for_jumps(random_segment(s_.x, s_.scales, region_, estimator_.seed()), 0);  // 1
+    if (s_.values.size() == 0) draw(row);                                              // 2
+    const Proposal proposal = propose();                                               // 3
     describe(proposal, row);
     const bool hidden = s_.steps > 0 && proposal.decrement <= threshold() * proposal.noise;
     const std::optional<Step> step = hidden ? std::nullopt : search(proposal);  // 4, 5
@@ -91,9 +91,9 @@ class QuasiNewton final : public Controller {
     double change;  ///< Of the pooled objective.
   };
 
-  [[noreturn]] void give_way() const {
+  [[noreturn]] void give_way(const Change& change = Change(Loop::stencil)) const {
     if (cut_to_fit_) throw Budgets::out_of_samples();
-    throw Change(Loop::stencil);
+    throw Change(change);
   }
   [[nodiscard]] double count() const { return static_cast<double>(s_.end - s_.begin); }
   [[nodiscard]] Batch batch() const { return {s_.begin, s_.end}; }
@@ -116,42 +116,47 @@ class QuasiNewton final : public Controller {
     return std::min(1.0, qn::kThresholdPerShare * count() / horizon());
   }
 
-  /// It moves every entry, since one that only matters through jumps has no slope to follow.
-  [[nodiscard]] Vec random_segment() const {
-    Rng rng(~estimator_.seed(), 0);
-    const Region near = region_.short_of_bounds(s_.x, s_.scales);
-    const Vec move = s_.scales.unaryExpr(
-        [&](double scale) { return (rng() % 2 == 0 ? scale : -scale) * tuning::jumps::kLength; });
-    const Vec ahead = near.clamp(s_.x + move) - s_.x;
-    const Vec behind = near.clamp(s_.x - move) - s_.x;
-    return (2 * ahead.array().abs() >= behind.array().abs()).select(ahead, behind);
+  void look_for_jumps(const Vec& segment, std::uint64_t sample) {
+    const Jumps jumps = jumps_along(estimator_, region_, s_.x, segment, sample);
+    if (jumps == Jumps::random) give_way(Change(Loop::paired_cloud));
+    if (jumps == Jumps::none) return;
+    // Values without noise can be compared exactly, which the stencil does and a regression not.
+    Change change(Loop::stencil);
+    change.cloud_follows = true;
+    give_way(change);
   }
 
-  void look_for_jumps(const Vec& segment, std::uint64_t sample) {
-    const bool found = has_jump([&](const Vec& shares) -> Vec {
-      Mat points(s_.x.size(), shares.size());
-      for (Index k = 0; k < shares.size(); ++k)
-        points.col(k) = region_.clamp(s_.x + shares[k] * segment);
-      return values_at(estimator_, points, {sample, sample + 1}).transpose();
-    });
-    if (found) give_way();
+  /// Looks along a segment on a sample that behaved oddly there, if few calls have gone that way.
+  void follow_suspicion(const Vec& segment, std::uint64_t sample) {
+    const auto calls = static_cast<double>(estimator_.calls());
+    const double allowed = (qn::kJumpShare * calls) + (qn::kJumpShareOfBudget * horizon() *
+                                                       static_cast<double>(s_.x.size() + 1));
+    if (static_cast<double>(s_.calls_on_jumps) > allowed) return;
+    const std::uint64_t before = estimator_.calls();
+    look_for_jumps(segment, sample);
+    s_.calls_on_jumps += estimator_.calls() - before;
   }
 
   /// Looks along a step that led to x, on the sample whose slopes explain its change the least.
   void look_back_for_jumps(const Vec& step, const Vec& old_values, const Mat& old_slopes) {
-    const auto spent = static_cast<double>(s_.calls_on_jumps);
-    if (spent > qn::kJumpShare * static_cast<double>(estimator_.calls())) return;
-    const Vec before = old_slopes * step;
-    const Vec after = s_.slopes * step;
-    const Vec unexplained = Vec::NullaryExpr(before.size(), [&](Index i) {
-      return unexplained_change(s_.values[i] - old_values[i], before[i], after[i]) -
-             (tuning::jumps::kSmooth * std::abs(before[i]));
-    });
+    if (const auto i =
+            most_unexplained(s_.values - old_values, old_slopes * step, s_.slopes * step))
+      follow_suspicion(-step, s_.begin + static_cast<std::uint64_t>(*i));
+  }
+
+  /// Rare jumps show only in the steps that they spoil: one sample then rises far more than the
+  /// curvature that a typical one has at the search's last trial would explain.
+  void look_ahead_for_jumps(const Step& refused, const Step& last) {
+    const auto curvatures = [&](const Step& step) -> Vec {
+      return (step.values - s_.values - s_.slopes * (step.point - s_.x)) /
+             (step.length * step.length);
+    };
+    const Vec own = curvatures(refused);
+    const Vec usual = curvatures(last).cwiseAbs();
     Index worst = 0;
-    if (!(unexplained.maxCoeff(&worst) > 0)) return;
-    const std::uint64_t calls = estimator_.calls();
-    look_for_jumps(-step, s_.begin + static_cast<std::uint64_t>(worst));
-    s_.calls_on_jumps += estimator_.calls() - calls;
+    if (own.allFinite() && usual.allFinite() &&
+        own.maxCoeff(&worst) > qn::kOutlier * median_of(usual))
+      follow_suspicion(refused.point - s_.x, s_.begin + static_cast<std::uint64_t>(worst));
   }
 
   std::uint64_t next_size() {
@@ -196,7 +201,10 @@ class QuasiNewton final : public Controller {
     const Welford rise = finite_moments_of(values - before);
     const double mean = rise.mean + region_.penalty(s_.x) - region_.penalty(s_.anchor);
     if (values.allFinite() && !(mean > qn::kSetback * rise.standard_error())) return;
+    const Vec step = s_.x - s_.anchor;
     s_.x = s_.anchor;
+    if (Index worst = 0; values.allFinite() && (values - before).maxCoeff(&worst) > 0)
+      follow_suspicion(step, s_.begin + static_cast<std::uint64_t>(worst));
     s_.pooled = 0;
     s_.risk = {};
     values = std::move(before);
@@ -204,10 +212,11 @@ class QuasiNewton final : public Controller {
 
   void measure_slopes() {
     s_.slopes = forward_slopes(estimator_, region_, s_);
-    if (!s_.slopes.allFinite() || (s_.hessian.empty() && s_.slopes.isZero(0))) give_way();
+    if (!s_.slopes.allFinite()) give_way();
+    if (s_.hessian.empty() && s_.slopes.isZero(0)) give_way(Change(Loop::paired_cloud));
     const Vec steepest = s_.slopes.cwiseAbs().colwise().maxCoeff();
     const bool plateau = (steepest.array() == 0 && region_.inside(s_.x).array() > 0).any();
-    if (plateau && s_.end - s_.begin >= qn::kPlateauSamples) give_way();
+    if (plateau && s_.end - s_.begin >= qn::kPlateauSamples) give_way(Change(Loop::paired_cloud));
   }
 
   [[nodiscard]] Mat batch_scatter() const {
@@ -270,6 +279,7 @@ class QuasiNewton final : public Controller {
     const double resolution = p.move.cwiseQuotient(forward_intervals(s_)).lpNorm<Eigen::Infinity>();
     if (!(p.decrement > 0) || resolution < qn::kIntervalsPerStep) return no_step(p);
     Step trial{};
+    std::optional<Step> refused;
     const LineFunction evaluate = [&](double length) -> LinePoint {
       Vec point = region_.clamp(s_.x + length * p.move);
       if (estimator_.calls_left() < batch().size()) return {kUnknown};
@@ -277,6 +287,7 @@ class QuasiNewton final : public Controller {
       const double change = (values - s_.values).mean() + (length * s_.correction.dot(p.move)) +
                             region_.penalty(point) - region_.penalty(s_.x);
       trial = {length, std::move(point), std::move(values), change};
+      if (change > 0) refused = trial;
       return {change};
     };
     const double widest = p.has_signal() ? qn::kLargestRadius : qn::kLongStep;
@@ -286,6 +297,7 @@ class QuasiNewton final : public Controller {
         start, {.first_length = std::min(1.0, longest_along(p.move, std::min(s_.radius, widest))),
                 .most_cuts = cheap ? qn::kMostCheapCuts : qn::kMostCuts});
     const std::optional<AcceptedStep> accepted = backtrack(rule, evaluate);
+    if (refused) look_ahead_for_jumps(*refused, trial);
     if (!accepted) {
       s_.radius = std::max(s_.radius / qn::kRadiusCut, qn::kSmallestRadius);
       return no_step(p);
@@ -343,6 +355,7 @@ class QuasiNewton final : public Controller {
     measure_slopes();
     look_back_for_jumps(move, old_values, old_slopes);
     const bool agreed = learn_curvature(move, s_.slopes - old_slopes, s_);
+    if (!s_.hessian.entries.allFinite()) give_way();
     if (!agreed && qn::kBatchesPerEntry * count() * static_cast<double>(move.size()) > horizon())
       s_.gives_way = true;
     if (!agreed || drifted || -step.change < qn::kLeastGain * threshold() * p.noise)

@@ -32,7 +32,8 @@ class SurfaceController final : public Controller {
         trend_(curvature_) {}
 
   void advance(Iteration& row) override {
-    at_boundary_(samples_);
+    // A resumed run may have more samples, so it goes back to before a round that they cut to fit.
+    if (!cut_to_fit_) at_boundary_(samples_);
     const std::uint64_t pairs = next_pairs();  // 1
     const Vec centre = place_design();
     const Contrasts seen =
@@ -81,15 +82,18 @@ class SurfaceController final : public Controller {
   [[nodiscard]] Span x() const override { return span_of(average_); }
 
  private:
-  [[nodiscard]] std::uint64_t next_pairs() const {
-    if (Budgets::of(options_).samples_left(samples_) == 0) throw Budgets::out_of_samples();
+  [[nodiscard]] std::uint64_t next_pairs() {
+    const auto samples_left = static_cast<double>(Budgets::of(options_).samples_left(samples_));
+    if (samples_left == 0) throw Budgets::out_of_samples();
     const std::uint64_t left = estimator_.calls_left() / 2;
     if (left < 4) throw Estimator::out_of_calls();
     // It sees no excess risk, so with a tolerance alone it would never end.
     if (options_.tolerance && !options_.max_calls && pairs_ > 500'000)
       throw Halt(Status::stalled, "a tolerance needs common random numbers");
     const double wanted = std::max({8.0, std::sqrt(pairs_), pairs_ / 50});
-    return std::min(left, static_cast<std::uint64_t>(wanted));
+    cut_to_fit_ = kPairsOnASample * samples_left < std::floor(wanted);
+    return std::min(left,
+                    static_cast<std::uint64_t>(std::min(wanted, kPairsOnASample * samples_left)));
   }
 
   /// Beside a bound the design lies a little further in.
@@ -190,6 +194,7 @@ class SurfaceController final : public Controller {
   std::uint64_t samples_ = 0;
   std::uint64_t batch_size_ = 0;
   int retreats_ = 0;
+  bool cut_to_fit_ = false;  ///< The last round, by the budget of samples.
   RecentRisk risk_;
 };
 

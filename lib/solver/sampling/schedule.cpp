@@ -107,7 +107,8 @@ class EndlessSchedule : public Schedule {
     end = std::min(end, last);
     const std::uint64_t size = end - progress.samples;
     // If the calls left cannot pay for a step on this batch, they all go into one last batch.
-    if (const std::uint64_t calls = estimator_.calls_left(); calls / kPassesPerBatch < size) {
+    if (const std::uint64_t calls = estimator_.affordable_samples();
+        calls / kPassesPerBatch < size) {
       end = std::min(progress.samples + calls, last);
       if (progress.batches == 0) end = std::max<std::uint64_t>(2, end / kPassesOfOnlyBatch);
       return {end, true};

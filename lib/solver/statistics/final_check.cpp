@@ -60,10 +60,11 @@ void FinalCheck::reserve_from(std::uint64_t budget) {
   estimator_.reserve_calls(reserved_);
 }
 
-void FinalCheck::run(const Vec& answer) {
+void FinalCheck::run(const Vec& answer, bool converged) {
   using namespace tuning::final_check;
   estimator_.reserve_calls(0);
   std::uint64_t calls = std::min(estimator_.calls_left(), kMostReserves * reserved_);
+  if (converged) calls = std::min(calls, estimator_.calls() / kDivisorWhenConverged);
   const bool compares =
       tail_factor_ == 1 || static_cast<double>(calls) >= 2 * kFewestTailSamples * tail_factor_;
   std::vector<Candidate> candidates{{answer, region_.penalty(answer)}};

@@ -23,7 +23,7 @@ class FinalCheck {
   /// Keeps a small part of this budget of calls from the method.
   void reserve_from(std::uint64_t budget);
   /// The answer stands unless a passed point is better beyond the noise, or fails far less often.
-  void run(const Vec& answer);
+  void run(const Vec& answer, bool converged);
 
   [[nodiscard]] bool chose_earlier() const { return earlier_.size() > 0; }
   /// The earlier point that it chose.

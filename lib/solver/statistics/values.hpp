@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "lib/reduce/estimator.hpp"
 #include "lib/solver/numerics/algebra.hpp"
 
@@ -18,6 +20,17 @@ inline Mat values_at(Estimator& estimator, const Mat& points, const Batch& batch
                      });
   return values;
 }
+
+/// The value that this share of the values lies below.
+inline double quantile_of(Vec values, double share) {
+  const auto place =
+      values.begin() + static_cast<Index>(share * static_cast<double>(values.size()));
+  std::nth_element(values.begin(), place, values.end());
+  return *place;
+}
+
+/// Of an even number of values, the lower of the middle two.
+inline double median_of(const Vec& values) { return -quantile_of(-values, 0.5); }
 
 inline Indices finite_indices_of(const Vec& values) {
   return indices_of(values.array().isFinite().cast<double>());

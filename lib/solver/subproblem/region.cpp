@@ -149,6 +149,12 @@ Region Region::short_of_bounds(const Vec& x, const Vec& scales) const {
   return near;
 }
 
+Vec Region::beside(const Vec& x, const Vec& intervals) const {
+  const Vec above = clamp(x + intervals);
+  const Vec below = clamp(x - intervals);
+  return (2 * (above - x).array() >= (x - below).array()).select(above, below);
+}
+
 Vec Region::inside(const Vec& x) const {
   if (!active()) return Vec::Ones(x.size());
   return (x.array() > lower.array() && x.array() < upper.array()).cast<double>();

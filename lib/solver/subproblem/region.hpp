@@ -39,6 +39,8 @@ struct Region {
   /// The part of the region that a step from x may reach. It stops short of a bound, where an
   /// objective is often singular, unless that is near.
   [[nodiscard]] Region short_of_bounds(const Vec& x, const Vec& scales) const;
+  /// Each entry moved by its interval for a forward difference: up, unless a bound is in the way.
+  [[nodiscard]] Vec beside(const Vec& x, const Vec& intervals) const;
   /// 1 for the entries strictly within their bounds.
   [[nodiscard]] Vec inside(const Vec& x) const;
   /// 1 for the entries that may be free at the minimizer: those inside, and those at a bound whose

@@ -4,14 +4,17 @@
 #include <cmath>
 #include <limits>
 #include <numbers>
+#include <vector>
 
+#include "lib/kernels/kernels.hpp"
 #include "lib/solver/numerics/cholesky.hpp"
+#include "lib/solver/statistics/values.hpp"
 #include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 namespace {
 
-constexpr Index kPointsAtOnce = 256;
+constexpr Index kPointsAtOnce = 128;
 constexpr double kLeastSpread = std::numeric_limits<double>::min();
 
 /// The places of the terms: 1, z, |z|^2 / 2 and the products, which make the model; then |z|^4 and
@@ -56,47 +59,83 @@ Mat hessian_of(const Vec& coefficients, Index size) {
   return hessian;
 }
 
-double quantile_of(Vec values, double share) {
-  const auto place =
-      values.begin() + static_cast<Index>(share * static_cast<double>(values.size()));
-  std::nth_element(values.begin(), place, values.end());
-  return *place;
+/// Where each run of points on one sample begins, and last the number of points.
+std::vector<Index> runs_of(const Vec& samples) {
+  std::vector<Index> bounds;
+  for (Index k = 0; k < samples.size(); ++k) {
+    if (k == 0 || samples[k] != samples[k - 1]) bounds.push_back(k);
+  }
+  if (!bounds.empty()) bounds.push_back(samples.size());
+  return bounds;
 }
 
-/// The weighted sums of products of all terms, in the lower triangle.
-Mat sum_products(const Mat& z, const Vec& values, const Vec& weights, Index terms) {
+/// The weighted sums of products of all terms. Within each run the terms lose their weighted mean,
+/// which is the same as giving each sample a constant of its own.
+Mat sum_products(const Mat& z, const Vec& values, const Vec& squared_weights,
+                 const std::vector<Index>& runs, Index terms) {
   Mat sums = Mat::Zero(terms, terms);
-  Mat block(terms, kPointsAtOnce);
-  for (Index first = 0; first < z.cols(); first += kPointsAtOnce) {
-    const Index count = std::min(kPointsAtOnce, z.cols() - first);
-    for (Index k = 0; k < count; ++k) {
-      write_terms(z.col(first + k), values[first + k], block.col(k));
-      block.col(k) *= weights[first + k];
+  Mat block;
+  std::vector<const double*> rows;
+  std::vector<double> scratch;
+  auto run = runs.begin();
+  for (Index first = 0, end = 0; first < z.cols(); first = end) {
+    end = std::min(first + kPointsAtOnce, z.cols());
+    if (!runs.empty()) end = *std::ranges::lower_bound(runs, end);
+    block.resize(terms, end - first);
+    rows.clear();
+    for (Index k = first; k < end; ++k) {
+      write_terms(z.col(k), values[k], block.col(k - first));
+      rows.push_back(block.col(k - first).data());
     }
-    sums.selfadjointView<Eigen::Lower>().rankUpdate(block.leftCols(count));
+    for (; run != runs.end() && *run < end; ++run) {
+      auto points = block.middleCols(*run - first, run[1] - *run);
+      const auto shares = squared_weights.segment(*run, points.cols());
+      points.colwise() -= Vec(points * shares / shares.sum());
+    }
+    scratch.resize(4 * rows.size());
+    kernels::gram({rows.data(), rows.size(), static_cast<std::size_t>(terms)},
+                  squared_weights.data() + first, scratch.data(), sums.data());
   }
-  return sums;
+  return sums.selfadjointView<Eigen::Upper>();
+}
+
+/// How far each value lies above the low ones, or above the lowest of its sample.
+Vec heights_of(Vec values, const std::vector<Index>& runs) {
+  if (runs.empty()) return values.array() - quantile_of(values, tuning::cloud::kLowQuantile);
+  for (std::size_t k = 0; k + 1 < runs.size(); ++k) {
+    auto run = values.segment(runs[k], runs[k + 1] - runs[k]);
+    run.array() -= run.minCoeff();
+  }
+  return values;
 }
 
 }  // namespace
 
-FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, double noise, double penalty) {
+bool FittedQuadratic::is_biased() const {
+  const auto entries = static_cast<double>(gradient.size());
+  return cubic > entries + 1 + (tuning::cloud::kCubicDeviations * std::sqrt(2 * entries));
+}
+
+FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, const FitSettings& settings) {
   using namespace tuning::cloud;
   const Index size = z.rows();
   const TermPlaces at(size);
-  const double low = quantile_of(values, kLowQuantile);
-  const double spread =
-      std::max({quantile_of(values, 0.5) - low, kEvenNoise * noise, kLeastSpread});
-  const Vec heights = ((values.array() - low) / spread).min(1 / tuning::kEpsilon);
+  const std::vector<Index> runs = runs_of(settings.samples);
+  const double penalty = settings.penalty;
+  Vec heights = heights_of(values, runs);
+  double spread = std::max(quantile_of(heights, 0.5), kEvenNoise * settings.noise);
+  if (!(spread > 0) || settings.even) spread = std::max({spread, heights.maxCoeff(), kLeastSpread});
+  heights = (heights / spread).cwiseMin(1 / tuning::kEpsilon);
   const Eigen::ArrayXd beyond = z.colwise().squaredNorm() / (kNear * static_cast<double>(size));
-  const Vec weights = 1 / ((heights.array() + 0.5).max(1) * beyond.max(1));
-  const double weight = weights.squaredNorm();
+  const Eigen::ArrayXd rises = heights.array() + (settings.even ? 0 : 0.5);
+  const Vec squared_weights = (rises.max(1) * beyond.max(1)).square().inverse();
+  const double weight = squared_weights.sum();
 
-  const Mat sums = sum_products(z, heights, weights, at.value + 1);
+  const Mat sums = sum_products(z, heights, squared_weights, runs, at.value + 1);
   const Index products = at.model - at.products;
   Vec penalties = Vec::Constant(at.value, kRidge * weight);
   penalties.segment(at.products, products).setConstant(penalty * weight);
-  Mat normal = sums.topLeftCorner(at.value, at.value).selfadjointView<Eigen::Lower>();
+  Mat normal = sums.topLeftCorner(at.value, at.value);
   normal.diagonal() += penalties;
   // The factor is triangular, so its leading block is that of the model alone.
   const Mat root = Cholesky(normal).inverse_root();
@@ -112,9 +151,9 @@ FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, double noise, dou
                                       penalties.head(at.model).dot(coefficients.cwiseAbs2()),
                                   tuning::kEpsilon * total);
   const auto count = static_cast<double>(z.cols());
-  const double variance =
-      std::max(squares / std::max(1.0, count - decided - static_cast<double>(at.products)),
-               tuning::kEpsilon);
+  const auto constants = static_cast<double>(std::max<std::size_t>(runs.size(), 2) - 1);
+  const double degrees = count - decided - static_cast<double>(size + 1) - constants;
+  const double variance = std::max(squares / std::max(1.0, degrees), tuning::kEpsilon);
   const double wanted =
       decided * variance /
       (weight * std::max(coefficients.tail(products).squaredNorm(), kLeastSpread));

@@ -14,13 +14,25 @@ struct FittedQuadratic {
   /// it is chi-square, with a degree of freedom for each entry.
   double cubic;
   double next_penalty;  ///< The one that the evidence prefers, by MacKay's (1992) update.
+
+  /// Whether cubic terms show beyond chance.
+  [[nodiscard]] bool is_biased() const;
 };
 
 /// Of a full quadratic.
 inline Index quadratic_terms(Index entries) { return (entries + 1) * (entries + 2) / 2; }
 
-/// Weighted least squares on the columns of `z`. The `penalty` draws the Hessian towards a multiple
-/// of the identity, so fewer points than terms will do. `noise` is the deviation of a value.
-FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, double noise, double penalty);
+struct FitSettings {
+  double noise;  ///< The deviation of a value.
+  /// Draws the Hessian towards a multiple of the identity, so fewer points than terms will do.
+  double penalty;
+  bool even = false;  ///< Whether high values count as much as low ones.
+  /// Under common numbers, each point's sample. Those of one sample follow each other, and only the
+  /// differences among them are fitted.
+  Vec samples{};
+};
+
+/// Weighted least squares on the columns of `z`.
+FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, const FitSettings& settings);
 
 }  // namespace riskmin::detail

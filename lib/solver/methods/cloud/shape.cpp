@@ -1,23 +1,26 @@
 #include "lib/solver/methods/cloud/shape.hpp"
 
+#include <Eigen/Eigenvalues>
 #include <Eigen/LU>
 #include <algorithm>
 #include <boost/random/normal_distribution.hpp>
 #include <boost/random/uniform_real_distribution.hpp>
 #include <cmath>
 
+#include "lib/solver/statistics/values.hpp"
 #include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 
-void confine(const Vec& x, const Vec& scales, double width, const Region& region, Mat& shape) {
+void confine(const Vec& x, const Vec& scales, const WidthLimits& limits, const Region& region,
+             Mat& shape) {
   using namespace tuning::cloud;
-  Vec widest = width * scales;
+  Vec widest = limits.scales * scales;
   if (region.active()) {
     const Vec ranges = region.ranges();
     const Vec at_bound =
         ranges.array().isFinite().select(ranges / kRangeAtBound, scales / kScalesAtBound);
-    const Vec room = (x - region.lower).cwiseMin(region.upper - x) / kDeviationsToBound;
+    const Vec room = (x - region.lower).cwiseMin(region.upper - x) / limits.deviations_to_bound;
     widest = widest.cwiseMin(room.cwiseMax(at_bound));
   }
   for (Index j = 0; j < x.size(); ++j) {
@@ -43,6 +46,17 @@ void reshape(const Mat& axes, const Vec& curvatures, double size, const Vec& sca
   const Vec least =
       kThinnest * (whitening_of(shape, scales) * scales.asDiagonal()).rowwise().norm();
   shape = shape * stretches.cwiseMax(least).asDiagonal();
+}
+
+double paired_size_factor(const FittedQuadratic& fit, Index points) {
+  using namespace tuning::cloud;
+  // A plane that fits exactly has met no jump yet, and must not be taken for a resolved curvature.
+  const double least = kLeastSlopeError * fit.gradient.norm();
+  if (fit.is_biased() && fit.residual > least) return 1 / kMostResizing;
+  const Vec curvatures = Eigen::SelfAdjointEigenSolver<Mat>(fit.hessian).eigenvalues().cwiseAbs();
+  const double radius = quantile_of(curvatures, kFlatShare) / std::max(fit.slope_error, least);
+  const double aim = kRadiusInErrors * std::pow(static_cast<double>(points), kRadiusPower);
+  return std::clamp(std::pow(aim / radius, kResizingPower), 1 / kMostResizing, kMostResizing);
 }
 
 Mat mirrored_draws(Index entries, Index count, Rng& rng) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "lib/solver/methods/cloud/regression.hpp"
 #include "lib/solver/numerics/algebra.hpp"
 #include "lib/solver/subproblem/region.hpp"
 #include "riskmin/rng.hpp"
@@ -8,10 +9,15 @@ namespace riskmin::detail {
 
 // A cloud's points are x + shape z, where z has mean 0 and the identity as its covariance.
 
-/// Narrows a shape until each entry's deviation is within `width` scales and well within its
-/// bounds. What is known of the other entries given that one stays, so a thin valley keeps its
-/// direction.
-void confine(const Vec& x, const Vec& scales, double width, const Region& region, Mat& shape);
+struct WidthLimits {
+  double scales;               ///< The most that an entry's deviation may be.
+  double deviations_to_bound;  ///< How many of them must fit between x and a bound.
+};
+
+/// Narrows a shape to those limits. What is known of the other entries given one stays, so a thin
+/// valley keeps its direction.
+void confine(const Vec& x, const Vec& scales, const WidthLimits& limits, const Region& region,
+             Mat& shape);
 
 /// The inverse, which takes moves to z. Its accuracy does not depend on the entries' units.
 Mat whitening_of(const Mat& shape, const Vec& scales);
@@ -19,6 +25,10 @@ Mat whitening_of(const Mat& shape, const Vec& scales);
 /// Turns a shape to the axes of a Hessian in z, stretches it along those with little curvature at
 /// the cost of the others, and multiplies it by `size`.
 void reshape(const Mat& axes, const Vec& curvatures, double size, const Vec& scales, Mat& shape);
+
+/// By how much a cloud with common numbers is to widen, after a fit to this many points. Most of
+/// its noise shrinks with it, so it is only as wide as the curvature needs to stand out.
+double paired_size_factor(const FittedQuadratic& fit, Index points);
 
 /// Columns of z in opposite pairs, whose directions are orthogonal as far as they can be.
 Mat mirrored_draws(Index entries, Index count, Rng& rng);

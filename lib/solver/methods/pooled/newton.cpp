@@ -197,7 +197,8 @@ bool Newton::step_needs_no_check() const {
 
 std::optional<double> Newton::search() {
   PooledState& s = state_;
-  const bool unaffordable = s.estimator.calls_left() < s.window.size() && !s.evidence.empty();
+  const bool unaffordable =
+      s.estimator.affordable_samples() < s.window.size() && !s.evidence.empty();
   if (unaffordable || now_.out_of_steps() || now_.decrement() <= now_.rounding) return std::nullopt;
   const Vec direction = move();
   const auto point_at = [&](double t) {

@@ -37,10 +37,7 @@ Vec forward_intervals(const QuasiNewtonState& s) {
 }
 
 Mat forward_slopes(Estimator& estimator, const Region& region, const QuasiNewtonState& s) {
-  const Vec intervals = forward_intervals(s);
-  const Vec above = region.clamp(s.x + intervals);
-  const Vec below = region.clamp(s.x - intervals);
-  const Vec moved = (2 * (above - s.x).array() >= (s.x - below).array()).select(above, below);
+  const Vec moved = region.beside(s.x, forward_intervals(s));
   const Indices movable = indices_of(moved - s.x);
   Mat slopes = Mat::Zero(s.values.size(), s.x.size());
   if (movable.size() == 0) return slopes;

@@ -9,8 +9,6 @@
 namespace riskmin::detail {
 namespace {
 
-constexpr std::uint64_t kPairsOnASample = 32;
-
 void add(Welford& sum, double value) { sum.add({&value, 1}, nullptr); }
 
 /// A quarter of the entries stay, which shows their curvature. The others go a little less than the

@@ -5,6 +5,8 @@
 
 namespace riskmin::detail {
 
+inline constexpr std::uint64_t kPairsOnASample = 32;
+
 /// First and second differences by entry, over one interval, and their standard errors.
 struct Contrasts {
   Welford value;
