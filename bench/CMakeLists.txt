@@ -1,7 +1,7 @@
 riskmin_require(benchmark libbenchmark-dev)
 
 # Each folder is one program.
-foreach(program accuracy paper simulation throughput)
+foreach(program accuracy paper service_levels simulation throughput)
   file(GLOB sources CONFIGURE_DEPENDS ${program}/*.cpp)
   add_executable(${program} ${sources})
   riskmin_own_target(${program})

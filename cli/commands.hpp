@@ -23,6 +23,19 @@ struct FitCommand {
   bool quiet = false;
 };
 
+struct MinimizeCommand {
+  std::vector<std::string> program;  ///< With its arguments.
+  std::vector<double> start;
+  std::vector<std::string> integers;
+  std::vector<std::string> constraints;
+  Options options{.save_seconds = 2};
+  int workers = 1;
+  std::optional<double> call_seconds;
+  std::string trace_path;
+  bool json = false;
+  bool quiet = false;
+};
+
 struct PredictCommand {
   std::string model_path;
   std::string data;
@@ -51,6 +64,7 @@ inline Rows open_data(const std::string& data, const ReadOptions& options) {
 }
 
 int run(const FitCommand& command);
+int run(const MinimizeCommand& command);
 int run(const PredictCommand& command);
 int run(const GenerateCommand& command);
 int run(const ReportCommand& command);

@@ -1,6 +1,5 @@
 #include <fmt/format.h>
 
-#include <csignal>
 #include <filesystem>
 #include <optional>
 #include <span>
@@ -11,55 +10,27 @@
 #include "cli/forecasts.hpp"
 #include "cli/launch.hpp"
 #include "cli/output.hpp"
+#include "cli/paths.hpp"
 #include "cli/progress.hpp"
 #include "cli/publisher.hpp"
+#include "cli/signals.hpp"
 #include "cli/trace.hpp"
 #include "riskmin/detail/in_memory.hpp"
 
 namespace riskmin::cli {
 namespace {
 
-Monitor the_run;
-
-/// The first signal stops the run and saves it. A second one ends the program at once.
-void stop_on_signals() {
-  struct sigaction action{};
-  action.sa_handler = [](int) { the_run.stop(); };
-  action.sa_flags = static_cast<int>(SA_RESETHAND | SA_RESTART);
-  for (const int signal : {SIGINT, SIGTERM}) ::sigaction(signal, &action, nullptr);
-  // A log that is closed or a file that is too large must not cost the model.
-  for (const int signal : {SIGPIPE, SIGXFSZ}) std::signal(signal, SIG_IGN);
-}
-
 std::string predictions_path(const FitCommand& command) {
   return command.predictions_path == "-" ? "/dev/stdout" : command.predictions_path;
 }
 
-/// One file in two roles would be overwritten.
 void check_paths(const FitCommand& command) {
-  struct Use {
-    const char* role;
-    std::string path;
-    bool written = true;
-  };
-  const Use uses[] = {{"the data", command.data == "-" ? "/dev/stdin" : command.data, false},
-                      {"--model", command.model_path},
-                      {"--trace", command.trace_path},
-                      {"--predictions", predictions_path(command)},
-                      {"--checkpoint", command.options.checkpoint},
-                      {"--resume", command.options.resume, false}};
-  const auto appends = [](const Use& use) {
-    return use.written && !detail::is_replaceable(use.path);
-  };
-  for (std::size_t i = 0; i < 4; ++i) {
-    for (const Use& other : std::span(uses).subspan(i + 1)) {
-      const Use& use = uses[i];
-      if (use.path.empty() || other.path.empty() || !detail::same_file(use.path, other.path) ||
-          std::filesystem::is_other(use.path) || (appends(use) && appends(other)))
-        continue;
-      throw std::invalid_argument(fmt::format("{} and {} are the same file", use.role, other.role));
-    }
-  }
+  require_distinct({{"the data", command.data == "-" ? "/dev/stdin" : command.data, false},
+                    {"--model", command.model_path},
+                    {"--trace", command.trace_path},
+                    {"--predictions", predictions_path(command)},
+                    {"--checkpoint", command.options.checkpoint},
+                    {"--resume", command.options.resume, false}});
 }
 
 /// The summary in words would spoil a file that goes to standard output too.
@@ -76,8 +47,8 @@ Output summary_output(const FitCommand& command) {
 /// Where the run shows and is kept. On ranks after the first, that is nowhere.
 struct Outlets {
   Outlets(const FitCommand& command, bool active)
-      : progress(command.quiet || !active, command.options, the_run),
-        publisher(active ? command.model_path : "", command.options.save_seconds, the_run,
+      : progress(command.quiet || !active, command.options, the_run()),
+        publisher(active ? command.model_path : "", command.options.save_seconds, the_run(),
                   progress) {
     if (active && !command.trace_path.empty()) trace.emplace(command.trace_path);
     if (active && !command.predictions_path.empty()) forecasts.emplace(command.predictions_path);
@@ -148,7 +119,7 @@ int run_as(const Launch& launch, FitCommand command) {
     outlets.emplace(command, launch.first());
   });
   Options options = command.options;
-  options.monitor = &the_run;
+  options.monitor = &the_run();
   options.names_all_features = false;
   options.log = [&](std::string_view text) { outlets->progress.say(text); };
   options.callback = [&](const Iteration& row) { return outlets->take(row); };

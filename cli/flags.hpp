@@ -10,6 +10,8 @@
 #include <cmath>
 #include <optional>
 
+#include "cli/minimize/notation.hpp"
+
 // The analyzer loses track of the std::function copies inside CLI11, and takes them for leaks.
 // NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks)
 namespace riskmin::cli {
@@ -52,6 +54,24 @@ CLI::Option* add_number(CLI::App& app, const std::string& flag, Target& target,
   return app.add_option_function<double>(
                 flag, [&target](double value) { target = value; }, help)
       ->type_name("X");
+}
+
+/// If it is given several times, the lists follow each other.
+inline CLI::Option* add_numbers(CLI::App& app, const std::string& flag, std::vector<double>& target,
+                                const std::string& help) {
+  const auto set = [&target, flag](const std::vector<std::string>& lists) {
+    for (const std::string& text : lists) {
+      const auto numbers = numbers_in(text);
+      if (!numbers || numbers->empty())
+        throw CLI::ValidationError(
+            flag, fmt::format("'{}' is not a list of numbers such as 10,0.5", text));
+      target.insert(target.end(), numbers->begin(), numbers->end());
+    }
+  };
+  return app.add_option_function<std::vector<std::string>>(flag, set, help)
+      ->allow_extra_args(false)
+      ->take_all()
+      ->type_name("X,...");
 }
 
 template <class Value>

@@ -4,6 +4,7 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <algorithm>
 #include <stdexcept>
 
 #include "cli/commands.hpp"
@@ -127,6 +128,59 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   return &app;
 }
 
+CLI::App* add_minimize(CLI::App& parent, MinimizeCommand& minimize) {
+  CLI::App& app =
+      *parent.add_subcommand("minimize", "Minimize the mean of what a simulator prints");
+  Options& options = minimize.options;
+  app.option_defaults()->group("Problem");
+  add_numbers(app, "--start", minimize.start, "The first x1, x2 and so on, at their usual sizes")
+      ->required();
+  add_numbers(app, "--lower", options.constraint.lower,
+              "A bound for each, or one for all; may be -inf");
+  add_numbers(app, "--upper", options.constraint.upper, "Likewise");
+  add_names(app, "--integer", minimize.integers, "Variables that are whole numbers")
+      ->type_name("x2,...|all");
+  app.add_option("--constraint", minimize.constraints,
+                 "A linear one, such as '2*x1 + x2 <= 10'; may be repeated")
+      ->allow_extra_args(false)
+      ->take_all()
+      ->type_name("TEXT");
+  add_numbers(app, "--mean-at-most", options.mean_at_most,
+              "Limits on the means of the numbers after the value");
+  app.add_flag("--maximize", options.maximize, "Seek the largest mean");
+  add_number(app, "--cvar", options.cvar,
+             "In place of the mean: that of the worst 1 - X of outcomes");
+  add_number(app, "--variance-weight", options.variance_weight,
+             "Make the mean worse by X times the variance");
+  app.option_defaults()->group("Running");
+  add_count(app, "--max-calls", options.max_calls,
+            "Default: 1000, unless one of the next two is given");
+  add_number(app, "--max-seconds", options.max_seconds, "Time after which no call is begun");
+  add_number(app, "--tolerance", options.tolerance, "Bound on the excess risk");
+  app.add_option("--workers", minimize.workers,
+                 "Calls at a time. Default: 1. Never changes the result")
+      ->check(CLI::Range(1, 256).description(""))
+      ->type_name("N");
+  add_number(app, "--call-seconds", minimize.call_seconds,
+             "A call that takes longer is killed, and fails");
+  add_count(app, "--seed", options.seed, "Picks the program's seeds. Default: 0");
+  app.option_defaults()->group("Output");
+  app.add_option("--checkpoint", options.checkpoint, "Keep the run's whole state here")
+      ->type_name("FILE");
+  app.add_option("--resume", options.resume, "Go on from this checkpoint")->type_name("FILE");
+  app.add_option("--trace", minimize.trace_path, "Save a CSV row per iteration")->type_name("FILE");
+  app.add_flag("--json", minimize.json, "Print x and the summary as one JSON object");
+  app.add_flag("--quiet,-q", minimize.quiet, "Print no progress and no warnings");
+  app.footer(
+      "After -- come the program and its arguments, in which {x1}, {x2}... and {seed} are filled "
+      "in.\n"
+      "The last line that it prints has the value, and then a number for each --mean-at-most.\n\n"
+      "Example:\n"
+      "  riskmin minimize --start 10,5 --lower 1 --integer x2 --mean-at-most 4.5 --workers 4 \\\n"
+      "      -- ./sim --seed {seed} --servers {x2} rate={x1}");
+  return &app;
+}
+
 CLI::App* add_predict(CLI::App& parent, PredictCommand& predict, int& threads) {
   CLI::App& app = *parent.add_subcommand("predict", "Print a model's prediction for each record");
   app.add_option("MODEL", predict.model_path, "From fit --model")->required()->type_name("");
@@ -165,7 +219,7 @@ CLI::App* add_generate(CLI::App& parent, GenerateCommand& generate, int& threads
 
 CLI::App* add_report(CLI::App& parent, ReportCommand& report) {
   CLI::App& app = *parent.add_subcommand("report", "Plot traces as one HTML file");
-  app.add_option("TRACE", report.traces, "From fit --trace")->required()->take_all()->type_name("");
+  app.add_option("TRACE", report.traces, "From --trace")->required()->take_all()->type_name("");
   app.add_option("-o,--output", report.output, "The page, or - for standard output")
       ->required()
       ->type_name("FILE");
@@ -183,7 +237,7 @@ int run_on(int threads, const Command& command) {
 }
 
 int parse_and_run(int argc, char** argv) {
-  CLI::App app("Minimizes an expected risk over files and streams.", "riskmin");
+  CLI::App app("Minimizes an expected risk over files, streams and simulators.", "riskmin");
   app.set_version_flag("--version", "riskmin " RISKMIN_VERSION);
   app.require_subcommand(1);
   app.option_defaults()->multi_option_policy(CLI::MultiOptionPolicy::TakeLast);
@@ -191,6 +245,8 @@ int parse_and_run(int argc, char** argv) {
   FitCommand fit;
   GenerateCommand generate;
   const CLI::App* fitting = add_fit(app, fit, threads);
+  MinimizeCommand minimize;
+  const CLI::App* minimizing = add_minimize(app, minimize);
   PredictCommand predict;
   const CLI::App* predicting = add_predict(app, predict, threads);
   add_generate(app, generate, threads);
@@ -202,11 +258,22 @@ int parse_and_run(int argc, char** argv) {
       "  riskmin fit train.svm --model model.json --trace trace.csv\n"
       "  riskmin predict model.json train.svm > predictions.txt\n"
       "  riskmin report trace.csv -o report.html");
+  // CLI11 would take some of a program's arguments for lists.
+  char** end = argv + argc;
+  if (argc > 1 && std::string_view(argv[1]) == "minimize") {
+    end = std::find(argv, end, std::string_view("--"));
+    if (end != argv + argc) minimize.program.assign(end + 1, argv + argc);
+  }
   try {
-    app.parse(argc, argv);
+    app.parse(static_cast<int>(end - argv), argv);
   } catch (const CLI::ParseError& error) {
+    const bool lacks_dashes =
+        minimizing->parsed() && minimize.program.empty() && error.get_name() == "ExtrasError";
+    if (lacks_dashes) complain("the program and its arguments come last, after --");
     return app.exit(error) == 0 ? kUsable : kWrongUsage;
   }
+  // A thread waits for each running program, so there may be more threads than cores.
+  if (minimizing->parsed()) return run_on(minimize.workers, minimize);
   if (fit.options.method == Method::pooled && fit.options.resume.empty()) {
     for (const char* flag : {"--step", "--theta", "--nu"}) {
       if (fitting->count(flag) == 0) continue;

@@ -29,8 +29,13 @@ void put(const std::string& text) { std::fputs(text.c_str(), stderr); }
 
 }  // namespace
 
-Progress::Progress(bool quiet, const Options& options, const Monitor& monitor)
-    : quiet_(quiet), terminal_(::isatty(STDERR_FILENO) != 0), options_(options), monitor_(monitor) {
+Progress::Progress(bool quiet, const Options& options, const Monitor& monitor,
+                   const std::atomic<std::uint64_t>* calls)
+    : quiet_(quiet),
+      terminal_(::isatty(STDERR_FILENO) != 0),
+      options_(options),
+      monitor_(monitor),
+      calls_(calls) {
   if (quiet) return;
   ticker_ = std::jthread([this](const std::stop_token& stop) {
     std::condition_variable_any alarm;
@@ -46,6 +51,9 @@ Progress::Progress(bool quiet, const Options& options, const Monitor& monitor)
 std::string Progress::bar(double samples, double seconds) const {
   double done = 0;
   if (options_.max_samples) done = samples / static_cast<double>(*options_.max_samples);
+  if (calls_ != nullptr && options_.max_calls)
+    done = static_cast<double>(*calls_) /
+           static_cast<double>(std::max(*options_.max_calls, resumed_calls_ + 1) - resumed_calls_);
   if (options_.max_seconds) done = std::max(done, seconds / *options_.max_seconds);
   if (options_.max_iterations)
     done = std::max(
@@ -60,6 +68,7 @@ void Progress::show(const Iteration& row) {
   if (quiet_) return;
   const std::scoped_lock lock(mutex_);
   last_ = row;
+  if (calls_ != nullptr) resumed_calls_ = row.calls - std::min(row.calls, calls_->load());
   if (terminal_ || row.samples < next_samples_) return;
   next_samples_ = 4 * row.samples;
   draw();
@@ -70,7 +79,12 @@ void Progress::draw() {
       std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
   const auto samples = static_cast<double>(std::max(last_.samples, monitor_.samples()));
   std::string line = fmt::format("{:>5} rows {:>6}/s", brief(samples), brief(samples / seconds));
-  if (last_.iteration > 0) {
+  if (calls_ != nullptr) {
+    line = fmt::format("{:>5} calls {:>6}/s", brief(static_cast<double>(resumed_calls_ + *calls_)),
+                       brief(static_cast<double>(*calls_) / seconds));
+    if (!std::isnan(last_.risk_error))
+      line += fmt::format("  risk {:.5g} ± {:.2g}", last_.risk, last_.risk_error);
+  } else if (last_.iteration > 0) {
     line += fmt::format("  batch {:>5}  risk {:.5g} ± {:.2g}",
                         brief(static_cast<double>(last_.batch_size)), last_.risk, last_.risk_error);
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <mutex>
 #include <string>
@@ -13,7 +14,9 @@ namespace riskmin::cli {
 /// Standard error: one live line on a terminal, and lines at growing intervals in a log.
 class Progress {
  public:
-  Progress(bool quiet, const Options& options, const Monitor& monitor);
+  /// It counts rows, or a simulator's `calls` if those are given.
+  Progress(bool quiet, const Options& options, const Monitor& monitor,
+           const std::atomic<std::uint64_t>* calls = nullptr);
 
   void show(const Iteration& row);
   /// A line that stays. Safe from any thread.
@@ -29,6 +32,8 @@ class Progress {
   bool terminal_;
   const Options& options_;
   const Monitor& monitor_;
+  const std::atomic<std::uint64_t>* calls_;
+  std::uint64_t resumed_calls_ = 0;  ///< Those of the run that this one goes on from.
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::mutex mutex_;
   Iteration last_;

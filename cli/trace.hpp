@@ -10,7 +10,8 @@ namespace riskmin::cli {
 /// CSV, a row per iteration. What was not estimated is empty.
 class Trace {
  public:
-  explicit Trace(const std::string& path);
+  /// With `variables`, a row also has the calls so far and x.
+  explicit Trace(const std::string& path, std::size_t variables = 0);
   void add(const Iteration& row) const;
 
  private:

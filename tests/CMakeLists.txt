@@ -74,7 +74,7 @@ set_tests_properties(wrong_lambda PROPERTIES PASS_REGULAR_EXPRESSION "riskmin ne
 
 # clang-tidy spends its time on Eigen and Boost, so it reads the small programs as one file.
 file(GLOB_RECURSE programs ${PROJECT_SOURCE_DIR}/examples/*.cpp ${PROJECT_SOURCE_DIR}/bench/ranks/*.cpp
-     ${PROJECT_SOURCE_DIR}/bench/simulation/*.cpp)
+     ${PROJECT_SOURCE_DIR}/bench/service_levels/*.cpp ${PROJECT_SOURCE_DIR}/bench/simulation/*.cpp)
 set(text "#include \"tests/wrong_lambda.cpp\"\n")
 foreach(program ${programs})
   list(FIND programs ${program} number)

@@ -27,7 +27,8 @@ class Axis {
       }
     }
     names_ = field == &Point::y ? chart.categories : std::vector<std::string>();
-    log_ = names_.empty() && std::ranges::none_of(values, [](double v) { return v < 0; }) &&
+    log_ = !chart.linear && names_.empty() &&
+           std::ranges::none_of(values, [](double v) { return v < 0; }) &&
            std::ranges::any_of(values, [](double v) { return v > 0; });
     if (log_) std::erase(values, 0.0);
     if (!names_.empty()) values = {-0.4, static_cast<double>(names_.size()) - 0.6};

@@ -22,6 +22,7 @@ struct Chart {
   std::vector<Series> series;  ///< Each is styled by its place, as the class `run0`, `run1`...
   /// If any: y is a place in this list, and points are marks and not a line.
   std::vector<std::string> categories{};
+  bool linear = false;  ///< Both axes, whatever their values.
 };
 
 inline constexpr std::size_t kStyles = 8;

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 #include <filesystem>
 
@@ -55,6 +56,30 @@ std::string table_of(const std::vector<Run>& runs) {
   return html + "</table></div>\n";
 }
 
+std::string paths_of(const std::vector<Run>& runs) {
+  constexpr std::size_t kMostPaths = 40;
+  std::size_t variables = 0;
+  for (const Run& run : runs)
+    variables = std::max(variables, run.points.empty() ? 0 : run.points.front().size());
+  std::string html;
+  for (std::size_t j = 0; j < std::min(variables, kMostPaths); ++j) {
+    Chart chart{.title = fmt::format("Path of x{}", j + 1),
+                .x_name = "calls",
+                .series = {},
+                .linear = true};
+    for (const Run& run : runs) {
+      Series& series = chart.series.emplace_back(Series{run.name, {}});
+      for (std::size_t i = 0; i < run.rows.size() && j < run.points[i].size(); ++i)
+        series.points.push_back({static_cast<double>(run.rows[i].calls), run.points[i][j]});
+    }
+    html += figure_of(chart);
+  }
+  if (variables > kMostPaths)
+    html += fmt::format("<p>The other {} variables are only in the trace.</p>\n",
+                        variables - kMostPaths);
+  return html;
+}
+
 std::string figures_of(const std::vector<Run>& runs) {
   const auto figure = [&](Chart chart, auto x, auto y) {
     for (const Run& run : runs) {
@@ -91,8 +116,8 @@ int run(const ReportCommand& command) {
       throw std::invalid_argument(fmt::format("the report would overwrite the trace {}", path));
     runs.push_back(read_trace(path));
   }
-  const std::string page =
-      fmt::format("{}{}<main>\n{}</main></body></html>\n", kHead, table_of(runs), figures_of(runs));
+  const std::string page = fmt::format("{}{}<main>\n{}{}</main></body></html>\n", kHead,
+                                       table_of(runs), paths_of(runs), figures_of(runs));
   if (command.output == "-") {
     Output().write(page);
   } else {

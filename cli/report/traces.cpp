@@ -58,6 +58,10 @@ struct Record {
   const Cells& header;
   Cells cells;
 
+  [[nodiscard]] bool has(std::string_view name) const {
+    return std::ranges::count(header, name) > 0;
+  }
+
   [[nodiscard]] std::string text(std::string_view name) const {
     const auto found = std::ranges::find(header, name);
     if (found == header.end()) throw InputError(fmt::format("there is no column {}", name));
@@ -102,7 +106,14 @@ struct Record {
             .risk = number("risk"),
             .risk_error = number("risk_error"),
             .excess_risk = number("excess_risk"),
-            .grown_by = growth()};
+            .grown_by = growth(),
+            .calls = has("calls") ? count("calls") : 0};
+  }
+
+  [[nodiscard]] std::vector<double> point() const {
+    std::vector<double> x;
+    for (std::string name; has(name = fmt::format("x{}", x.size() + 1));) x.push_back(number(name));
+    return x;
   }
 };
 
@@ -126,7 +137,10 @@ Run read_trace(const std::string& path) {
       continue;
     }
     try {
-      run.rows.push_back(Record{header, split(line, delimiter)}.row());
+      const Record record{header, split(line, delimiter)};
+      const Iteration row = record.row();
+      run.points.push_back(record.point());
+      run.rows.push_back(row);
     } catch (const InputError& error) {
       if (text.eof() && !run.rows.empty()) break;  // The run is writing it, or was killed.
       throw InputError(fmt::format("{}, line {}: {}", path, number, error.what()));

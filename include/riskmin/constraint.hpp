@@ -1,14 +1,30 @@
 #pragma once
 
 #include <functional>
+#include <limits>
 #include <optional>
 #include <span>
 #include <vector>
 
 namespace riskmin {
 
+/// lower <= coefficients . x <= upper. Equal limits make an equation.
+struct LinearConstraint {
+  std::vector<double> coefficients{};
+  double lower = -std::numeric_limits<double>::infinity();
+  double upper = std::numeric_limits<double>::infinity();
+};
+
+/// lower <= function(x) <= upper. The function is smooth, free of noise and cheap. It is called on
+/// the calling thread, within the bounds, and also between whole numbers.
+struct NonlinearConstraint {
+  std::function<double(std::span<const double> x)> function{};
+  double lower = -std::numeric_limits<double>::infinity();
+  double upper = std::numeric_limits<double>::infinity();
+};
+
 /// Where x may lie. The objective is never called outside the bounds. For differences it may be
-/// called a little outside the budget or the user's set.
+/// called a little outside the other constraints.
 struct Constraint {
   /// One bound for each entry of x, or one for all, or none. Infinite bounds are fine.
   std::vector<double> lower{};
@@ -24,6 +40,10 @@ struct Constraint {
   std::function<void(std::span<double> x, double step)> prox{};
   /// A convex term that is added to the objective, or subtracted from one that is maximized.
   std::function<double(std::span<const double> x)> penalty{};
+
+  /// Any number of these may stand beside bounds and a budget, but not beside `prox`.
+  std::vector<LinearConstraint> linear{};
+  std::vector<NonlinearConstraint> nonlinear{};
 };
 
 /// Entries from 0 up that sum to `total`.

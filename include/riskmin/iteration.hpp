@@ -33,6 +33,7 @@ struct Iteration {
   Growth grown_by = Growth::none;
   /// The iterate of `minimize` after the step, valid during the callback. Empty for `fit`.
   std::span<const double> x{};
+  std::uint64_t calls = 0;  ///< Of a user's objective, so far.
 };
 
 }  // namespace riskmin

@@ -13,8 +13,9 @@ struct Result : Summary {
 
 /// Minimizes the mean of `objective(x, sample, gradient)` over the source's samples, from `start`.
 /// The objective returns its value and writes its gradient, which arrives zeroed; one that takes
-/// no gradient is differenced. It is called from several threads of the caller's TBB arena, and
-/// what it throws, other than `Infeasible`, is passed on.
+/// no gradient is differenced. For `mean_at_most` it takes `Outputs&` last. It is called from
+/// several threads of the caller's TBB arena, and what it throws, other than `Infeasible`, is
+/// passed on.
 template <class Objective, detail::SourceLike Source>
 Result minimize(const Objective& objective, Source&& source, ConstVectorRef start,
                 const Options& options = {}) {

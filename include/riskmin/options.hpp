@@ -7,6 +7,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "riskmin/constraint.hpp"
 #include "riskmin/forecast.hpp"
@@ -89,6 +90,13 @@ struct Options {
   /// For `fit`: gets each row's prediction from the rows before it, in order and soon after the row
   /// has arrived, on the calling thread. Rows that the fit leaves out get none.
   std::function<void(std::span<const Forecast>)> predictions{};
+
+  // Again for `minimize` alone.
+  /// Limits on the means of the objective's `Outputs`. The result meets them with 95% confidence,
+  /// or its status is `infeasible`.
+  std::vector<double> mean_at_most{};
+  /// 1 for each entry of x that is a whole number and 0 for the others, or one value for all.
+  std::vector<int> integrality{};
 
   /// Throws `std::invalid_argument`, naming the first option that is out of range.
   void validate() const;

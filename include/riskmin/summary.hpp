@@ -25,12 +25,23 @@ enum class Status {
   bad_input,       ///< A row could not be read.
   no_data,         ///< The source gave too few samples for one step.
   running,         ///< It has not stopped: this is a snapshot.
+  infeasible,      ///< No point was found that meets the constraints, at 95% confidence for means.
 };
 
 std::string_view to_string(Status status);
 
 /// Stands for a figure that a run did not or could not estimate.
 inline constexpr double kUnknown = std::numeric_limits<double>::quiet_NaN();
+
+/// One of the outputs whose means are limited, at the result.
+struct LimitedMean {
+  double mean = kUnknown;
+  double error = kUnknown;  ///< The standard error of `mean`.
+  double limit = kUnknown;
+  /// By how much the objective would improve for each unit that the limit is raised. Whole numbers
+  /// count as continuous for this.
+  double multiplier = kUnknown;
+};
 
 /// What a run did. Its point is the last good iterate, whatever the status.
 struct Summary {
@@ -51,8 +62,9 @@ struct Summary {
   /// If the last checkpoint was written: how many samples, or records of an input, it covers.
   std::optional<std::uint64_t> checkpointed{};
   std::vector<std::string> warnings{};
+  std::vector<LimitedMean> means{};  ///< One for each of `Options::mean_at_most`.
 
-  /// False after `non_finite`, `bad_input` and `no_data`.
+  /// False after `non_finite`, `bad_input`, `no_data` and `infeasible`.
   [[nodiscard]] bool usable() const;
   /// A few lines for a person to read.
   [[nodiscard]] std::string report() const;

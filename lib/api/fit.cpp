@@ -68,9 +68,11 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
   options.validate();
   const Constraint& c = options.constraint;
   if (options.max_calls || options.maximize || options.cvar || options.variance_weight > 0 ||
-      !c.lower.empty() || !c.upper.empty() || c.budget || c.prox) {
+      !c.lower.empty() || !c.upper.empty() || c.budget || c.prox || !c.linear.empty() ||
+      !c.nonlinear.empty() || !options.mean_at_most.empty() || !options.integrality.empty()) {
     throw std::invalid_argument(
-        "max_calls, constraint, maximize and risk measures are for minimize, not for fit");
+        "max_calls, constraints, integrality, maximize and risk measures are for minimize, not for "
+        "fit");
   }
   if (options.method != Method::pooled && (model.l1 > 0 || !is_differentiable(model.loss))) {
     throw std::invalid_argument(

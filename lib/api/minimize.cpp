@@ -6,6 +6,7 @@
 #include "lib/models/function_model.hpp"
 #include "lib/models/measured_function.hpp"
 #include "lib/reduce/estimator.hpp"
+#include "lib/run/call_journal.hpp"
 #include "lib/run/run.hpp"
 #include "lib/run/saving.hpp"
 #include "lib/solver/subproblem/region.hpp"
@@ -29,7 +30,8 @@ std::uint64_t start_measure(SampleFunction& function, const Options& options,
                             Communicator* communicator, const Interrupt& interrupt, Vec& x,
                             Vec& scales) {
   const Index users = x.size() - 1;
-  FunctionModel model(function, static_cast<std::size_t>(users));
+  const std::size_t outputs = options.mean_at_most.size();
+  FunctionModel model(function, static_cast<std::size_t>(users), outputs);
   Estimator estimator(
       model, interrupt,
       {.seed = options.seed, .memory = options.memory, .communicator = communicator});
@@ -37,13 +39,11 @@ std::uint64_t start_measure(SampleFunction& function, const Options& options,
       {32, options.max_calls.value_or(1000) / 20, options.max_samples.value_or(32)});
   std::vector<double> losses;
   try {
-    estimator.tabulate(span_of(x).first(static_cast<std::size_t>(users)),
-                       {0, estimator.acquire(count)}, [&](Span values, std::size_t) {
-                         for (const double value : values) {
-                           if (std::isfinite(value))
-                             losses.push_back(options.maximize ? -value : value);
-                         }
-                       });
+    const std::vector<double> table = estimator.call(
+        span_of(x).first(static_cast<std::size_t>(users)), {0, estimator.acquire(count)}, false);
+    for (std::size_t at = 0; at < table.size(); at += 1 + outputs) {
+      if (std::isfinite(table[at])) losses.push_back(options.maximize ? -table[at] : table[at]);
+    }
   } catch (const Halt&) {
     losses.clear();  // The run meets the same stop.
   }
@@ -65,10 +65,10 @@ void translate_for_callback(Options& options, std::size_t users) {
   };
 }
 
-Summary solve_here(SampleFunction& function, std::span<double> x, RunSettings settings) {
+Summary solve_here(SampleFunction& given, std::span<double> x, RunSettings settings) {
   const auto checkpoint = Checkpoint::open(settings);
   Options& options = settings.options;
-  if (!function.has_gradient() && (options.method != Method::pooled || options.half_life)) {
+  if (!given.has_gradient() && (options.method != Method::pooled || options.half_life)) {
     throw std::invalid_argument("the paper's methods and half_life need gradients");
   }
   const bool extra = MeasuredFunction::adds_entry(options);
@@ -82,6 +82,11 @@ Summary solve_here(SampleFunction& function, std::span<double> x, RunSettings se
 
   Observers observers(options, settings.communicator);
   begin_checkpoints(settings);
+  std::optional<CallJournal> journal;
+  if ((settings.saves() || settings.resumes()) && !settings.communicator->several() &&
+      !given.vectorized())
+    journal.emplace(given, x.size(), options);
+  SampleFunction& function = journal ? *journal : given;
   const RowSource* rows = open_rows(function, options, observers, *settings.communicator,
                                     checkpoint ? checkpoint->stream() : nullptr);
   settings.communicator->require_same(function.samples().one_shot() ? "stream" : "not",
@@ -94,7 +99,7 @@ Summary solve_here(SampleFunction& function, std::span<double> x, RunSettings se
                                   : 0;
   MeasuredFunction measured(function, options);
   FunctionModel model(extra || options.maximize ? measured : function,
-                      static_cast<std::size_t>(start.size()));
+                      static_cast<std::size_t>(start.size()), options.mean_at_most.size());
   const auto present = [&](Outcome outcome) {
     Fit fit{std::move(outcome.summary)};
     fit.weights = std::move(outcome.x);
@@ -107,11 +112,21 @@ Summary solve_here(SampleFunction& function, std::span<double> x, RunSettings se
   Fit fit =
       run({model, {}, span_of(start), settings, resume, present, &region, span_of(scales), calls},
           observers);
+  if (journal && !journal->failure().empty()) fit.warnings.push_back(journal->failure());
+  if (journal && !observers.interrupt().was_extended()) journal->remove();
   std::ranges::copy(fit.weights, x.begin());
   return static_cast<Summary&&>(fit);
 }
 
 }  // namespace
+
+Options resumed_options(Options options, std::size_t dimension) {
+  Communicator alone(nullptr);
+  RunSettings settings{.options = std::move(options), .dimension = dimension};
+  settings.communicator = &alone;
+  Checkpoint::open(settings);
+  return settings.options;
+}
 
 Summary solve(SampleFunction& function, std::span<double> x, const Options& options) {
   Summary summary;

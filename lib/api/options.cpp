@@ -40,6 +40,8 @@ void Options::validate() const {
   require_at_least("variance_weight", variance_weight, 0);
   if (cvar && variance_weight > 0)
     throw std::invalid_argument("cvar and variance_weight cannot be combined");
+  for (const double limit : mean_at_most) require(true, "mean_at_most", limit, "finite");
+  for (const int kind : integrality) require(kind == 0 || kind == 1, "integrality", kind, "0 or 1");
   require_positive("max_epochs", max_epochs);
   require_positive("max_seconds", max_seconds);
   require_at_least("memory", memory, 1024);

@@ -44,7 +44,8 @@ std::string_view to_string(Growth growth) { return detail::name_of(growth); }
 std::string_view to_string(Loss loss) { return detail::name_of(loss); }
 
 bool Summary::usable() const {
-  return status != Status::non_finite && status != Status::bad_input && status != Status::no_data;
+  return status != Status::non_finite && status != Status::bad_input && status != Status::no_data &&
+         status != Status::infeasible;
 }
 
 std::string Summary::report() const {
@@ -53,6 +54,10 @@ std::string Summary::report() const {
   if (!std::isnan(risk_error))
     text += fmt::format("risk         {:.6g} ± {:.2g}\n", risk, risk_error);
   if (!std::isnan(excess_risk)) text += fmt::format("excess risk  about {:.2g}\n", excess_risk);
+  for (std::size_t k = 0; k < means.size(); ++k) {
+    text += fmt::format("mean {:<7} {:.6g} ± {:.2g}, at most {:.6g}, multiplier {:.3g}\n", k + 1,
+                        means[k].mean, means[k].error, means[k].limit, means[k].multiplier);
+  }
   text += fmt::format("work         {} samples, {} iterations, last batch {}, {:.3g} s\n", samples,
                       iterations, batch_size, seconds);
   if (calls > 0) text += fmt::format("calls        {}, of which {} failed\n", calls, failed_calls);

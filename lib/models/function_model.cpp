@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <numeric>
 
 #include "lib/kernels/kernels.hpp"
@@ -12,7 +13,8 @@
 namespace riskmin::detail {
 namespace {
 
-constexpr double kSlowCall = 20e-6;  // Seconds. Handing a call to a thread costs about one.
+constexpr double kSlowCall = 20e-6;         // Seconds. Handing a call to a thread costs about one.
+constexpr std::size_t kLongestList = 4096;  // Of calls for an objective's own workers.
 constexpr std::size_t kMostTileDoubles = std::size_t{1} << 20U;
 
 kernels::DenseRows gradients_in(const Tile& tile) {
@@ -21,28 +23,55 @@ kernels::DenseRows gradients_in(const Tile& tile) {
 
 }  // namespace
 
-FunctionModel::FunctionModel(SampleFunction& function, std::size_t dimension)
+FunctionModel::FunctionModel(SampleFunction& function, std::size_t dimension, std::size_t outputs)
     : function_(function),
       dimension_(dimension),
+      outputs_(outputs),
       tile_rows_(
           std::clamp<std::size_t>(kMostTileDoubles / dimension, 1, tile_rows_for(dimension))),
-      slow_(!function.vectorized()) {}
+      slow_(!function.vectorized() && !function.has_workers()) {}
 
 std::uint64_t FunctionModel::grain() const {
   return std::max<std::uint64_t>(4 * tile_rows_, 16384 / (dimension_ + 8));
+}
+
+void FunctionModel::time(std::size_t calls, double start, const Interrupt& interrupt) const {
+  const bool slow = !function_.vectorized() && !function_.has_workers() &&
+                    interrupt.seconds() - start > kSlowCall * static_cast<double>(calls);
+  if (slow != slow_.load(std::memory_order_relaxed)) slow_ = slow;
 }
 
 void FunctionModel::call(Span x, SampleIds ids, std::uint64_t seed, const Interrupt& interrupt,
                          double* values, double* gradients) const {
   if (gradients != nullptr) std::fill_n(gradients, ids.size() * dimension_, 0.0);
   const double start = interrupt.seconds();
-  function_.evaluate(x, ids, seed, values, gradients);
-  const bool slow = !function_.vectorized() &&
-                    interrupt.seconds() - start > kSlowCall * static_cast<double>(ids.size());
-  if (slow != slow_.load(std::memory_order_relaxed)) slow_ = slow;
+  try {
+    function_.evaluate(x, ids, seed, values, gradients);
+  } catch (const Cancelled&) {
+    throw interrupt.reason();
+  }
+  time(ids.size(), start, interrupt);
   const auto failed = std::count_if(values, values + ids.size(),
                                     [](double value) { return !std::isfinite(value); });
   if (failed > 0) failed_ += static_cast<std::uint64_t>(failed);
+}
+
+void FunctionModel::call(const CallList& calls, const Interrupt& interrupt) const {
+  const double start = interrupt.seconds();
+  try {
+    function_.evaluate_each(calls);
+  } catch (const Cancelled&) {
+    throw interrupt.reason();
+  }
+  time(calls.size(), start, interrupt);
+  for (std::size_t k = 0; k < calls.size(); ++k) {
+    const std::span<double> row = calls.row(k);
+    // A call fails as a whole, which its value then shows.
+    for (std::size_t at = 0; at < row.size(); at += row.size() / (1 + outputs_)) {
+      if (std::isfinite(row[0]) && !std::isfinite(row[at])) row[0] = kUnknown;
+    }
+    if (!std::isfinite(row[0])) ++failed_;
+  }
 }
 
 std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std::size_t first,
@@ -50,29 +79,56 @@ std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std
                                             const Interrupt& interrupt,
                                             SampleIds own_samples) const {
   const bool slow = slow_.load(std::memory_order_relaxed);
+  const bool as_lists = outputs_ > 0 || function_.has_workers();
+  const std::size_t most = function_.has_workers() ? kLongestList : tile_rows_;
   std::vector<std::size_t> bounds{first};
   while (bounds.back() < end) {
-    const std::size_t next_point = (bounds.back() / batch.size() + 1) * batch.size();
-    bounds.push_back(std::min({end, next_point, bounds.back() + (slow ? 1 : tile_rows_)}));
+    const std::size_t next_point =
+        as_lists ? end : (bounds.back() / batch.size() + 1) * batch.size();
+    bounds.push_back(std::min({end, next_point, bounds.back() + (slow ? 1 : most)}));
   }
-  const std::size_t width = gradients ? 1 + dimension_ : 1;
+  const std::size_t width = CallList::width_for(dimension_, outputs_, gradients);
   std::vector<double> table((end - first) * width);
-  const auto work = [&](std::size_t task) {
-    interrupt.check();
-    const std::size_t at = bounds[task];
+  const auto point_of = [&](std::size_t at) {
+    return points.subspan(at / batch.size() * dimension_, dimension_);
+  };
+  const auto call_tile = [&](std::size_t at, std::size_t count) {
     std::array<std::uint64_t, kTileRows> room{};
     std::array<double, kTileRows> values{};
-    const auto ids = std::span(room).first(bounds[task + 1] - at);
+    const auto ids = std::span(room).first(count);
     batch.order.map(batch.begin + (at % batch.size()), ids);
     if (!own_samples.empty()) ids[0] = own_samples[at];
     std::vector<double> slopes(has_gradient() ? ids.size() * dimension_ : 0);
-    call(points.subspan(at / batch.size() * dimension_, dimension_), ids, seed, interrupt,
-         values.data(), slopes.empty() ? nullptr : slopes.data());
+    call(point_of(at), ids, seed, interrupt, values.data(),
+         slopes.empty() ? nullptr : slopes.data());
     for (std::size_t i = 0; i < ids.size(); ++i) {
       double* row = &table[(at - first + i) * width];
       row[0] = values[i];
       if (gradients) std::copy_n(&slopes[i * dimension_], dimension_, row + 1);
     }
+  };
+  const auto call_list = [&](std::size_t at, std::size_t count) {
+    std::vector<double> listed;
+    std::vector<std::uint64_t> ids(count);
+    for (std::size_t i = 0; i < count; ++i) {
+      std::ranges::copy(point_of(at + i), std::back_inserter(listed));
+      batch.order.map(batch.begin + ((at + i) % batch.size()), std::span(ids).subspan(i, 1));
+      if (!own_samples.empty()) ids[i] = own_samples[at + i];
+    }
+    std::vector<double> rows(count * CallList::width_for(dimension_, outputs_, has_gradient()));
+    // Samples of a stream cannot be had again, and so their calls may finish after a stop.
+    const bool stoppable = !function_.samples().one_shot();
+    call({listed, ids, seed, outputs_, rows,
+          [&](std::size_t) { return !stoppable || !interrupt.raised(); }},
+         interrupt);
+    const std::size_t stride = rows.size() / (count * width);
+    for (std::size_t i = 0; i < count * width; ++i)
+      table[((at - first) * width) + i] = rows[i * stride];
+  };
+  const auto work = [&](std::size_t task) {
+    interrupt.check();
+    const std::size_t count = bounds[task + 1] - bounds[task];
+    as_lists ? call_list(bounds[task], count) : call_tile(bounds[task], count);
   };
   tbb::task_group_context context(tbb::task_group_context::isolated);
   if (slow || end - first > 256) {

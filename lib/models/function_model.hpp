@@ -12,7 +12,7 @@ namespace riskmin::detail {
 /// A user's objective: one call gives one sample's value and gradient.
 class FunctionModel final : public Model {
  public:
-  FunctionModel(SampleFunction& function, std::size_t dimension);
+  FunctionModel(SampleFunction& function, std::size_t dimension, std::size_t outputs = 0);
 
   Samples& samples() override { return function_.samples(); }
   [[nodiscard]] Layout layout() const override { return {.inputs = dimension_}; }
@@ -26,7 +26,7 @@ class FunctionModel final : public Model {
   FunctionModel* function() override { return this; }
 
   /// Call k * batch.size() + i is sample i at the k-th of the points. This makes calls `first` to
-  /// `end`, and gives a row for each: the value and, if asked for, the gradient. If there are
+  /// `end`, and gives a row for each, as in a `CallList`, with gradients if asked for. If there are
   /// `own_samples`, the batch has one sample, and each point's own takes its place.
   [[nodiscard]] std::vector<double> tabulate(Span points, const Batch& batch, std::size_t first,
                                              std::size_t end, bool gradients, std::uint64_t seed,
@@ -48,14 +48,18 @@ class FunctionModel final : public Model {
   [[nodiscard]] std::uint64_t failed_calls() const { return failed_; }
 
  private:
-  /// The one place that calls the objective.
+  // The two places that call the objective.
+  void call(const CallList& calls, const Interrupt& interrupt) const;
   void call(Span x, SampleIds ids, std::uint64_t seed, const Interrupt& interrupt, double* values,
             double* gradients) const;
+  /// Notes how long a number of calls took since `start`.
+  void time(std::size_t calls, double start, const Interrupt& interrupt) const;
   /// Leaves values in the scratch, and gradients as the rows of its tile.
   void evaluate(Span x, std::uint64_t position, SampleIds ids, const Leaf& leaf) const;
 
   SampleFunction& function_;
   std::size_t dimension_;
+  std::size_t outputs_;
   std::size_t tile_rows_;
   Span table_;
   std::uint64_t table_begin_ = 0;

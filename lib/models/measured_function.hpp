@@ -31,6 +31,8 @@ class MeasuredFunction final : public SampleFunction {
   Samples& samples() override { return inner_.samples(); }
   [[nodiscard]] bool has_gradient() const override { return inner_.has_gradient(); }
   [[nodiscard]] bool vectorized() const override { return inner_.vectorized(); }
+  [[nodiscard]] bool has_workers() const override { return inner_.has_workers(); }
+  void evaluate_each(const CallList& calls) const override;
   void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed, double* values,
                 double* gradients) const override;
 

@@ -93,8 +93,9 @@ class Estimator {
                 const std::function<void(Span, std::size_t)>& take);
   /// The same for a few calls, as one table: for each, the value and perhaps the gradient.
   std::vector<double> call(Span points, const Batch& batch, bool gradients);
-  /// The values at these points, each on the sample of a generator that is named for it.
-  std::vector<double> call_each(Span points, SampleIds samples);
+  /// The same for points that each have a sample named for them, which must not be a stream's.
+  /// With `mean_at_most`, a call's row also has its outputs, as in a `CallList`.
+  std::vector<double> call_each(Span points, SampleIds samples, bool gradients = false);
 
   /// Stands in for the gradient that an objective lacks, in all passes.
   struct GradientSupply {

@@ -142,9 +142,9 @@ std::vector<double> Estimator::call(Span points, const Batch& batch, bool gradie
   return shared_calls(points, batch, gradients);
 }
 
-std::vector<double> Estimator::call_each(Span points, SampleIds samples) {
+std::vector<double> Estimator::call_each(Span points, SampleIds samples, bool gradients) {
   charge_with_calls(samples.size());
-  return shared_calls(points, {0, 1}, false, samples);
+  return shared_calls(points, {0, 1}, gradients, samples);
 }
 
 void Estimator::tabulate(Span points, const Batch& batch,

@@ -40,6 +40,14 @@ OutputFile::OutputFile(const std::filesystem::path& path) : name_(path.string())
   owned_ = true;
 }
 
+OutputFile::OutputFile(const std::filesystem::path& path, Append /*unused*/)
+    : name_(path.string()),
+      descriptor_(::open(path.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC)),
+      owned_(true) {
+  if (descriptor_ < 0)
+    throw std::system_error(errno, std::generic_category(), "cannot write " + name_);
+}
+
 OutputFile::OutputFile(int descriptor, std::string name)
     : name_(std::move(name)), descriptor_(descriptor) {}
 

@@ -56,8 +56,9 @@ class Run final : private ReadingPauses {
         observers_(observers),
         interrupt_(observers.interrupt()),
         samples_(task.model.samples()),
-        options_(with_defaults(task.settings.options, samples_, task.model.has_gradient(),
-                               communicator_)),
+        options_(with_defaults(
+            task.settings.options, samples_,
+            task.model.has_gradient() && !needs_constrained(task.settings.options), communicator_)),
         estimator_(task.model, interrupt_,
                    {options_.seed, options_.memory, options_.max_epochs, options_.max_calls,
                     communicator_.several() ? nullptr : this, &communicator_}) {
@@ -200,6 +201,7 @@ class Run final : private ReadingPauses {
       }
       log_warnings();
       row.evaluations = estimator_.evaluations();
+      row.calls = estimator_.calls();
       row.seconds = interrupt_.seconds();
       if (shows_x) row.x = controller_->x();
       if (communicator_.any(options_.callback && !options_.callback(row)))

@@ -20,6 +20,8 @@ void for_options(const Visit& visit, O&... o) {
   visit("maximize", o.maximize...);
   visit("cvar", o.cvar...);
   visit("variance_weight", o.variance_weight...);
+  visit("mean_at_most", o.mean_at_most...);
+  visit("integrality", o.integrality...);
   visit("step", o.paper.step...);
   visit("theta", o.paper.theta...);
   visit("nu", o.paper.nu...);
@@ -46,7 +48,12 @@ void for_model_settings(const Visit& visit, M&... m) {
 struct ConstraintFunctions {
   bool prox = false;
   bool penalty = false;
+  std::size_t nonlinear = 0;
 };
+
+struct StoredRow : LinearConstraint {};
+
+void transfer(Archive& archive, StoredRow& row) { archive(row.coefficients, row.lower, row.upper); }
 
 void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunctions& functions) {
   const auto setting = [&](std::string_view name, auto&... fields) {
@@ -63,6 +70,10 @@ void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunc
     Constraint& c = settings.options.constraint;
     setting("constraint", c.lower, c.upper, c.budget, c.costs, c.spend_all, functions.prox,
             functions.penalty);
+    std::vector<StoredRow> rows;
+    for (const LinearConstraint& row : c.linear) rows.push_back({row});
+    setting("more constraints", rows, functions.nonlinear);
+    c.linear.assign(rows.begin(), rows.end());
   }
 }
 
@@ -75,6 +86,13 @@ void merge_constraint(const Constraint& stored, const ConstraintFunctions& funct
         "it again",
         path, functions.penalty ? "prox and a penalty" : "prox"));
   }
+  if (functions.nonlinear != given.nonlinear.size()) {
+    throw std::invalid_argument(fmt::format(
+        "{} is from a run with {} nonlinear constraints, and this one has {}. A checkpoint cannot "
+        "hold functions, so give them again",
+        path, functions.nonlinear, given.nonlinear.size()));
+  }
+  if (given.linear.empty() && !given.prox) given.linear = stored.linear;
   if (given.lower.empty()) given.lower = stored.lower;
   if (given.upper.empty()) given.upper = stored.upper;
   if (given.prox || given.budget) return;
@@ -88,7 +106,7 @@ void merge_constraint(const Constraint& stored, const ConstraintFunctions& funct
 void save_settings(RunSettings settings, Sections& sections) {
   const Constraint& constraint = settings.options.constraint;
   ConstraintFunctions functions{static_cast<bool>(constraint.prox),
-                                static_cast<bool>(constraint.penalty)};
+                                static_cast<bool>(constraint.penalty), constraint.nonlinear.size()};
   transfer_settings(sections, settings, functions);
 }
 

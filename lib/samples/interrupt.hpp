@@ -75,7 +75,10 @@ class Interrupt {
     stop_ = nullptr;
     agreed_ = Status::running;
     has_grace_ = false;
+    extended_ = true;
   }
+  /// Whether the run has ended on a stop.
+  [[nodiscard]] bool was_extended() const { return extended_; }
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -96,6 +99,7 @@ class Interrupt {
   const std::atomic<bool>* stop_;
   std::atomic<std::uint64_t>* samples_;
   bool has_grace_ = false;
+  bool extended_ = false;
   Status agreed_ = Status::running;
   mutable std::atomic<double> noticed_ = kNever;
 };

@@ -51,7 +51,7 @@ struct Names<Status> {
   static constexpr auto all() {
     return name_list("converged", "max_samples", "max_calls", "max_iterations", "max_epochs",
                      "max_seconds", "source_ended", "stopped", "stalled", "separable", "non_finite",
-                     "bad_input", "no_data", "running");
+                     "bad_input", "no_data", "running", "infeasible");
   }
 };
 

@@ -85,6 +85,8 @@ class Controller {
   [[nodiscard]] virtual double l2() const { return 0; }
 };
 
+/// Whether there are limits on means, nonlinear constraints or whole numbers.
+bool needs_constrained(const Options& options);
 /// The one that suits the options, the source and the objective.
 std::unique_ptr<Controller> make_controller(const Problem& problem);
 

@@ -316,6 +316,8 @@ inline constexpr double kMomentumDelay = 3;
 }  // namespace subproblem
 
 namespace region {
+/// The rounding error of a sum, as a share of its terms' sizes.
+inline constexpr double kSumRounding = 1e-14;
 /// A budget is met or binds to within this share of its terms, which covers their rounding.
 inline constexpr double kBudgetSlack = 1e-12;
 /// The projection on a budget ends within two roundings of it, or after this many steps.

@@ -122,6 +122,9 @@ inline constexpr int kChecksBeforeCloud = 3;
 inline constexpr double kShareToBound = 0.75;
 inline constexpr double kNearBound = 0.02;
 
+/// Samples that fail wherever they are tried are left out, up to this many or half of all.
+inline constexpr std::uint64_t kFewBrokenSamples = 6;
+
 namespace cloud {
 /// A full quadratic in more entries than this takes a millisecond a call to fit.
 inline constexpr std::int64_t kMostEntries = 30;
@@ -178,6 +181,9 @@ inline constexpr double kFirstPenalty = 1e-3;
 inline constexpr double kLeastPenalty = 1e-8;
 inline constexpr double kLargestPenalty = 0.3;
 inline constexpr double kRidge = 1e-9;
+/// The penalties on the Hessian and on the gradient, while there are few points for each entry.
+inline constexpr double kFewPointsPenalty = 100;
+inline constexpr double kFewPointsSlopePenalty = 0.2;
 
 /// A curvature counts as at least this many standard errors of a slope, plus this share of the
 /// root mean square of the slopes.
@@ -214,6 +220,8 @@ inline constexpr double kDeviationsToBound = 4;
 inline constexpr double kPairedDeviationsToBound = 3;
 inline constexpr double kScalesAtBound = 30;
 inline constexpr double kRangeAtBound = 8;
+/// A range of more scales than this was given only to be safe, and tells nothing.
+inline constexpr double kMostScalesInRange = 11;
 /// No direction is thinner than this share of the scales.
 inline constexpr double kThinnest = 1e-11;
 

@@ -17,7 +17,11 @@ void bind_options(nb::module_& module) {
       .def_rw("upper", &Constraint::upper)
       .def_rw("budget", &Constraint::budget)
       .def_rw("costs", &Constraint::costs)
-      .def_rw("spend_all", &Constraint::spend_all);
+      .def_rw("spend_all", &Constraint::spend_all)
+      .def("add_linear", [](Constraint& constraint, std::vector<double> coefficients, double lower,
+                            double upper) {
+        constraint.linear.push_back({std::move(coefficients), lower, upper});
+      });
   nb::class_<Options>(module, "Options")
       .def(nb::init<>())
       .def_rw("method", &Options::method)
@@ -36,11 +40,20 @@ void bind_options(nb::module_& module) {
       .def_rw("cvar", &Options::cvar)
       .def_rw("variance_weight", &Options::variance_weight)
       .def_rw("save_seconds", &Options::save_seconds)
+      .def_rw("mean_at_most", &Options::mean_at_most)
+      .def_rw("integrality", &Options::integrality)
+      .def_rw("checkpoint", &Options::checkpoint)
+      .def_rw("resume", &Options::resume)
       .def("validate", &Options::validate);
 }
 
 void bind_results(nb::module_& module) {
+  nb::class_<LimitedMean>(module, "LimitedMean")
+      .def_ro("mean", &LimitedMean::mean)
+      .def_ro("error", &LimitedMean::error)
+      .def_ro("multiplier", &LimitedMean::multiplier);
   nb::class_<Summary>(module, "Summary")
+      .def_ro("means", &Summary::means)
       .def_prop_ro("status", [](const Summary& summary) { return to_string(summary.status); })
       .def_prop_ro("usable", &Summary::usable)
       .def_ro("message", &Summary::message)

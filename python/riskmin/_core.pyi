@@ -29,6 +29,7 @@ class Constraint:
     budget: float | None
     costs: list[float]
     spend_all: bool
+    def add_linear(self, coefficients: list[float], lower: float, upper: float) -> None: ...
 
 class Options:
     method: Method
@@ -47,6 +48,10 @@ class Options:
     cvar: float | None
     variance_weight: float
     save_seconds: float
+    mean_at_most: list[float]
+    integrality: list[int]
+    checkpoint: str
+    resume: str
     def validate(self) -> None: ...
 
 class LinearModel:
@@ -59,7 +64,13 @@ class LinearModel:
     quantile: float
     def validate(self) -> None: ...
 
+class LimitedMean:
+    mean: float
+    error: float
+    multiplier: float
+
 class Summary:
+    means: list[LimitedMean]
     status: str
     usable: bool
     message: str
@@ -92,6 +103,7 @@ class Fit(Summary):
 class TableReader:
     def __init__(self, json: str, features: int, /) -> None: ...
 
+def resumed_options(options: Options, dimension: int, nonlinear: int) -> Options: ...
 def minimize(
     problem: object,
     start: NDArray[np.float64],

@@ -1,8 +1,10 @@
 """`minimize` and `estimate`, in SciPy's manner."""
 
+import contextlib
 import inspect
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -10,37 +12,42 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from . import _core
-from ._samples import Floats, Problem, Source, source_of
+from ._constraints import add_constraints, limits, point, whole_entries
+from ._problem import Problem
+from ._progress import Progress
+from ._samples import Source, source_of
 from ._settings import filled
+from ._simulator import Simulator
+from ._workers import workers_of
 
 SUMMARY = """status message risk risk_error excess_risk samples calls failed_calls iterations
 batch_size seconds warnings"""
 
 
-def point(given: ArrayLike) -> Floats:
-    x = np.array(given, dtype=float, ndmin=1)
-    if x.ndim != 1:
-        raise ValueError(f"x must have one dimension, not the shape {x.shape}")
-    return x
-
-
-def limits(bounds: Any) -> dict[str, list[float]]:
-    if bounds is None:
-        return {}
-    if hasattr(bounds, "lb"):
-        return {"lower": point(bounds.lb).tolist(), "upper": point(bounds.ub).tolist()}
-    pairs = list(bounds)
-    if not all(np.shape(pair) == (2,) for pair in pairs):
-        raise ValueError("bounds must be (low, high) pairs, or scipy.optimize.Bounds")
-    return {
-        "lower": [-np.inf if low is None else float(low) for low, _ in pairs],
-        "upper": [np.inf if high is None else float(high) for _, high in pairs],
-    }
-
-
-def problem_of(fun: Any, args: Any, source: Source, jac: Any, vectorized: Any) -> Problem:
+def problem_of(
+    fun: Any, args: Any, source: Source, jac: Any, vectorized: Any, workers: Any, outputs: int
+) -> Problem:
     extra = args if isinstance(args, tuple) else (args,)
-    return Problem(fun, extra, source, bool(jac), bool(vectorized))
+    pool = workers_of(workers)
+    if pool and vectorized:
+        raise ValueError("workers take one call at a time, so they need vectorized=False")
+    return Problem(Simulator(fun, extra, bool(jac), outputs), source, bool(vectorized), pool)
+
+
+@contextlib.contextmanager
+def running(problem: Problem) -> Iterator[None]:
+    try:
+        yield
+    finally:
+        if problem.workers:
+            problem.workers.close()
+        if problem.progress:
+            problem.progress.finish()
+
+
+def warnings_of(problem: Problem) -> list[str]:
+    deaths = problem.workers.deaths if problem.workers else 0
+    return [f"a worker died {deaths} time(s), and its call counts as failed"] if deaths else []
 
 
 def going_on(callback: Callable[..., object]) -> Callable[[dict[str, Any]], bool]:
@@ -88,6 +95,14 @@ def minimize(
     half_life: float | None = None,
     memory: float | None = None,
     standard_errors: bool = False,
+    mean_at_most: ArrayLike | None = None,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    workers: Any = 1,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    save_seconds: float | None = None,
+    progress: bool | None = None,
 ) -> OptimizeResult:
     """Minimize the mean of `fun(x, rng, *args)` from `x0`.
 
@@ -108,10 +123,20 @@ def minimize(
     tolerance: stop when F(x) - F* is below this, at 95% confidence.
     callback: `callback(x)` or `callback(intermediate_result)` after each step. It may raise
         `StopIteration`.
+    mean_at_most: limits on the means of other outputs. `fun` then returns `value, outputs`, or with
+        `jac=True`, `value, gradient, outputs` and perhaps a row of gradients for each output. The
+        result meets the limits with 95% confidence, or its status is "infeasible".
+    constraints: SciPy's `LinearConstraint`, `NonlinearConstraint` or dictionary, or a list of them.
+    integrality: true for the entries that are whole numbers. `fun` only sees them whole.
+    workers: a number of processes, or -1 for one on each core; or a map, an executor or a Dask
+        client. The result is the same with any.
+    checkpoint, resume: a file that is kept up to date every `save_seconds`, and one to go on from.
+    progress: whether to show a line on standard error. By default it appears after two seconds on
+        a terminal or in a notebook.
 
     The result has `x`, `fun`, `success`, `message`, `nfev`, `nit` and the summary's fields.
     `success` means that it converged or, with no tolerance asked for, took steps until its budget
-    or its stream ended.
+    or its stream ended. With `mean_at_most` it also has `means`, `mean_errors` and `multipliers`.
     """
     if not isinstance(jac, bool | np.bool_ | None):
         raise TypeError("jac must be True or False: fun itself returns the gradient")
@@ -132,21 +157,38 @@ def minimize(
         half_life=half_life,
         memory=memory,
         standard_errors=standard_errors,
+        mean_at_most=None if mean_at_most is None else point(mean_at_most, "mean_at_most").tolist(),
+        integrality=whole_entries(integrality),
+        checkpoint=checkpoint and os.fspath(checkpoint),
+        resume=resume and os.fspath(resume),
+        save_seconds=save_seconds,
     )
     filled(
         options.constraint,
         budget=budget,
-        costs=None if costs is None else point(costs).tolist(),
+        costs=None if costs is None else point(costs, "costs").tolist(),
         spend_all=spend_all,
         **limits(bounds),
     )
+    start = point(x0)
+    nonlinear = add_constraints(constraints, start, options.constraint)
+    if resume:
+        # The samples are drawn here, so the checkpoint's own settings are needed here too.
+        options = _core.resumed_options(options, len(start), len(nonlinear))
     source = source_of(samples, vectorized, options.seed)
     ends = (max_calls, max_samples, max_iterations, max_seconds, tolerance, source.population)
     if not source.one_shot and all(end is None for end in ends):
         options.max_calls = 10_000
-    problem = problem_of(fun, args, source, jac, vectorized)
-    x, summary = _core.minimize(problem, point(x0), options, callback and going_on(callback))
-    for text in summary.warnings:
+    problem = problem_of(fun, args, source, jac, vectorized, workers, len(options.mean_at_most))
+    problem.nonlinear = nonlinear
+    problem.progress = Progress.if_wanted(progress, options.max_calls, options.max_seconds)
+    watch = callback and going_on(callback)
+    with running(problem):
+        x, summary = _core.minimize(
+            problem, start, options, problem.progress.before(watch) if problem.progress else watch
+        )
+    said = summary.warnings + warnings_of(problem)
+    for text in said:
         warnings.warn(text, stacklevel=2)
     spent = summary.status.startswith("max_") or summary.status == "source_ended"
     as_planned = spent and tolerance is None and summary.iterations > 0
@@ -158,7 +200,12 @@ def minimize(
         nit=summary.iterations,
         **{name: getattr(summary, name) for name in SUMMARY.split()},
     )
-    if standard_errors:
+    result.warnings = said
+    if options.mean_at_most:
+        result.means = np.array([mean.mean for mean in summary.means])
+        result.mean_errors = np.array([mean.error for mean in summary.means])
+        result.multipliers = np.array([mean.multiplier for mean in summary.means])
+    if options.standard_errors:
         result.standard_errors = np.array(summary.standard_errors)
     return result
 
@@ -176,10 +223,13 @@ def estimate(
     variance_weight: float = 0,
     max_calls: float = 10_000,
     seed: int = 0,
+    mean_at_most: ArrayLike | None = None,
+    workers: Any = 1,
 ) -> OptimizeResult:
     """The `risk` at x, its `risk_error`, and a 95% interval from `low` to `high`.
 
-    The arguments are those of `minimize`. Drawn samples are ones that it never sees.
+    The arguments are those of `minimize`. Drawn samples are ones that it never sees. With
+    `mean_at_most`, the result also has the outputs' `means` and `mean_errors`.
     """
     options = filled(
         _core.Options(),
@@ -190,7 +240,17 @@ def estimate(
         seed=seed,
     )
     source = source_of(samples, vectorized, options.seed)
-    problem = problem_of(fun, args, source, jac, vectorized)
-    found = _core.estimate(problem, point(x), options)
+    outputs = 0 if mean_at_most is None else len(point(mean_at_most, "mean_at_most"))
+    problem = problem_of(fun, args, source, jac, vectorized, workers, outputs)
+    with running(problem):
+        found = _core.estimate(problem, point(x), options)
+    for text in warnings_of(problem):
+        warnings.warn(text, stacklevel=2)
     names = ("risk", "risk_error", "low", "high", "samples", "failed_calls")
-    return OptimizeResult({name: getattr(found, name) for name in names})
+    result = OptimizeResult({name: getattr(found, name) for name in names})
+    if outputs:
+        responses = np.concatenate(problem.responses)
+        seen = responses[np.isfinite(responses).all(axis=1), 1:]
+        result.means = seen.mean(axis=0)
+        result.mean_errors = seen.std(axis=0, ddof=1) / np.sqrt(len(seen))
+    return result

@@ -43,11 +43,15 @@ class Source:
 
 @dataclass
 class Drawn(Source):
-    draw: Callable[[np.random.Generator], Any]
+    draw: Callable[[np.random.Generator], Any] | None  # Without one, the engine is the sample.
     seed: int
 
     def take(self, ids: Ids) -> Any:
-        return (self.draw(engine(self.seed, number)) for number in ids.tolist())
+        return map(self.sample, ids.tolist())
+
+    def sample(self, number: int) -> Any:
+        rng = engine(self.seed, number)
+        return rng if self.draw is None else self.draw(rng)
 
 
 def gathered(ids: Ids, places: Any, block: Callable[[int], tuple[int, Any]]) -> Any:
@@ -143,54 +147,7 @@ def source_of(samples: Any, vectorized: bool, seed: int) -> Source:
     if samples is None and vectorized:
         raise ValueError("vectorized=True needs samples, such as lambda rng, n: rng.normal(size=n)")
     if samples is None:
-        return Drawn(lambda rng: rng, seed)
+        return Drawn(None, seed)
     if callable(samples):
         return DrawnInBlocks(samples, seed) if vectorized else Drawn(samples, seed)
     return Finite(samples) if isinstance(samples, Sized) else Stream(iter(samples))
-
-
-@dataclass
-class Problem:
-    fun: Callable[..., Any]
-    args: tuple[Any, ...]
-    source: Source
-    jac: bool
-    vectorized: bool
-
-    def evaluate(self, x: Floats, ids: Ids) -> tuple[Floats, Floats]:
-        """A value for each sample and, if there are any, their gradients back to back."""
-        values = np.empty(len(ids))
-        gradients = np.zeros((len(ids), len(x) if self.jac else 0))
-        if self.vectorized:
-            self.call(x, self.source.take(ids), values, gradients)
-        else:
-            for i, sample in enumerate(self.source.take(ids)):
-                self.call(x.copy(), sample, values[i : i + 1], gradients[i : i + 1])
-        return values, gradients.reshape(-1)
-
-    def call(self, x: Floats, sample: Any, values: Floats, gradients: Floats) -> None:
-        try:
-            result = self.fun(x, sample, *self.args)
-        except Infeasible:
-            values[:] = np.nan
-            return
-        if not self.jac:
-            store(result, values, "value")
-        elif isinstance(result, tuple | list) and len(result) == 2:
-            store(result[0], values, "value")
-            store(result[1], gradients, "gradient")
-        else:
-            raise TypeError("with jac=True, fun must return a value and a gradient")
-
-
-def store(result: Any, place: Floats, name: str) -> None:
-    if result is None or (name == "value" and len(place) == 1 and isinstance(result, tuple)):
-        hint = "; for a value and a gradient, pass jac=True" if result is not None else ""
-        raise TypeError(f"fun returned {type(result).__name__} for a {name}{hint}")
-    numbers = np.asarray(result, dtype=float)
-    if numbers.size != place.size or numbers.squeeze().shape != place.squeeze().shape:
-        raise ValueError(
-            f"fun returned a {name} of the shape {numbers.shape} for {len(place)} sample(s); "
-            f"expected {place.shape if len(place) > 1 else place.shape[1:]}"
-        )
-    place[...] = numbers.reshape(place.shape)

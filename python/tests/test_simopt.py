@@ -77,3 +77,42 @@ def test_another_solver_interface_is_refused_on_import(
     monkeypatch.delitem(sys.modules, "riskmin.simopt", raising=False)
     with pytest.raises(ImportError, match="another interface.*simoptlib==1.2.4"):
         importlib.import_module("riskmin.simopt")
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_every_problem_is_compatible_and_runs_on_its_grid(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    from riskmin.simopt import Riskmin, declared_integrality
+    from simopt.directory import problem_directory
+    from simopt.experiment_base import ProblemSolver
+
+    assert len(problem_directory) == 25
+    # This one reads a file that simoptlib does not ship.
+    for name in sorted(set(problem_directory) - {"ERM-EXAMPLE-1"}):
+        experiment = ProblemSolver(
+            solver=Riskmin(),
+            problem_name=name,
+            problem_fixed_factors={"budget": 12},
+            create_pickle=False,
+        )
+        assert experiment.check_compatibility() == "", name
+        experiment.run(1, n_jobs=1)
+        x = np.array(experiment.all_recommended_xs[0][-1])
+        whole = x[declared_integrality(experiment.problem)]
+        assert (whole == np.round(whole)).all(), name
+
+
+def test_a_users_constraints_take_the_place_of_the_known_ones(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    from riskmin.simopt import Riskmin
+    from scipy.optimize import LinearConstraint
+    from simopt.experiment_base import ProblemSolver
+
+    experiment = ProblemSolver(
+        solver=Riskmin(constraints=LinearConstraint(np.ones(3), ub=450)),
+        problem_name="FACSIZE-2",
+        problem_fixed_factors={"budget": 1500},
+        create_pickle=False,
+    )
+    experiment.run(1, n_jobs=1)
+    assert sum(experiment.all_recommended_xs[0][-1]) == pytest.approx(450, rel=0.01)

@@ -3,13 +3,16 @@
 // Not public API: from the forms of objective that users may write to the one that the library
 // calls.
 
+#include <cmath>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <span>
 #include <type_traits>
+#include <utility>
 
 #include "riskmin/detail/solve.hpp"
+#include "riskmin/outputs.hpp"
 #include "riskmin/sources.hpp"
 #include "riskmin/vector.hpp"
 
@@ -20,8 +23,21 @@ concept WithGradient = std::is_invocable_r_v<double, const F&, ConstVectorRef, S
 template <class F, class Sample>
 concept WithoutGradient = std::is_invocable_r_v<double, const F&, ConstVectorRef, Sample>;
 
+template <class F, class Sample>
+concept WithoutOutputs = WithGradient<F, Sample> || WithoutGradient<F, Sample>;
+template <class F, class Sample>
+concept WithGradientAndOutputs =
+    !WithoutOutputs<F, Sample> &&
+    std::is_invocable_r_v<double, const F&, ConstVectorRef, Sample, VectorRef&, Outputs&>;
+template <class F, class Sample>
+concept WithOutputs = !WithoutOutputs<F, Sample> &&
+                      (WithGradientAndOutputs<F, Sample> ||
+                       std::is_invocable_r_v<double, const F&, ConstVectorRef, Sample, Outputs&>);
+template <class F, class Sample>
+concept Differentiable = WithGradient<F, Sample> || WithGradientAndOutputs<F, Sample>;
+
 template <class F>
-concept Simulator = WithGradient<F, Rng&> || WithoutGradient<F, Rng&>;
+concept Simulator = WithoutOutputs<F, Rng&> || WithOutputs<F, Rng&>;
 
 /// A simulator's sample is its engine. Each call gets a new copy: common random numbers.
 inline auto engines() {
@@ -33,9 +49,9 @@ using Argument = std::conditional_t<std::same_as<Sample, Rng>, Rng&, const Sampl
 
 template <class Objective, class Sample>
 double call(const Objective& objective, std::span<const double> x, const Sample& sample,
-            double* gradient) {
+            double* gradient, std::span<double> output_rows = {}) {
   static_assert(
-      WithGradient<Objective, Argument<Sample>> || WithoutGradient<Objective, Argument<Sample>>,
+      WithoutOutputs<Objective, Argument<Sample>> || WithOutputs<Objective, Argument<Sample>>,
       "riskmin needs an objective (riskmin::ConstVectorRef x, const Sample& sample) -> double, "
       "with riskmin::VectorRef gradient as a third parameter if it has one. It cannot be mutable, "
       "as threads share it.");
@@ -49,6 +65,19 @@ double call(const Objective& objective, std::span<const double> x, const Sample&
       return objective(at, argument, out);
     } else if constexpr (WithoutGradient<Objective, Argument<Sample>>) {
       return objective(at, argument);
+    } else if constexpr (WithOutputs<Objective, Argument<Sample>>) {
+      constexpr bool kDifferentiable = Differentiable<Objective, Argument<Sample>>;
+      Outputs outputs(output_rows, kDifferentiable ? 1 + x.size() : 1, x.size());
+      double value = 0;
+      if constexpr (kDifferentiable) {
+        Eigen::Map<Vector> storage(gradient, size);
+        VectorRef out(storage);
+        value = objective(at, argument, out, outputs);
+      } else {
+        value = objective(at, argument, outputs);
+      }
+      if (std::isfinite(value)) outputs.finish();
+      return value;
     } else {
       return kUnknown;  // Leaves the assertion above as the only error.
     }
@@ -63,9 +92,7 @@ class Bound final : public SampleFunction {
   Bound(const Objective& objective, Source& source) : objective_(objective), source_(source) {}
 
   Samples& samples() override { return source_; }
-  [[nodiscard]] bool has_gradient() const override {
-    return WithGradient<Objective, Argument<std::remove_cvref_t<decltype(source_.at(0, 0))>>>;
-  }
+  [[nodiscard]] bool has_gradient() const override { return Differentiable<Objective, Given>; }
 
   void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed, double* values,
                 double* gradients) const override {
@@ -74,7 +101,19 @@ class Bound final : public SampleFunction {
       values[i] = call(objective_, x, source_.at(ids[i], seed), gradients + (i * stride));
   }
 
+  void evaluate_each(const CallList& calls) const override {
+    if (!WithOutputs<Objective, Given>) return SampleFunction::evaluate_each(calls);
+    for (std::size_t k = 0; k < calls.size(); ++k) {
+      const std::span<double> row = calls.row(k);
+      row[0] = call(objective_, calls.point(k), source_.at(calls.samples[k], calls.seed),
+                    row.data() + 1, row.subspan(row.size() / (1 + calls.outputs)));
+      if (calls.finished && !calls.finished(k)) throw Cancelled();
+    }
+  }
+
  private:
+  using Given = Argument<std::remove_cvref_t<decltype(std::declval<Source&>().at(0, 0))>>;
+
   const Objective& objective_;
   Source& source_;
 };
@@ -86,7 +125,7 @@ auto with_function(const Objective& objective, Source& source, const Use& use) {
     const RowFunction function = [&](std::span<const double> x, const Row& row, double* out) {
       return call(objective, x, row, out);
     };
-    return use(*over_rows(function, WithGradient<Objective, const Row&>, source));
+    return use(*over_rows(function, Differentiable<Objective, const Row&>, source));
   } else {
     static_assert(
         std::derived_from<Source, Samples>,

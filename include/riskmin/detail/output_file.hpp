@@ -28,6 +28,9 @@ class OutputFile {
  public:
   /// Empties a regular file, but goes on where an open descriptor stands.
   explicit OutputFile(const std::filesystem::path& path);
+  struct Append {};
+  /// Goes on at the end of a regular file.
+  OutputFile(const std::filesystem::path& path, Append /*unused*/);
   /// Someone else owns the descriptor.
   OutputFile(int descriptor, std::string name);
   OutputFile(const OutputFile&) = delete;

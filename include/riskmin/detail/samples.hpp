@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <exception>
 #include <functional>
 #include <optional>
 #include <span>
@@ -75,6 +76,35 @@ class Samples {
   virtual void resume_at(std::uint64_t /*begin*/) {}
 };
 
+/// Calls that each have a point and a sample of their own.
+struct CallList {
+  std::span<const double> points;  ///< One after the other.
+  SampleIds samples;
+  std::uint64_t seed;
+  std::size_t outputs;  ///< Beside the value.
+  /// It arrives zeroed. A call's row has its value and then each output, each followed by its
+  /// gradient if the objective has one.
+  std::span<double> table;
+  /// If set, it hears of each row as soon as that is written. False asks for `Cancelled`.
+  std::function<bool(std::size_t call)> finished{};
+
+  static std::size_t width_for(std::size_t dimension, std::size_t outputs, bool gradients) {
+    return (1 + outputs) * (gradients ? 1 + dimension : 1);
+  }
+  [[nodiscard]] std::size_t size() const { return samples.size(); }
+  [[nodiscard]] std::size_t dimension() const { return points.size() / size(); }
+  [[nodiscard]] std::size_t width() const { return table.size() / size(); }
+  [[nodiscard]] std::span<const double> point(std::size_t k) const {
+    return points.subspan(k * dimension(), dimension());
+  }
+  [[nodiscard]] std::span<double> row(std::size_t k) const {
+    return table.subspan(k * width(), width());
+  }
+};
+
+/// Thrown in place of the results of calls that were given up because the run is to stop.
+struct Cancelled : std::exception {};
+
 /// A user's objective bound to its samples.
 class SampleFunction {
  public:
@@ -90,6 +120,15 @@ class SampleFunction {
   /// Writes a value for each sample and, if it has one, a row of `gradients`, which arrives zeroed.
   virtual void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed,
                         double* values, double* gradients) const = 0;
+  /// Whether it spreads calls over workers of its own, and so wants many at a time.
+  [[nodiscard]] virtual bool has_workers() const { return false; }
+  /// The list is not empty. Only this form gives outputs.
+  virtual void evaluate_each(const CallList& calls) const;
+
+ protected:
+  /// `evaluate`, by way of `evaluate_each`.
+  void evaluate_as_list(std::span<const double> x, SampleIds ids, std::uint64_t seed,
+                        double* values, double* gradients) const;
 };
 
 }  // namespace riskmin::detail

@@ -20,6 +20,8 @@ std::unique_ptr<SampleFunction> over_rows(const RowFunction& function, bool has_
 
 /// `x` holds the start, and then the last good iterate.
 Summary solve(SampleFunction& function, std::span<double> x, const Options& options);
+/// The options with the settings that `options.resume` holds, for an objective that needs them.
+Options resumed_options(Options options, std::size_t dimension);
 Estimate estimate_at(SampleFunction& function, std::span<const double> x, const Options& options);
 GradientCheck check_gradient_at(SampleFunction& function, std::span<const double> x,
                                 const Options& options);

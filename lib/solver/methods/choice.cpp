@@ -245,6 +245,7 @@ class Choice final : public Controller {
 }  // namespace
 
 std::unique_ptr<Controller> make_controller(const Problem& problem) {
+  if (needs_constrained(problem.options)) return make_constrained(problem);
   return std::make_unique<Choice>(problem);
 }
 

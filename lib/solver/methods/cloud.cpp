@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "lib/solver/methods/cloud/design.hpp"
+#include "lib/solver/methods/cloud/neighbours.hpp"
 #include "lib/solver/methods/cloud/regression.hpp"
 #include "lib/solver/methods/cloud/shape.hpp"
 #include "lib/solver/methods/cloud/state.hpp"
@@ -20,14 +21,6 @@ namespace riskmin::detail {
 namespace {
 
 namespace cloud = tuning::cloud;
-
-/// A round has at least a pair of points for each entry, and four calls more.
-double smallest_round(Index entries) { return static_cast<double>((2 * entries) + 4); }
-
-double first_round(Index entries) {
-  return smallest_round(entries) +
-         (cloud::kFirstRound * static_cast<double>(quadratic_terms(entries)));
-}
 
 class Cloud final : public Controller {
  public:
@@ -109,12 +102,7 @@ class Cloud final : public Controller {
     // It sees no excess risk, so with a tolerance alone it would never end.
     if (options_.tolerance && !options_.max_calls && s_.samples > cloud::kMostCalls)
       throw Halt(Status::stalled, "a tolerance needs common random numbers");
-    const Index size = s_.x.size();
-    const double wanted =
-        std::max({smallest_round(size), first_round(size) - static_cast<double>(s_.values.size()),
-                  cloud::kLaterRound * static_cast<double>(quadratic_terms(size)),
-                  cloud::kShareOfFit * static_cast<double>(s_.used)});
-    return static_cast<Index>(std::min(wanted, cloud::kLargestRound));
+    return static_cast<Index>(round_size(s_.x.size(), s_.values.size(), s_.used));
   }
 
   Round call_round(Index wanted) {
@@ -142,10 +130,22 @@ class Cloud final : public Controller {
     s_.samples_of_points.tail(finite.size()) = finite.unaryExpr(
         [&](Index k) { return static_cast<double>(calls.samples[static_cast<std::size_t>(k)]); });
     const Welford centre = finite_moments_of(values(calls.centres));
-    const auto failed = static_cast<double>(values.size() - finite.size());
-    return {std::move(values), centre,
-            2 * centre.count <= static_cast<std::uint64_t>(calls.centres.size()),
-            failed > cloud::kManyFailures * static_cast<double>(points.cols())};
+    // A sample that fails at all its points says nothing of where the cloud is.
+    double sound = 1;
+    if (design_->pairs_samples() && finite.size() > 0)
+      sound = values.array()
+                  .isFinite()
+                  .reshaped(Eigen::AutoSize, calls.centres.size())
+                  .colwise()
+                  .any()
+                  .cast<double>()
+                  .mean();
+    const bool centre_failed =
+        2 * centre.weight <= sound * static_cast<double>(calls.centres.size());
+    const bool many_failed =
+        static_cast<double>(finite.size()) <
+        (1 - cloud::kManyFailures) * sound * static_cast<double>(values.size());
+    return {std::move(values), centre, centre_failed, many_failed};
   }
 
   void judge_centre(const Round& round) {
@@ -153,7 +153,7 @@ class Cloud final : public Controller {
     s_.failed_rounds = round.centre_failed ? s_.failed_rounds + 1 : 0;
     if (s_.failed_rounds > cloud::kMostFailedRounds)
       throw Halt(Status::non_finite, "the objective was NaN or infinite");
-    const double own = round.centre.variance();
+    const double own = round.centre.count > 1 ? round.centre.variance() : 0;
     if (round.centre_failed || !std::isfinite(own) ||
         design_->shows_setback(s_, round.values, round.centre))
       return go_back();
@@ -177,40 +177,25 @@ class Cloud final : public Controller {
 
   FittedQuadratic fit_near(const Mat& whitening) {
     const Index size = s_.x.size();
-    const Mat z = whitening * (s_.points.colwise() - s_.x);
-    const Vec distances = z.colwise().squaredNorm();
-    Indices order = Indices::LinSpaced(z.cols(), 0, z.cols() - 1);
-    std::sort(order.begin(), order.end(), [&](Index a, Index b) {
-      return std::pair(distances[a], b) < std::pair(distances[b], a);
-    });
     const auto fewest =
         static_cast<Index>((smallest_round(size) + static_cast<double>(quadratic_terms(size))) /
                            design_->informative_share(size));
-    s_.used = std::clamp<Index>((distances.array() < cloud::kNear * entries()).count(),
-                                std::min(fewest, z.cols()), z.cols());
-    Indices near = order.head(s_.used);
-    std::sort(near.begin(), near.end());
+    const Neighbours neighbours(whitening * (s_.points.colwise() - s_.x), fewest);
+    const Indices near = neighbours.nearest();
+    s_.used = near.size();
     FitSettings settings{noise(), s_.penalty, s_.short_moves >= cloud::kCalmSteps};
     if (design_->pairs_samples()) settings.samples = s_.samples_of_points(near);
-    FittedQuadratic fit = fit_quadratic(z(Eigen::all, near), s_.values(near), settings);
+    FittedQuadratic fit = fit_quadratic(neighbours.z(Eigen::all, near), s_.values(near), settings);
     // With few points to spare, the residuals are not noise but what the penalty leaves.
     s_.residual =
         s_.values.size() > cloud::kPointsForResidual * quadratic_terms(size) ? fit.residual : 0;
     s_.penalty = fit.next_penalty;
-    forget(order);
+    if (const auto kept = neighbours.kept(size + 1)) {
+      s_.points = s_.points(Eigen::all, *kept).eval();
+      s_.values = s_.values(*kept).eval();
+      s_.samples_of_points = s_.samples_of_points(*kept).eval();
+    }
     return fit;
-  }
-
-  /// The furthest points go first. If too many are near, the oldest do.
-  void forget(const Indices& by_distance) {
-    Indices kept = by_distance.head(std::min(by_distance.size(), cloud::kKeptPerUsed * s_.used));
-    const Index most = cloud::kMostKeptNumbers / (s_.x.size() + 1);
-    if (kept.size() == s_.values.size() && kept.size() <= most) return;
-    std::sort(kept.begin(), kept.end());
-    const Indices latest = kept.tail(std::min(kept.size(), most));
-    s_.points = s_.points(Eigen::all, latest).eval();
-    s_.values = s_.values(latest).eval();
-    s_.samples_of_points = s_.samples_of_points(latest).eval();
   }
 
   [[nodiscard]] Proposal propose(const FittedQuadratic& fit, const Mat& whitening) const {
@@ -278,7 +263,7 @@ bool suits_cloud(const Problem& problem) {
   return !problem.estimator.has_gradient() && size <= cloud::kMostEntries && all_move &&
          region.custom == nullptr && !problem.options.max_samples &&
          static_cast<double>(problem.estimator.calls_left()) >=
-             cloud::kFewestRounds * first_round(size);
+             cloud::kFewestRounds * round_size(size, 0, 0);
 }
 
 std::unique_ptr<Controller> make_cloud(const Problem& problem) {

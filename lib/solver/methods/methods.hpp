@@ -48,6 +48,8 @@ std::unique_ptr<Controller> make_cloud(const Problem& problem);
 std::unique_ptr<Controller> make_paired_cloud(const Problem& problem);
 /// Whether a cloud can serve. If not, the surface does, or with common numbers the stencil.
 bool suits_cloud(const Problem& problem);
+/// For limits on means, nonlinear constraints and whole numbers. No other loop takes over from it.
+std::unique_ptr<Controller> make_constrained(const Problem& problem);
 std::unique_ptr<Controller> make_paper(const Problem& problem);
 std::unique_ptr<Controller> make_filter(const Problem& problem);
 

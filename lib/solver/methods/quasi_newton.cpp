@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <utility>
 
 #include "lib/solver/methods/methods.hpp"
@@ -37,7 +38,7 @@ class QuasiNewton final : public Controller {
     if (!cut_to_fit_) at_boundary_(0);
     if (s_.samples == 0)
       look_for_jumps(random_segment(s_.x, s_.scales, region_, estimator_.seed()), 0);  // 1
-    if (s_.values.size() == 0) draw(row);                                              // 2
+    while (s_.values.size() == 0) draw(row);                                           // 2
     const Proposal proposal = propose();                                               // 3
     describe(proposal, row);
     const bool hidden = s_.steps > 0 && proposal.decrement <= threshold() * proposal.noise;
@@ -53,7 +54,7 @@ class QuasiNewton final : public Controller {
 
   void report(Summary& summary) const override {
     summary.samples = s_.samples;
-    summary.batch_size = s_.end - s_.begin;
+    summary.batch_size = s_.batch.size();
     summary.objective = s_.objective;
     if (s_.risk.estimate().count < 2) return;
     s_.risk.describe(summary);
@@ -95,8 +96,10 @@ class QuasiNewton final : public Controller {
     if (cut_to_fit_) throw Budgets::out_of_samples();
     throw Change(change);
   }
-  [[nodiscard]] double count() const { return static_cast<double>(s_.end - s_.begin); }
-  [[nodiscard]] Batch batch() const { return {s_.begin, s_.end}; }
+  [[nodiscard]] double count() const { return static_cast<double>(s_.batch.size()); }
+  [[nodiscard]] std::uint64_t sample(Index i) const {
+    return s_.batch[static_cast<std::size_t>(i)];
+  }
   [[nodiscard]] double in_scales(const Vec& move) const {
     return move.cwiseQuotient(s_.scales).lpNorm<Eigen::Infinity>();
   }
@@ -116,8 +119,8 @@ class QuasiNewton final : public Controller {
     return std::min(1.0, qn::kThresholdPerShare * count() / horizon());
   }
 
-  void look_for_jumps(const Vec& segment, std::uint64_t sample) {
-    const Jumps jumps = jumps_along(estimator_, region_, s_.x, segment, sample);
+  void look_for_jumps(const Vec& segment, std::uint64_t on) {
+    const Jumps jumps = jumps_along(estimator_, region_, s_.x, segment, on);
     if (jumps == Jumps::random) give_way(Change(Loop::paired_cloud));
     if (jumps == Jumps::none) return;
     // Values without noise can be compared exactly, which the stencil does and a regression not.
@@ -127,13 +130,13 @@ class QuasiNewton final : public Controller {
   }
 
   /// Looks along a segment on a sample that behaved oddly there, if few calls have gone that way.
-  void follow_suspicion(const Vec& segment, std::uint64_t sample) {
+  void follow_suspicion(const Vec& segment, std::uint64_t on) {
     const auto calls = static_cast<double>(estimator_.calls());
     const double allowed = (qn::kJumpShare * calls) + (qn::kJumpShareOfBudget * horizon() *
                                                        static_cast<double>(s_.x.size() + 1));
     if (static_cast<double>(s_.calls_on_jumps) > allowed) return;
     const std::uint64_t before = estimator_.calls();
-    look_for_jumps(segment, sample);
+    look_for_jumps(segment, on);
     s_.calls_on_jumps += estimator_.calls() - before;
   }
 
@@ -141,7 +144,7 @@ class QuasiNewton final : public Controller {
   void look_back_for_jumps(const Vec& step, const Vec& old_values, const Mat& old_slopes) {
     if (const auto i =
             most_unexplained(s_.values - old_values, old_slopes * step, s_.slopes * step))
-      follow_suspicion(-step, s_.begin + static_cast<std::uint64_t>(*i));
+      follow_suspicion(-step, sample(*i));
   }
 
   /// Rare jumps show only in the steps that they spoil: one sample then rises far more than the
@@ -156,13 +159,13 @@ class QuasiNewton final : public Controller {
     Index worst = 0;
     if (own.allFinite() && usual.allFinite() &&
         own.maxCoeff(&worst) > qn::kOutlier * median_of(usual))
-      follow_suspicion(refused.point - s_.x, s_.begin + static_cast<std::uint64_t>(worst));
+      follow_suspicion(refused.point - s_.x, sample(worst));
   }
 
   std::uint64_t next_size() {
     const std::uint64_t samples_left = Budgets::of(options_).samples_left(s_.samples);
     const std::uint64_t left = std::min(affordable(), samples_left);
-    if (left == 0 || 4 * left < s_.end - s_.begin)
+    if (left == 0 || 4 * left < s_.batch.size())
       throw samples_left == left ? Budgets::out_of_samples() : Estimator::out_of_calls();
     if (s_.samples == 0) return 1;
     const double largest =
@@ -177,12 +180,13 @@ class QuasiNewton final : public Controller {
 
   void draw(Iteration& row) {
     const std::uint64_t size = next_size();
-    if (s_.samples > 0 && size > s_.end - s_.begin) row.grown_by = Growth::norm;
-    const Batch fresh{s_.samples, s_.samples + size};
-    Vec values = values_at(estimator_, s_.x, fresh);
-    s_.begin = fresh.begin;
-    s_.samples = s_.end = fresh.end;
-    if (size > 1 && (!values.allFinite() || in_scales(s_.x - s_.anchor) > qn::kLongStep))
+    if (s_.samples > 0 && size > s_.batch.size()) row.grown_by = Growth::norm;
+    Vec values = values_at(estimator_, s_.x, {s_.samples, s_.samples + size});
+    s_.batch.resize(size);
+    std::iota(s_.batch.begin(), s_.batch.end(), std::exchange(s_.samples, s_.samples + size));
+    if (!values.allFinite()) drop_broken_samples(values);
+    if (s_.batch.empty()) return;
+    if (s_.batch.size() > 1 && (!values.allFinite() || in_scales(s_.x - s_.anchor) > qn::kLongStep))
       go_back_if_worse(values);
     if (!values.allFinite() || s_.gives_way) give_way();
     s_.anchor = s_.x;
@@ -195,16 +199,32 @@ class QuasiNewton final : public Controller {
     correct_by_earlier_batches();
   }
 
+  /// A sample that also fails where the last batch began is broken, and says nothing about x.
+  void drop_broken_samples(Vec& values) {
+    const Indices failed = indices_of((!values.array().isFinite()).cast<double>());
+    std::vector<std::uint64_t> suspects;
+    for (const Index i : failed) suspects.push_back(sample(i));
+    Vec elsewhere = values;
+    if (s_.anchor != s_.x) elsewhere(failed) = values_on(estimator_, s_.anchor, suspects);
+    const Indices sound = finite_indices_of(elsewhere);
+    s_.dropped += static_cast<std::uint64_t>(values.size() - sound.size());
+    if (s_.dropped > std::max(tuning::kFewBrokenSamples, s_.samples / 2)) give_way();
+    std::vector<std::uint64_t> kept;
+    for (const Index i : sound) kept.push_back(sample(i));
+    s_.batch = std::move(kept);
+    values = values(sound).eval();
+  }
+
   /// A few samples can lead far astray, which the next ones show.
   void go_back_if_worse(Vec& values) {
-    Vec before = values_at(estimator_, s_.anchor, batch());
+    Vec before = values_on(estimator_, s_.anchor, s_.batch);
     const Welford rise = finite_moments_of(values - before);
     const double mean = rise.mean + region_.penalty(s_.x) - region_.penalty(s_.anchor);
     if (values.allFinite() && !(mean > qn::kSetback * rise.standard_error())) return;
     const Vec step = s_.x - s_.anchor;
     s_.x = s_.anchor;
     if (Index worst = 0; values.allFinite() && (values - before).maxCoeff(&worst) > 0)
-      follow_suspicion(step, s_.begin + static_cast<std::uint64_t>(worst));
+      follow_suspicion(step, sample(worst));
     s_.pooled = 0;
     s_.risk = {};
     values = std::move(before);
@@ -216,7 +236,7 @@ class QuasiNewton final : public Controller {
     if (s_.hessian.empty() && s_.slopes.isZero(0)) give_way(Change(Loop::paired_cloud));
     const Vec steepest = s_.slopes.cwiseAbs().colwise().maxCoeff();
     const bool plateau = (steepest.array() == 0 && region_.inside(s_.x).array() > 0).any();
-    if (plateau && s_.end - s_.begin >= qn::kPlateauSamples) give_way(Change(Loop::paired_cloud));
+    if (plateau && s_.batch.size() >= qn::kPlateauSamples) give_way(Change(Loop::paired_cloud));
   }
 
   [[nodiscard]] Mat batch_scatter() const {
@@ -254,8 +274,7 @@ class QuasiNewton final : public Controller {
     const Region near = region_.short_of_bounds(s_.x, s_.scales);
     const NewtonStep step = minimize({s_.x, gradient, *make_factorization(s_.hessian), near});
     if (!step.target.allFinite()) give_way();
-    const Face face{region_.inside(step.target),
-                    region_.budget_binds(step.target) ? region_.costs : Vec()};
+    const Face face = region_.face_at(step.target, region_.inside(step.target));
     const Indices free = indices_of(face.free);
     const double variance =
         free.size() > 0 ? variance_in(inverse_root_on(face, s_.hessian.entries), free) : 0;
@@ -267,7 +286,7 @@ class QuasiNewton final : public Controller {
   [[nodiscard]] double longest_along(const Vec& move, double radius) const {
     const double length = radius / in_scales(move);
     if (!region_.active()) return length;
-    if (region_.custom != nullptr) return std::min(1.0, length);
+    if (region_.custom != nullptr || region_.rows.count() > 0) return std::min(1.0, length);
     const Region near = region_.short_of_bounds(s_.x, s_.scales);
     const Vec room = (move.array() > 0).select(near.upper, near.lower) - s_.x;
     double longest = (move.array() != 0).select(room.cwiseQuotient(move), length).minCoeff();
@@ -282,8 +301,8 @@ class QuasiNewton final : public Controller {
     std::optional<Step> refused;
     const LineFunction evaluate = [&](double length) -> LinePoint {
       Vec point = region_.clamp(s_.x + length * p.move);
-      if (estimator_.calls_left() < batch().size()) return {kUnknown};
-      Vec values = values_at(estimator_, point, batch());
+      if (estimator_.calls_left() < s_.batch.size()) return {kUnknown};
+      Vec values = values_on(estimator_, point, s_.batch);
       const double change = (values - s_.values).mean() + (length * s_.correction.dot(p.move)) +
                             region_.penalty(point) - region_.penalty(s_.x);
       trial = {length, std::move(point), std::move(values), change};
@@ -292,7 +311,7 @@ class QuasiNewton final : public Controller {
     };
     const double widest = p.has_signal() ? qn::kLargestRadius : qn::kLongStep;
     const LinePoint start{0, -p.decrement};
-    const bool cheap = batch().size() < qn::kTrustedBatch;
+    const bool cheap = s_.batch.size() < qn::kTrustedBatch;
     ArmijoRule rule(
         start, {.first_length = std::min(1.0, longest_along(p.move, std::min(s_.radius, widest))),
                 .most_cuts = cheap ? qn::kMostCheapCuts : qn::kMostCuts});
@@ -328,12 +347,14 @@ class QuasiNewton final : public Controller {
     both << s_.x, point;
     const Mat values = values_at(estimator_, both, {s_.samples, s_.samples + 1});
     ++s_.samples;
+    // A sample that fails at x has no say.
+    if (!std::isfinite(values(0, 0))) return true;
     return values(0, 1) + region_.penalty(point) < values(0, 0) + region_.penalty(s_.x);
   }
 
   /// Whether measuring the batch's slopes again would teach too little for its calls.
   [[nodiscard]] bool model_suffices(const Step& step, const Proposal& p) const {
-    if (count() > 2 && affordable() < 2 * batch().size()) return true;
+    if (count() > 2 && affordable() < 2 * s_.batch.size()) return true;
     return count() > qn::kDearBatch * horizon() && p.decrement < qn::kSmallDecrement * p.noise &&
            step.length == 1 && std::abs((2 * step.change / p.decrement) + 1) < qn::kModelError;
   }
@@ -376,7 +397,7 @@ class QuasiNewton final : public Controller {
   }
 
   void describe(const Proposal& p, Iteration& row) const {
-    row.batch_size = batch().size();
+    row.batch_size = s_.batch.size();
     if (s_.risk.estimate().count > 0) s_.risk.describe(row);
     row.excess_risk = s_.excess_risk;
     row.gradient_norm = p.gradient.norm();

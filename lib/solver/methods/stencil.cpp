@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <limits>
 
 #include "lib/solver/curvature/bfgs.hpp"
@@ -14,6 +15,7 @@
 #include "lib/solver/step/line_search.hpp"
 #include "lib/solver/subproblem/subproblem.hpp"
 #include "lib/solver/traits.hpp"
+#include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -69,7 +71,7 @@ class StencilController final : public Controller {
     StencilState& s = state_;
     const Vec before = seen_.gradient;
     if (reuses_ == 0) draw(row);                                              // 1
-    measure();                                                                // 2
+    measure(row);                                                             // 2
     if (reuses_ > 0 && !seen_.failed.any()) couple(seen_.gradient - before);  // 3
     propose();                                                                // 4
 
@@ -183,10 +185,10 @@ class StencilController final : public Controller {
     cut_to_fit_ = batch_.size() == samples_left && samples_left != s.size;
   }
 
-  void measure() {
+  void measure(Iteration& row) {
     StencilState& s = state_;
     // A failure at x itself sends x back towards where all was well.
-    for (int attempt = 0;; ++attempt) {
+    for (std::uint64_t attempt = 0, redraws = 0;; ++attempt) {
       Vec blocked = s.blocked;
       seen_ = Stencil(s.x, s.intervals, s.blocked, region_, state_.directions,
                       options_.seed + (s.batches << 20U))
@@ -199,7 +201,12 @@ class StencilController final : public Controller {
       s.x = attempt < 2 ? Vec((s.x + s.last_finite) / 2) : s.last_finite;
       s.radius /= 2;
       s.effective_size = 0;
-      if (hopeless) throw Halt(Status::non_finite, "the objective was NaN or infinite");
+      if (!hopeless) continue;
+      // A small batch may have had too few samples that are not broken.
+      const bool unlucky = std::ranges::count(seen_.broken, true) > 0 && !estimator_.one_shot() &&
+                           ++redraws < tuning::kFewBrokenSamples;
+      if (!unlucky) throw Halt(Status::non_finite, "the objective was NaN or infinite");
+      draw(row);
     }
     s.last_finite = s.x;
     const auto count = static_cast<double>(batch_.size());
@@ -316,8 +323,12 @@ class StencilController final : public Controller {
   /// The change of the pooled objective from x to a point, on the batch.
   Welford change_to(const Vec& point) {
     Welford change;
-    estimator_.tabulate(span_of(point), batch_,
-                        [&](Span values, std::size_t) { change.add(values, nullptr); });
+    auto broken = seen_.broken.begin();
+    estimator_.tabulate(span_of(point), batch_, [&](Span values, std::size_t) {
+      std::vector<double> sound;
+      std::ranges::copy_if(values, std::back_inserter(sound), [&](double) { return !*broken++; });
+      if (!sound.empty()) change.add(sound, nullptr);
+    });
     const Vec move = point - state_.x;
     // The evidence enters as a linear term: the batch's own curvature serves better than a
     // quadratic.

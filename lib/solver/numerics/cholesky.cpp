@@ -45,7 +45,14 @@ Mat Cholesky::root() const { return scale_.cwiseInverse().asDiagonal() * lower_;
 
 Mat Cholesky::inverse_root() const {
   Mat inverse = scale_.asDiagonal();
-  lower_.triangularView<Eigen::Lower>().solveInPlace(inverse);
+  // The inverse is triangular too, so a panel of columns needs only the rows from its own on.
+  constexpr Index kPanel = 48;
+  for (Index first = 0; first < inverse.cols(); first += kPanel) {
+    const Index rows = inverse.rows() - first;
+    lower_.bottomRightCorner(rows, rows)
+        .triangularView<Eigen::Lower>()
+        .solveInPlace(inverse.block(first, first, rows, std::min(kPanel, rows)));
+  }
   return inverse;
 }
 

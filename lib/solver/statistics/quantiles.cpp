@@ -23,6 +23,11 @@ double chi_square_factor(double degrees) {
   return quantile(distribution, tuning::kConfidence) / degrees;
 }
 
+double student_bound(double degrees, double probability) {
+  const boost::math::students_t_distribution<double, QuantilePolicy> distribution(degrees);
+  return quantile(complement(distribution, probability));
+}
+
 double student_factor(double degrees) {
   const boost::math::students_t_distribution<double, QuantilePolicy> distribution(degrees);
   return quantile(distribution, (1 + tuning::kConfidence) / 2);

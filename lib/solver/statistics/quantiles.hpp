@@ -1,6 +1,6 @@
 #pragma once
 
-// Both give NaN unless the degrees of freedom are positive.
+// All give NaN unless the degrees of freedom are positive.
 
 namespace riskmin::detail {
 
@@ -9,5 +9,8 @@ double chi_square_factor(double degrees);
 
 /// The half-width of a two-sided confidence interval of Student's t, in standard errors.
 double student_factor(double degrees);
+
+/// The value that Student's t exceeds with this probability.
+double student_bound(double degrees, double probability);
 
 }  // namespace riskmin::detail

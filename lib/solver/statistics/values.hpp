@@ -21,6 +21,21 @@ inline Mat values_at(Estimator& estimator, const Mat& points, const Batch& batch
   return values;
 }
 
+/// The same for a list of a generator's samples, in rising order.
+inline Mat values_on(Estimator& estimator, const Mat& points,
+                     const std::vector<std::uint64_t>& samples) {
+  // A range lets a vectorized objective take many samples in a call.
+  if (samples.back() - samples.front() + 1 == samples.size())
+    return values_at(estimator, points, Batch{samples.front(), samples.back() + 1});
+  const Index count = std::ssize(samples);
+  const Mat each = points.replicate(count, 1);
+  std::vector<std::uint64_t> ids;
+  for (Index k = 0; k < points.cols(); ++k) ids.insert(ids.end(), samples.begin(), samples.end());
+  const std::vector<double> values =
+      estimator.call_each({each.data(), static_cast<std::size_t>(each.size())}, ids);
+  return view_of(values).reshaped(count, points.cols());
+}
+
 /// The value that this share of the values lies below.
 inline double quantile_of(Vec values, double share) {
   const auto place =

@@ -28,6 +28,27 @@ Vec spread_over(const std::vector<double>& given, std::string_view name, Index u
   return values;
 }
 
+Inequalities rows_of(const std::vector<LinearConstraint>& linear, Index user_entries, Index size) {
+  const Index count = std::ssize(linear);
+  Inequalities rows{Mat::Zero(count, size), Vec(count), Vec(count)};
+  for (Index k = 0; const LinearConstraint& row : linear) {
+    const auto refuse = [&](std::string_view cause) {
+      throw std::invalid_argument(fmt::format("linear constraint {} {}", k, cause));
+    };
+    if (std::ssize(row.coefficients) != user_entries)
+      refuse(fmt::format("has {} coefficients, but x has {} entries", row.coefficients.size(),
+                         user_entries));
+    if (!view_of(row.coefficients).allFinite()) refuse("has a coefficient that is not finite");
+    if (!(row.lower <= row.upper) || row.lower == tuning::kInfinity ||
+        row.upper == -tuning::kInfinity)
+      refuse(fmt::format("has no room between lower {} and upper {}", row.lower, row.upper));
+    rows.normals.row(k).head(user_entries) = view_of(row.coefficients);
+    rows.lower[k] = row.lower;
+    rows.upper[k++] = row.upper;
+  }
+  return rows;
+}
+
 }  // namespace
 
 Region::Region(const Constraint& c, Index entries_of_user, Index size)
@@ -37,7 +58,14 @@ Region::Region(const Constraint& c, Index entries_of_user, Index size)
   if (c.penalty && !c.prox) throw std::invalid_argument("a penalty needs its prox");
   if (c.prox && c.budget)
     throw std::invalid_argument("a prox stands in place of a budget, not beside one");
-  if (c.lower.empty() && c.upper.empty() && !c.budget && !c.prox) return;
+  if (c.prox && !(c.linear.empty() && c.nonlinear.empty()))
+    throw std::invalid_argument("a prox cannot stand beside linear or nonlinear constraints");
+  if (!c.linear.empty() && std::cmp_greater(size, tuning::matrices::kLargestFull)) {
+    throw std::invalid_argument(
+        fmt::format("linear constraints take at most {} variables; a budget takes any number",
+                    tuning::matrices::kLargestFull));
+  }
+  if (c.lower.empty() && c.upper.empty() && !c.budget && !c.prox && c.linear.empty()) return;
   lower = spread_over(c.lower, "lower", user_entries, size, -tuning::kInfinity, -tuning::kInfinity);
   upper = spread_over(c.upper, "upper", user_entries, size, tuning::kInfinity, tuning::kInfinity);
   for (Index j = 0; j < user_entries; ++j) {
@@ -47,8 +75,15 @@ Region::Region(const Constraint& c, Index entries_of_user, Index size)
         fmt::format("entry {} has no room between lower {} and upper {}", j, lower[j], upper[j]));
   }
   if (c.prox) custom = &c;
-  if (!c.budget) return;
-  costs = spread_over(c.costs, "costs", user_entries, size, 1, 0);
+  if (c.budget) set_budget(c);
+  rows = rows_of(c.linear, user_entries, size);
+  if (rows.count() > 0 &&
+      !minimize_from(clamp(Vec::Zero(size)), Vec::Zero(size), Mat::Identity(size, size)))
+    throw std::invalid_argument("no point within the bounds meets all linear constraints");
+}
+
+void Region::set_budget(const Constraint& c) {
+  costs = spread_over(c.costs, "costs", user_entries, lower.size(), 1, 0);
   budget = *c.budget;
   spend_all = c.spend_all;
   if (!costs.allFinite() || !std::isfinite(budget) || costs.isZero(0))
@@ -82,6 +117,10 @@ Vec Region::prox(const Vec& x, double step) const {
 // piecewise linearly with m, so Newton's method finds m, safeguarded by bisection.
 Vec Region::project(const Vec& x, const Vec& metric) const {
   assert(metric.size() == x.size());
+  if (rows.count() > 0) {
+    const Mat inverse_root = metric.cwiseSqrt().cwiseInverse().asDiagonal();
+    return minimize_from(x, Vec::Zero(x.size()), inverse_root).value_or(clamp(x));
+  }
   Vec z = clamp(x);
   if (costs.size() == 0 || (!spend_all && costs.dot(z) <= budget)) return z;
   const Vec rates = costs.cwiseQuotient(metric);
@@ -117,6 +156,48 @@ bool Region::budget_binds(const Vec& x) const {
   return costs.size() > 0 &&
          (spend_all || costs.dot(x) >= budget - (tuning::region::kBudgetSlack *
                                                  costs.cwiseProduct(x).lpNorm<1>()));
+}
+
+Inequalities Region::inequalities(Index size) const {
+  const Vec endless = Vec::Constant(size, tuning::kInfinity);
+  if (!active()) return {Mat::Identity(size, size), -endless, endless};
+  Inequalities all{Mat::Identity(size, size), lower, upper};
+  if (costs.size() > 0) {
+    all.append({costs.transpose(), Vec::Constant(1, spend_all ? budget : -tuning::kInfinity),
+                Vec::Constant(1, budget)});
+  }
+  all.append(rows);
+  return all;
+}
+
+std::optional<Vec> Region::minimize_from(const Vec& x, const Vec& gradient,
+                                         const Mat& inverse_root) const {
+  const Index size = x.size();
+  const Inequalities all = inequalities(size);
+  // Two limits that meet may seem not to, by the rounding of these sums.
+  const Vec at = all.normals * x;
+  const Vec slack = tuning::region::kSumRounding * (all.normals.cwiseAbs() * x.cwiseAbs());
+  const auto within = [&](const Vec& room) -> Vec {
+    return (room.array().abs() <= slack.array()).select(0, room);
+  };
+  const auto step = solve_quadratic_program(
+      inverse_root, gradient, {all.normals, within(all.lower - at), within(all.upper - at)});
+  if (!step) return std::nullopt;
+  const auto held = step->multipliers.head(size).array();
+  return clamp((held > 0).select(all.upper.head(size),
+                                 (held < 0).select(all.lower.head(size), x + step->x)));
+}
+
+Face Region::face_at(const Vec& x, Vec free) const {
+  Face face{std::move(free)};
+  if (budget_binds(x)) face.normals.push_back(costs);
+  for (Index k = 0; k < rows.count(); ++k) {
+    const Vec terms = rows.normals.row(k).transpose().cwiseProduct(x);
+    const double room = std::min(rows.upper[k] - terms.sum(), terms.sum() - rows.lower[k]);
+    if (room <= tuning::region::kBudgetSlack * terms.lpNorm<1>())
+      face.normals.emplace_back(rows.normals.row(k));
+  }
+  return face;
 }
 
 Vec Region::ranges() const {
@@ -162,6 +243,8 @@ Vec Region::inside(const Vec& x) const {
 
 Vec Region::possibly_free(const Vec& x, const Vec& gradient, const Vec& errors) const {
   if (!active()) return inside(x);
+  // Rows take up an unknown part of the gradient, so the bounds are taken as they stand.
+  if (rows.count() > 0) return inside(x);
   const Vec free = inside(x);
   Vec multipliers = gradient;
   if (budget_binds(x)) {

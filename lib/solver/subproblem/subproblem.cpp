@@ -10,8 +10,8 @@ NewtonStep minimize(const QuadraticModel& model) {
   assert(model.l1 == 0 || !region.active());
   NewtonStep step;
   if (region.active()) {
-    step.target =
-        region.custom != nullptr ? minimize_with_prox(model) : minimize_within_bounds(model);
+    const auto within = region.rows.count() > 0 ? minimize_within_rows : minimize_within_bounds;
+    step.target = region.custom != nullptr ? minimize_with_prox(model) : within(model);
     step.decrement = -model.gradient.dot(step.target - model.x) + region.penalty(model.x) -
                      region.penalty(step.target);
   } else if (model.l1 > 0) {

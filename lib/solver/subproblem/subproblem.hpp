@@ -33,6 +33,8 @@ NewtonStep minimize(const QuadraticModel& model);
 NewtonStep minimize_with_l1(const QuadraticModel& model);
 /// Newton steps on one face of the bounds and the budget after another. Returns x + d.
 Vec minimize_within_bounds(const QuadraticModel& model);
+/// An active set method, for a region with linear constraints. Returns x + d.
+Vec minimize_within_rows(const QuadraticModel& model);
 /// Accelerated proximal steps with the user's operator. Returns x + d.
 Vec minimize_with_prox(const QuadraticModel& model);
 

@@ -32,6 +32,9 @@ struct TermPlaces {
 /// coefficients is the same along any axes.
 constexpr double kDiagonalUnit = std::numbers::sqrt2;
 
+/// How many entries from j on have a term with entry j.
+Index products_of(Index j, Index entries) { return has_cross_terms(entries) ? entries - j : 1; }
+
 void write_terms(const Eigen::Ref<const Vec>& z, double value, Eigen::Ref<Vec> terms) {
   const Index size = z.size();
   const double square = z.squaredNorm() / static_cast<double>(size);
@@ -39,8 +42,8 @@ void write_terms(const Eigen::Ref<const Vec>& z, double value, Eigen::Ref<Vec> t
   terms.segment(1, size) = z;
   terms[size + 1] = z.squaredNorm() / 2;
   Index at = size + 2;
-  for (Index j = 0; j < size; at += size - j++) {
-    terms.segment(at, size - j) = z[j] * z.tail(size - j);
+  for (Index j = 0; j < size; at += products_of(j++, size)) {
+    terms.segment(at, products_of(j, size)) = z[j] * z.segment(j, products_of(j, size));
     terms[at] /= kDiagonalUnit;
   }
   terms[at] = square * square;
@@ -49,11 +52,12 @@ void write_terms(const Eigen::Ref<const Vec>& z, double value, Eigen::Ref<Vec> t
 }
 
 Mat hessian_of(const Vec& coefficients, Index size) {
-  Mat hessian(size, size);
+  Mat hessian = Mat::Zero(size, size);
   Index at = size + 2;
-  for (Index j = 0; j < size; at += size - j++) {
-    hessian.col(j).tail(size - j) = hessian.row(j).tail(size - j).transpose() =
-        coefficients.segment(at, size - j);
+  for (Index j = 0; j < size; at += products_of(j++, size)) {
+    const Index count = products_of(j, size);
+    hessian.col(j).segment(j, count) = hessian.row(j).segment(j, count).transpose() =
+        coefficients.segment(at, count);
     hessian(j, j) = (kDiagonalUnit * coefficients[at]) + coefficients[size + 1];
   }
   return hessian;
@@ -121,7 +125,7 @@ FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, const FitSettings
   const Index size = z.rows();
   const TermPlaces at(size);
   const std::vector<Index> runs = runs_of(settings.samples);
-  const double penalty = settings.penalty;
+  const double penalty = settings.few ? kFewPointsPenalty : settings.penalty;
   Vec heights = heights_of(values, runs);
   double spread = std::max(quantile_of(heights, 0.5), kEvenNoise * settings.noise);
   if (!(spread > 0) || settings.even) spread = std::max({spread, heights.maxCoeff(), kLeastSpread});
@@ -134,6 +138,10 @@ FittedQuadratic fit_quadratic(const Mat& z, const Vec& values, const FitSettings
   const Mat sums = sum_products(z, heights, squared_weights, runs, at.value + 1);
   const Index products = at.model - at.products;
   Vec penalties = Vec::Constant(at.value, kRidge * weight);
+  if (settings.few) {
+    penalties.segment(1, size).array() += kFewPointsSlopePenalty * weight;
+    penalties[size + 1] += kFewPointsPenalty * weight * static_cast<double>(size);
+  }
   penalties.segment(at.products, products).setConstant(penalty * weight);
   Mat normal = sums.topLeftCorner(at.value, at.value);
   normal.diagonal() += penalties;

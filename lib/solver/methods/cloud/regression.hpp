@@ -1,6 +1,7 @@
 #pragma once
 
 #include "lib/solver/numerics/algebra.hpp"
+#include "lib/solver/tuning_without_gradients.hpp"
 
 namespace riskmin::detail {
 
@@ -19,8 +20,11 @@ struct FittedQuadratic {
   [[nodiscard]] bool is_biased() const;
 };
 
-/// Of a full quadratic.
-inline Index quadratic_terms(Index entries) { return (entries + 1) * (entries + 2) / 2; }
+/// Whether the Hessian is full. With many entries it is diagonal.
+inline bool has_cross_terms(Index entries) { return entries <= tuning::cloud::kMostEntries; }
+inline Index quadratic_terms(Index entries) {
+  return has_cross_terms(entries) ? (entries + 1) * (entries + 2) / 2 : (2 * entries) + 1;
+}
 
 struct FitSettings {
   double noise;  ///< The deviation of a value.
@@ -30,6 +34,8 @@ struct FitSettings {
   /// Under common numbers, each point's sample. Those of one sample follow each other, and only the
   /// differences among them are fitted.
   Vec samples{};
+  bool few =
+      false;  ///< Whether there are hardly more points than entries, so that a plane must do.
 };
 
 /// Weighted least squares on the columns of `z`.

@@ -2,6 +2,7 @@
 
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
+#include <Eigen/QR>
 #include <algorithm>
 #include <boost/random/normal_distribution.hpp>
 #include <boost/random/uniform_real_distribution.hpp>
@@ -18,8 +19,8 @@ void confine(const Vec& x, const Vec& scales, const WidthLimits& limits, const R
   Vec widest = limits.scales * scales;
   if (region.active()) {
     const Vec ranges = region.ranges();
-    const Vec at_bound =
-        ranges.array().isFinite().select(ranges / kRangeAtBound, scales / kScalesAtBound);
+    const Vec at_bound = (ranges.array() <= kMostScalesInRange * scales.array())
+                             .select(ranges / kRangeAtBound, scales / kScalesAtBound);
     const Vec room = (x - region.lower).cwiseMin(region.upper - x) / limits.deviations_to_bound;
     widest = widest.cwiseMin(room.cwiseMax(at_bound));
   }
@@ -34,6 +35,10 @@ void confine(const Vec& x, const Vec& scales, const WidthLimits& limits, const R
 
 Mat whitening_of(const Mat& shape, const Vec& scales) {
   const Mat relative = scales.cwiseInverse().asDiagonal() * shape;
+  if (shape.cols() < shape.rows()) {
+    const Mat identity = Mat::Identity(shape.rows(), shape.rows());
+    return relative.householderQr().solve(identity) * scales.cwiseInverse().asDiagonal();
+  }
   return relative.inverse() * scales.cwiseInverse().asDiagonal();
 }
 
@@ -57,6 +62,15 @@ double paired_size_factor(const FittedQuadratic& fit, Index points) {
   const double radius = quantile_of(curvatures, kFlatShare) / std::max(fit.slope_error, least);
   const double aim = kRadiusInErrors * std::pow(static_cast<double>(points), kRadiusPower);
   return std::clamp(std::pow(aim / radius, kResizingPower), 1 / kMostResizing, kMostResizing);
+}
+
+double round_size(Index entries, Index kept, Index used) {
+  using namespace tuning::cloud;
+  const auto terms = static_cast<double>(quadratic_terms(entries));
+  const double first = smallest_round(entries) + (kFirstRound * terms);
+  return std::min(kLargestRound,
+                  std::max({smallest_round(entries), first - static_cast<double>(kept),
+                            kLaterRound * terms, kShareOfFit * static_cast<double>(used)}));
 }
 
 Mat mirrored_draws(Index entries, Index count, Rng& rng) {

@@ -19,7 +19,8 @@ struct WidthLimits {
 void confine(const Vec& x, const Vec& scales, const WidthLimits& limits, const Region& region,
              Mat& shape);
 
-/// The inverse, which takes moves to z. Its accuracy does not depend on the entries' units.
+/// The inverse, which takes moves to z. A shape with fewer columns than rows lies in a plane, and
+/// has a pseudo-inverse. The accuracy does not depend on the entries' units.
 Mat whitening_of(const Mat& shape, const Vec& scales);
 
 /// Turns a shape to the axes of a Hessian in z, stretches it along those with little curvature at
@@ -29,6 +30,11 @@ void reshape(const Mat& axes, const Vec& curvatures, double size, const Vec& sca
 /// By how much a cloud with common numbers is to widen, after a fit to this many points. Most of
 /// its noise shrinks with it, so it is only as wide as the curvature needs to stand out.
 double paired_size_factor(const FittedQuadratic& fit, Index points);
+
+/// A pair of points for each entry, and four calls more.
+inline double smallest_round(Index entries) { return static_cast<double>((2 * entries) + 4); }
+/// The calls that a round should have, if this many are kept and the last fit has `used` some.
+double round_size(Index entries, Index kept, Index used);
 
 /// Columns of z in opposite pairs, whose directions are orthogonal as far as they can be.
 Mat mirrored_draws(Index entries, Index count, Rng& rng);

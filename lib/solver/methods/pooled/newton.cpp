@@ -27,8 +27,7 @@ Face face_at(const PooledState& s, const Vec& gradient) {
   const Vec& x = s.iterate.x;
   if (region.active()) {
     const Vec errors = (s.noise.covariance().diagonal() / s.effective_size()).cwiseSqrt();
-    return {region.possibly_free(x, gradient, errors),
-            region.budget_binds(x) ? region.costs : Vec()};
+    return region.face_at(x, region.possibly_free(x, gradient, errors));
   }
   // On the first batch, the zeros are only those of the start.
   if (s.problem.penalty.l1 == 0 || s.window.batches < 2) return {Vec::Ones(x.size())};

@@ -43,7 +43,7 @@ Mat forward_slopes(Estimator& estimator, const Region& region, const QuasiNewton
   if (movable.size() == 0) return slopes;
   Mat points = s.x.replicate(1, movable.size());
   for (Index k = 0; k < movable.size(); ++k) points(movable[k], k) = moved[movable[k]];
-  const Mat values = values_at(estimator, points, {s.begin, s.end});
+  const Mat values = values_on(estimator, points, s.batch);
   for (Index k = 0; const Index j : movable)
     slopes.col(j) = (values.col(k++) - s.values) / (moved[j] - s.x[j]);
   return slopes;

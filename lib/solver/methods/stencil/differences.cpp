@@ -57,6 +57,13 @@ Stencil::Stencil(const Vec& x, const Vec& intervals, const Vec& blocked, const R
   }
 }
 
+Mat Stencil::sound_rows(Span values, std::size_t count, std::vector<bool>& broken) {
+  const auto table = view_of(values).reshaped(static_cast<Index>(count), Eigen::AutoSize);
+  const Vec sound = table.array().isFinite().rowwise().any().cast<double>();
+  for (const double works : sound) broken.push_back(works == 0);
+  return table(indices_of(sound), Eigen::all);
+}
+
 Differences Stencil::measure(Estimator& estimator, const Batch& batch, Vec& blocked) const {
   const Index size = points_.rows();
   const Vec zero = Vec::Zero(size);
@@ -67,7 +74,11 @@ Differences Stencil::measure(Estimator& estimator, const Batch& batch, Vec& bloc
   std::vector<double> first;
   std::vector<double> second;
   estimator.tabulate({points_.data(), static_cast<std::size_t>(points_.size())}, batch,
-                     [&](Span values, std::size_t count) {
+                     [&](Span all, std::size_t drawn) {
+                       const Mat sound = sound_rows(all, drawn, out.broken);
+                       const auto count = static_cast<std::size_t>(sound.rows());
+                       if (count == 0) return;
+                       const Span values(sound.data(), static_cast<std::size_t>(sound.size()));
                        const Span centre = values.first(count);
                        out.value.add(centre, nullptr);
                        first.resize(count);
@@ -87,6 +98,8 @@ Differences Stencil::measure(Estimator& estimator, const Batch& batch, Vec& bloc
                          second_differences[k].add(second, nullptr);
                        }
                      });
+  // If most samples fail all around x, it is x that is at fault.
+  if (out.value.count < std::max<std::uint64_t>(2, batch.size() / 2)) out.value.mean = kUnknown;
   for (std::size_t k = 0; k < directions_.size(); ++k) {
     const auto share = 1 / static_cast<double>(directions_[k].entries.size());
     for (const Index j : directions_[k].entries) {

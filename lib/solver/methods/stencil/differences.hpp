@@ -17,6 +17,8 @@ struct Differences {
   Vec curvature_variance;
   Vec intervals;  ///< As the bounds allowed them; 0 for an entry that was not moved.
   Vec failed;     ///< 1 where a replication failed on both sides, and there is no estimate.
+  /// For each sample, whether it failed at every point and so was left out.
+  std::vector<bool> broken{};
 };
 
 /// Two more points along each of some directions, all on the same samples. With fewer directions
@@ -31,6 +33,9 @@ class Stencil {
   Differences measure(Estimator& estimator, const Batch& batch, Vec& blocked) const;
 
  private:
+  /// The table of one part of a batch without its broken samples, which `broken` gains.
+  static Mat sound_rows(Span values, std::size_t count, std::vector<bool>& broken);
+
   struct Direction {
     std::vector<Index> entries;
     bool one_sided = false;  ///< At 1 and 2 times the offsets, in place of -1 and 1.

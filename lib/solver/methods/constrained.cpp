@@ -1,0 +1,411 @@
+// For limits on means, nonlinear constraints and whole numbers: a cloud searches, whole points
+// race, and the last calls bring the means to their limits. The numbers in `work` are the lines of
+// its box in docs/methods.md.
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include <algorithm>
+#include <boost/random/normal_distribution.hpp>
+#include <cmath>
+#include <stdexcept>
+
+#include "lib/solver/methods/constrained/calibration.hpp"
+#include "lib/solver/methods/constrained/race.hpp"
+#include "lib/solver/methods/constrained/search.hpp"
+#include "lib/solver/methods/methods.hpp"
+#include "lib/solver/statistics/quantiles.hpp"
+#include "lib/solver/tuning_constrained.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+enum class Stage : std::uint8_t { start, search, race, polish, calibration, done };
+
+}  // namespace
+
+template <>
+struct Names<Stage> {
+  static constexpr auto all() {
+    return name_list("start", "search", "race", "polish", "calibration", "done");
+  }
+};
+
+namespace {
+
+namespace shares = tuning::constrained;
+
+void require_suitable(const Problem& problem) {
+  const Options& options = problem.options;
+  const auto refuse = [](bool given, std::string_view what) {
+    if (given) {
+      throw std::invalid_argument(fmt::format(
+          "mean_at_most, integrality and nonlinear constraints cannot be combined with {}", what));
+    }
+  };
+  refuse(options.method != Method::pooled, "the paper's methods");
+  refuse(options.tolerance.has_value(), "a tolerance; give max_calls");
+  refuse(options.half_life || problem.estimator.one_shot(), "a stream or half_life");
+  refuse(problem.estimator.shards() != nullptr, "shards");
+  refuse(problem.region.custom != nullptr, "a prox");
+  refuse(problem.start.size() > tuning::matrices::kLargestFull,
+         fmt::format("more than {} variables", tuning::matrices::kLargestFull));
+}
+
+FeasibleSet set_of(const Problem& problem) {
+  require_suitable(problem);
+  const Index size = std::ssize(problem.start);
+  const bool has_threshold = problem.options.cvar || problem.options.variance_weight > 0;
+  return {problem.options, problem.region, size - (has_threshold ? 1 : 0), size};
+}
+
+Vec scales_for(const Problem& problem, const FeasibleSet& set) {
+  using namespace tuning::search;
+  const Eigen::ArrayXd ranges = set.region().ranges();
+  const Eigen::ArrayXd least =
+      ranges.isFinite().select(kWholeRangeShare * ranges, 0).max(kLeastWholeScale);
+  const Eigen::ArrayXd usual = problem.scales_or_ones();
+  return (set.whole().array() > 0).select(usual.max(least), usual);
+}
+
+class Constrained final : public Controller {
+ public:
+  explicit Constrained(const Problem& problem)
+      : estimator_(problem.estimator),
+        at_boundary_(problem.at_boundary),
+        options_(problem.options),
+        set_(set_of(problem)),
+        replications_(estimator_, options_.mean_at_most),
+        search_(scales_for(problem, set_), replications_.limits() + set_.nonlinear_count(),
+                estimator_.has_gradient()) {
+    move_to(view_of(problem.start));
+  }
+
+  void advance(Iteration& row) override {
+    if (!has_point_)
+      throw Halt(Status::infeasible, "no point was found that meets the constraints on x itself");
+    const std::uint64_t before = estimator_.calls();
+    // The last boundary of a run that has ended is before its last calls, as in the other loops.
+    if (stage_ != Stage::done && calls_until(1) > 0) at_boundary_(0);
+    while (!work()) next_stage();
+    batch_size_ = estimator_.calls() - before;
+    row.samples = replications_.samples();
+    row.batch_size = batch_size_;
+    row.step = 1;
+    const Verdict now = current();
+    row.risk = now.means[0];
+    row.risk_error = now.errors[0];
+  }
+
+  void report(Summary& summary) const override {
+    describe(stage_ == Stage::done ? best_ : current(), summary);
+  }
+
+  void conclude(Summary& summary, bool /*interrupted*/) override {
+    const Verdict last = current();
+    if (stage_ != Stage::done) weigh(last);
+    describe(best_, summary);
+    x_ = best_.x;
+    if (x_ != last.x) {
+      summary.warnings.push_back(
+          fmt::format("the result is an earlier point, since the last one, {:.6g}, has not proved "
+                      "both feasible and as good",
+                      fmt::join(last.x.head(set_.user_entries()), ", ")));
+    } else if (search_.still_improving()) {
+      summary.warnings.emplace_back("the run was still improving when its calls were spent");
+    }
+    if (search_.gradients_disagreed())
+      summary.warnings.emplace_back(
+          "a gradient disagrees with the values, so only values were used");
+    if (best_.feasible || replications_.limits() == 0 || !summary.usable()) return;
+    summary.status = Status::infeasible;
+    summary.message =
+        "no point was found whose means are within their limits at 95% confidence, and " +
+        summary.message;
+  }
+
+  [[nodiscard]] std::string why_no_standard_errors() const override {
+    return "there are no standard errors with limits on means, nonlinear constraints or whole "
+           "numbers";
+  }
+
+  void transfer(Sections& sections) override {
+    if (sections.reading() && !sections.has("constrained"))
+      throw std::invalid_argument("the checkpoint is of a run without such constraints");
+    sections("constrained", 1, stage_, cycle_begin_, cycle_end_, stage_begin_, batch_size_, x_,
+             best_, raced_, replications_, search_, race_, calibration_);
+    has_point_ = true;
+  }
+
+  void move_to(const Vec& point) override {
+    const Vec& scales = search_.scales();
+    const FeasibleSet::Metric metric{scales.asDiagonal(), scales};
+    std::optional<Vec> found = set_.nearest_whole(point, metric);
+    // A nonlinear constraint may have no slope to follow at the start.
+    Rng rng(~estimator_.seed(), ~std::uint64_t{0});
+    for (int k = 0; !found && set_.nonlinear_count() > 0 && k < tuning::feasible_set::kRestarts;
+         ++k) {
+      const Vec move = scales.unaryExpr(
+          [&](double scale) { return scale * boost::random::normal_distribution<>()(rng); });
+      found = set_.nearest_whole(point + move, metric);
+    }
+    has_point_ = found.has_value();
+    x_ = found.value_or(
+        (set_.whole().array() > 0)
+            .select(set_.region().clamp(point).array().round(), set_.region().clamp(point)));
+    best_ = unknown_at(x_);
+    stage_ = Stage::start;
+    cycle_begin_ = cycle_end_ = 0;
+  }
+  [[nodiscard]] Layout layout() const override { return estimator_.layout(); }
+  [[nodiscard]] Span x() const override { return span_of(x_); }
+
+ private:
+  /// Makes one group of calls, unless the stage is over.
+  bool work() {
+    switch (stage_) {
+      case Stage::start:
+        return observe_start();  // 1
+      case Stage::search:
+        return search(set_);  // 2
+      case Stage::race:
+        return race();  // 3
+      case Stage::polish:
+        return search(set_.with_whole_entries_of(x_));  // 4
+      case Stage::calibration:
+        return calibrate();  // 5
+      case Stage::done:
+        break;
+    }
+    return false;
+  }
+
+  void next_stage() {
+    stage_begin_ = estimator_.calls();
+    if (stage_ == Stage::start) {
+      search_.begin(x_, set_);
+      stage_ = Stage::search;
+    } else if (stage_ == Stage::search && has_whole_entries()) {
+      race_ = Race({x_, best_.x}, search_.model(), set_, replications_.limits(),
+                   static_cast<double>(calls_until(race_share())));
+      stage_ = Stage::race;
+    } else if (stage_ == Stage::race && is_mixed()) {
+      search_.begin(x_, set_.with_whole_entries_of(x_));
+      stage_ = Stage::polish;
+    } else if (stage_ != Stage::calibration && stage_ != Stage::done) {
+      calibration_ = Calibration(x_, stage_ == Stage::race ? LocalModel() : search_.model(), best_);
+      raced_ = stage_ == Stage::race;
+      stage_ = Stage::calibration;
+    } else {
+      end_cycle();
+    }
+  }
+
+  void end_cycle() {
+    if (stage_ != Stage::done) weigh(current());  // 6
+    stage_ = Stage::done;
+    if (raced_ && race_.is_settled() && best_.feasible && best_.x == race_.x())
+      throw Halt(Status::converged,
+                 "no neighbouring whole point that meets the constraints is better");
+    const auto left = static_cast<double>(budget().value_or(~std::uint64_t{0})) -
+                      static_cast<double>(estimator_.calls());
+    if (left < shares::kWorthACycle * cycle_length() || estimator_.calls() == cycle_begin_ ||
+        (budget() && cycle_end_ >= *budget())) {
+      if (budget() == options_.max_calls) throw Estimator::out_of_calls();
+      throw Halt(Status::max_samples, "the budget of samples is spent");
+    }
+    begin_cycle(shares::kCycleGrowth * cycle_length());
+    search_.begin(x_, set_);
+    stage_ = Stage::search;
+  }
+
+  // No sample is drawn without a call, so a budget of samples is kept as one of calls.
+  [[nodiscard]] std::optional<std::uint64_t> budget() const {
+    if (!options_.max_calls || !options_.max_samples)
+      return options_.max_calls ? options_.max_calls : options_.max_samples;
+    return std::min(options_.max_calls, options_.max_samples);
+  }
+  void begin_cycle(double usual) {
+    cycle_begin_ = stage_begin_ = estimator_.calls();
+    cycle_end_ =
+        std::max(cycle_begin_, budget().value_or(cycle_begin_ + static_cast<std::uint64_t>(usual)));
+  }
+  [[nodiscard]] double cycle_length() const {
+    return static_cast<double>(cycle_end_ - cycle_begin_);
+  }
+  /// The calls that are left until this share of the cycle is spent.
+  [[nodiscard]] std::uint64_t calls_until(double share) const {
+    if (cycle_end_ == 0) return estimator_.calls_left();
+    const std::uint64_t end =
+        share < 1 ? cycle_begin_ + static_cast<std::uint64_t>(share * cycle_length()) : cycle_end_;
+    return std::max(std::min(end, budget().value_or(end)), estimator_.calls()) - estimator_.calls();
+  }
+
+  [[nodiscard]] bool has_whole_entries() const { return !set_.whole().isZero(0); }
+  [[nodiscard]] bool is_mixed() const {
+    return has_whole_entries() &&
+           set_.with_whole_entries_of(x_).free_directions(search_.scales()).cols() > 0;
+  }
+  [[nodiscard]] double race_share() const {
+    return is_mixed() ? shares::kMixedRace : 1 - shares::kValueShare;
+  }
+
+  bool observe_start() {
+    if (cycle_end_ > 0) return false;
+    begin_cycle(shares::kFirstCycle * static_cast<double>(x_.size() + 1));
+    const std::uint64_t count =
+        std::min(std::max<std::uint64_t>(2, calls_until(shares::kStartShare)), calls_until(1));
+    if (count == 0) return false;
+    best_ = replications_.judge(x_, replications_.observe(x_, count),
+                                shares::kWrongBound / tuning::race::kLooks);
+    return true;
+  }
+
+  /// What the margins of the limits cost, if this many calls go to their levels.
+  [[nodiscard]] double cost_of_margins(double calls) const {
+    double cost = 0;
+    for (Index k = 0; k < search_.model().limits(); ++k)
+      cost += search_.multipliers()[k] * search_.model().limit(k).deviation;
+    return cost * student_bound(calls + 1, shares::kWrongBound) / std::sqrt(calls + 1);
+  }
+
+  /// The search's loss falls as 1 / n and the margins as 1 / sqrt(n), so it goes on while a call
+  /// gains more in it than among the last ones.
+  [[nodiscard]] bool search_is_over(const FeasibleSet& set) const {
+    using namespace tuning::constrained;
+    if (!search_.can_move()) return true;
+    const auto spent = static_cast<double>(estimator_.calls() - stage_begin_);
+    const auto left = static_cast<double>(calls_until(1));
+    const double share = spent / (spent + left);
+    if (share < kLeastSearch) return false;
+    if (!set.whole().isZero(0)) {
+      if (is_mixed()) return share > kMixedSearch;
+      if (search_.is_at_grid(set) && !search_.is_travelling()) return true;
+      if (replications_.limits() == 0 && !search_.is_at_grid(set)) return share > kCoarseSearch;
+      return share > (search_.still_improving() ? kLongSearch : kUsualSearch);
+    }
+    const double margins = cost_of_margins(left);
+    if (search_.still_improving() && share < kLongSearch) return false;
+    if (share > kUsualSearch) {
+      const bool needs_levels =
+          margins > search_.loss() ||
+          (replications_.limits() > 0 && (search_.is_travelling() || left < kCallsForLooseLimits));
+      return needs_levels || share > kLongestSearch;
+    }
+    return !search_.is_travelling() && kSearchBias * search_.loss() / spent < margins / (2 * left);
+  }
+
+  bool search(const FeasibleSet& set) {
+    if (search_is_over(set) ||
+        !search_.advance(replications_, set, cycle_length(), calls_until(1 - shares::kValueShare),
+                         estimator_.seed()))
+      return false;
+    const FeasibleSet::Metric metric = search_.metric();
+    if (const auto point = set.nearest_whole(search_.x(), metric)) x_ = *point;
+    return true;
+  }
+
+  bool race() {
+    const bool raced = race_.advance(replications_, set_, calls_until(race_share()));
+    x_ = race_.x();
+    return raced;
+  }
+
+  bool calibrate() {
+    std::uint64_t calls = calls_until(1);
+    if (raced_ && race_.is_settled()) {
+      const auto spent = static_cast<double>(estimator_.calls() - cycle_begin_);
+      calls = std::min(calls, static_cast<std::uint64_t>(tuning::race::kSettledSamples +
+                                                         (shares::kLeastSearch * spent)));
+    }
+    const bool called = calibration_.advance(replications_, set_.with_whole_entries_of(x_), calls);
+    x_ = calibration_.x();
+    return called;
+  }
+
+  [[nodiscard]] Verdict unknown_at(const Vec& x) const {
+    const Vec unknown = Vec::Constant(1 + replications_.limits(), kUnknown);
+    return {x, unknown, unknown};
+  }
+
+  /// What is known of x.
+  [[nodiscard]] Verdict current() const {
+    if (stage_ == Stage::start) return best_;
+    if (stage_ == Stage::race) return race_.verdict(replications_);
+    Verdict now = unknown_at(x_);
+    const bool last = stage_ == Stage::calibration || stage_ == Stage::done;
+    if (last && raced_) {
+      now = race_.verdict(replications_);
+      if (!calibration_.has_verdict()) return now;
+      // The race chose by its values, which flatters the winner's.
+      const Verdict fresh = calibration_.verdict(replications_);
+      now.means[0] = fresh.means[0];
+      now.errors[0] = fresh.errors[0];
+    } else if (last && calibration_.has_verdict()) {
+      now = calibration_.verdict(replications_);
+    } else if (!search_.model().empty()) {
+      for (Index k = 0; const Response& response : search_.model().responses)
+        now.means[k++] = response.level;
+      now.means[0] = search_.centre().mean;
+      now.errors[0] = search_.centre().error();
+      now.feasible = replications_.limits() == 0;
+    }
+    return now;
+  }
+
+  /// The later point stands, unless only the earlier is feasible or that is better beyond the
+  /// noise.
+  void weigh(const Verdict& later) {
+    const double allowed =
+        tuning::kSignificantErrors * std::hypot(best_.errors[0], later.errors[0]);
+    const bool earlier_stands =
+        best_.feasible && (!later.feasible || best_.means[0] + allowed < later.means[0]);
+    if (!earlier_stands && !(std::isnan(later.means[0]) && later.x == best_.x)) best_ = later;
+  }
+
+  void describe(const Verdict& verdict, Summary& summary) const {
+    summary.samples = replications_.samples();
+    summary.batch_size = batch_size_;
+    summary.objective = summary.risk = verdict.means[0];
+    summary.risk_error = verdict.errors[0];
+    summary.means.clear();
+    for (Index k = 0; const double limit : options_.mean_at_most) {
+      summary.means.push_back(
+          {verdict.means[1 + k] + limit, verdict.errors[1 + k], limit, search_.multipliers()[k]});
+      ++k;
+    }
+  }
+
+  Estimator& estimator_;
+  std::function<void(std::uint64_t)> at_boundary_;
+  const Options& options_;
+  FeasibleSet set_;
+  Replications replications_;
+  Search search_;
+  Race race_;
+  Calibration calibration_;
+
+  Stage stage_ = Stage::start;
+  // In calls. A cycle is one pass through all stages.
+  std::uint64_t cycle_begin_ = 0;
+  std::uint64_t cycle_end_ = 0;
+  std::uint64_t stage_begin_ = 0;
+  std::uint64_t batch_size_ = 0;
+  Vec x_;  ///< On the grid and in the set, unless there is no such point.
+  bool has_point_ = false;
+  bool raced_ = false;  ///< Whether the race's winner is the answer as it stands.
+  Verdict best_;        ///< Of the start and the ends of cycles.
+};
+
+}  // namespace
+
+bool needs_constrained(const Options& options) {
+  return !options.mean_at_most.empty() || !options.constraint.nonlinear.empty() ||
+         std::ranges::count(options.integrality, 1) > 0;
+}
+
+std::unique_ptr<Controller> make_constrained(const Problem& problem) {
+  return std::make_unique<Constrained>(problem);
+}
+
+}  // namespace riskmin::detail

@@ -1,0 +1,112 @@
+#include "lib/solver/methods/constrained/grid_moves.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "lib/solver/tuning_constrained.hpp"
+
+namespace riskmin::detail {
+namespace {
+
+/// One step in the first entry and one in the second. A single step has 0 as its second.
+struct GridMove {
+  Index first;
+  double first_step;
+  Index second;
+  double second_step;
+  double merit = 0;
+};
+
+/// Adds what one response makes of each move. A limit costs only where it is violated, and then
+/// more than the objective could gain by that.
+void add_merits(std::vector<GridMove>& moves, const Vec& x, double level, const LocalModel& model,
+                Index k) {
+  const Response& response = model.responses[static_cast<std::size_t>(k)];
+  const Vec z = model.z_of(x);
+  const Vec slopes = model.whitening.transpose() * (response.gradient + response.hessian * z);
+  const Mat hessian = model.whitening.transpose() * response.hessian * model.whitening;
+  if (std::isnan(level)) level = response.at(z);
+  const double size = response.gradient.norm();
+  const double price = size > 0 ? 2 * model.responses.front().gradient.norm() / size : 0;
+  for (GridMove& m : moves) {
+    const auto alone = [&](Index j, double step) {
+      return step * (slopes[j] + step * hessian(j, j) / 2);
+    };
+    const double change = alone(m.first, m.first_step) + alone(m.second, m.second_step) +
+                          (m.first_step * m.second_step * hessian(m.first, m.second));
+    m.merit += k == 0 ? change : price * std::max(0.0, level + change);
+  }
+}
+
+}  // namespace
+
+std::optional<GridPoint> complete(const Vec& x, const LocalModel& model, const FeasibleSet& set) {
+  using namespace tuning::race;
+  const FeasibleSet held = set.with_whole_entries_of(x);
+  if (set.region().clamp(x) != x) return std::nullopt;
+  const Indices continuous =
+      indices_of((held.region().lower.array() < held.region().upper.array()).cast<double>());
+  GridPoint point{x, Vec::Constant(std::max<Index>(0, model.limits()), kUnknown)};
+  if (continuous.size() == 0 || model.empty())
+    return set.contains(x, x.cwiseAbs().cwiseMax(1)) ? std::optional(point) : std::nullopt;
+
+  LocalModel mendable = model;
+  const Mat directions = model.whitening(Eigen::all, continuous);
+  for (Index k = 0; k < model.limits(); ++k) {
+    Response& limit = mendable.limit(k);
+    const Eigen::ArrayXd slopes = (directions.transpose() * limit.gradient).array();
+    if ((slopes.abs() >
+         kClearSlope * limit.slope_error * directions.colwise().norm().transpose().array())
+            .any()) {
+      point.prices[k] = 0;
+    } else {
+      limit.level = -tuning::kInfinity;
+    }
+  }
+  Region bounds = held.region();
+  const Vec reach = kMostDeviations * model.shape.rowwise().norm();
+  bounds.lower = held.region().clamp(model.centre - reach);
+  bounds.upper = held.region().clamp(model.centre + reach);
+  if (const auto step = solve_program(mendable, held, bounds, tuning::kInfinity)) {
+    return GridPoint{step->x, point.prices + step->multipliers.head(model.limits())};
+  }
+  const std::optional<Vec> nearest = held.nearest(x, model.metric());
+  if (!nearest) return std::nullopt;
+  return GridPoint{*nearest, Vec::Constant(model.limits(), kUnknown)};
+}
+
+void for_each_neighbour(const Vec& x, const Vec& means, const LocalModel& model,
+                        const FeasibleSet& set, const std::function<bool(const Vec&)>& take) {
+  std::vector<GridMove> moves;
+  for (const Index j : indices_of(set.whole())) {
+    if (x[j] > set.region().lower[j]) moves.push_back({j, -1, j, 0});
+    if (x[j] < set.region().upper[j]) moves.push_back({j, 1, j, 0});
+  }
+  const std::size_t singles = moves.size();
+  for (std::size_t a = 0; a < singles; ++a) {
+    for (std::size_t b = a + 1; b < singles; ++b) {
+      if (moves[a].first != moves[b].first)
+        moves.push_back({moves[a].first, moves[a].first_step, moves[b].first, moves[b].first_step});
+    }
+  }
+  for (Index k = 0; k <= model.limits(); ++k)
+    add_merits(moves, x, means.size() > 0 ? means[k] : kUnknown, model, k);
+  const auto order = [](const GridMove& m) {
+    return std::isnan(m.merit) ? tuning::kInfinity : m.merit;
+  };
+  std::ranges::stable_sort(std::span(moves).first(singles), {}, order);
+  std::ranges::stable_sort(std::span(moves).subspan(singles), {}, order);
+
+  // The two kinds take turns, so that the many double steps do not crowd out the single ones.
+  for (std::size_t turn = 0; turn < std::max(singles, moves.size() - singles); ++turn) {
+    for (const std::size_t place : {turn < singles ? turn : moves.size(), singles + turn}) {
+      if (place >= moves.size()) continue;
+      Vec point = x;
+      point[moves[place].first] += moves[place].first_step;
+      point[moves[place].second] += moves[place].second_step;
+      if (!take(point)) return;
+    }
+  }
+}
+
+}  // namespace riskmin::detail
