@@ -162,7 +162,8 @@ TEST_CASE("an empty set is told before any call") {
   const auto never = [](ConstVectorRef, Rng&) -> double { throw std::logic_error("called"); };
   const Vector start = Vector::Ones(2);
   const Options apart{.constraint = {.lower = {0}, .linear = {{{1, 1}, -kEndless, -1}}}};
-  CHECK(contains(thrown_by([&] { solve_plain(never, start, apart); }), "no x meets"));
+  CHECK(
+      contains(thrown_by([&] { solve_plain(never, start, apart); }), "no point within the bounds"));
   const Options between{.constraint = {.linear = {{{2, 2}, 1, 1}}}, .integrality = {1}};
   CHECK(solve_plain(never, start, between).status == Status::infeasible);
   const auto square = [](std::span<const double> x) { return x[0] * x[0]; };

@@ -1,4 +1,4 @@
-"""riskmin beside other solvers, on SimOpt's problems with stochastic constraints or whole numbers."""
+"""riskmin and its peers on SimOpt's problems with stochastic constraints or whole numbers."""
 
 import argparse
 import contextlib
@@ -14,7 +14,10 @@ from contest import half_width
 from scipy.optimize import LinearConstraint
 
 LIMITED = ("CHESS-1", "CONTAM-2", "FACSIZE-1", "SAN-2")
-WHOLE = ["AMUSEMENTPARK-1", "CONTAM-1", "DUALSOURCING-1", "EXAMPLE-2", "HOTEL-1", "IRONORE-1", "RMITD-1", "TABLEALLOCATION-1"]
+WHOLE = (
+    *("AMUSEMENTPARK-1", "CONTAM-1", "DUALSOURCING-1", "EXAMPLE-2"),
+    *("HOTEL-1", "IRONORE-1", "RMITD-1", "TABLEALLOCATION-1"),
+)
 # SimOpt's generator has streams for the macroreplications, and these are far from those.
 CMA_STREAM, CHECK_STREAM = 500, 1000
 

@@ -4,13 +4,15 @@ It needs `pip install simpy`, and takes about a minute. If it is stopped, run it
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import riskmin
 import simpy
+
+Process = Generator[Any, Any, None]
 
 CALLS_AN_HOUR = (40, 90, 60)  # In each shift.
 WAGES = np.array([60, 60, 75])  # Of an agent for a shift.
@@ -24,7 +26,7 @@ def day(agents: Any, rng: np.random.Generator) -> tuple[float, list[float]]:
     waits: list[float] = []
     hung_up: list[bool] = []
 
-    def caller(arrival: float, talk: float, patience: float) -> Iterator[Any]:
+    def caller(arrival: float, talk: float, patience: float) -> Process:
         yield env.timeout(arrival)
         with desks.request(priority=1) as turn:
             yield turn | env.timeout(patience)
@@ -33,7 +35,7 @@ def day(agents: Any, rng: np.random.Generator) -> tuple[float, list[float]]:
             if turn.triggered:
                 yield env.timeout(talk)
 
-    def empty_desk(begin: float) -> Iterator[Any]:
+    def empty_desk(begin: float) -> Process:
         yield env.timeout(begin)
         with desks.request(priority=0) as turn:
             yield turn

@@ -53,6 +53,8 @@ inline constexpr double kLeastChange = 0.01;
 /// each entry. It also does after this many batches on which a slope led nowhere.
 inline constexpr double kBatchesPerEntry = 16;
 inline constexpr std::uint64_t kMostStalls = 2;
+/// Either needs this share of the calls so far to be left.
+inline constexpr double kCallsForChange = 0.4;
 
 /// A batch is left when the decrement is below a share of the sampling error. That share is this
 /// times the batch's share of the budget, so that cheap batches are used to learn the curvature.

@@ -95,8 +95,8 @@ def add_constraints(given: Any, start: Floats, constraint: _core.Constraint) -> 
             continue
         else:
             raise TypeError(
-                f"constraint {place} must be SciPy's LinearConstraint, NonlinearConstraint or Bounds, "
-                "or a dictionary with a fun and the type 'eq' or 'ineq'"
+                f"constraint {place} must be SciPy's LinearConstraint, NonlinearConstraint or "
+                "Bounds, or a dictionary with a fun and the type 'eq' or 'ineq'"
             )
         within = start
         if len(constraint.lower) in (1, len(start)) and len(constraint.upper) in (1, len(start)):

@@ -37,7 +37,7 @@ TEST_CASE("the inverse on a face leaves out held entries and the direction acros
   const Mat held = inverse_root_on({vec({1, 0, 1})}, second_difference_matrix());
   CHECK(close(held.transpose() * held, Mat::Identity(2, 2) / 2));
   // With the identity as Hessian, it is the projection on the plane of equal sums.
-  const Mat along = inverse_root_on({Vec::Ones(3), Vec::Ones(3)}, Mat::Identity(3, 3));
+  const Mat along = inverse_root_on({Vec::Ones(3), {Vec::Ones(3)}}, Mat::Identity(3, 3));
   CHECK(close(along.transpose() * along, Mat::Identity(3, 3) - Mat::Ones(3, 3) / 3));
 }
 

@@ -11,6 +11,7 @@
 #include <type_traits>
 #include <utility>
 
+#include "riskmin/detail/aligned.hpp"
 #include "riskmin/detail/solve.hpp"
 #include "riskmin/outputs.hpp"
 #include "riskmin/sources.hpp"
@@ -97,16 +98,27 @@ class Bound final : public SampleFunction {
   void evaluate(std::span<const double> x, SampleIds ids, std::uint64_t seed, double* values,
                 double* gradients) const override {
     const std::size_t stride = has_gradient() ? x.size() : 0;
-    for (std::size_t i = 0; i < ids.size(); ++i)
-      values[i] = call(objective_, x, source_.at(ids[i], seed), gradients + (i * stride));
+    Aligned point;
+    Aligned gradient;
+    x = point.copy_of(x);
+    for (std::size_t i = 0; i < ids.size(); ++i) {
+      values[i] = gradient.filling({gradients + (i * stride), stride}, [&](double* out) {
+        return call(objective_, x, source_.at(ids[i], seed), out);
+      });
+    }
   }
 
   void evaluate_each(const CallList& calls) const override {
     if (!WithOutputs<Objective, Given>) return SampleFunction::evaluate_each(calls);
+    Aligned point;
+    Aligned gradient;
     for (std::size_t k = 0; k < calls.size(); ++k) {
       const std::span<double> row = calls.row(k);
-      row[0] = call(objective_, calls.point(k), source_.at(calls.samples[k], calls.seed),
-                    row.data() + 1, row.subspan(row.size() / (1 + calls.outputs)));
+      const std::size_t width = row.size() / (1 + calls.outputs);
+      row[0] = gradient.filling(row.subspan(1, width - 1), [&](double* out) {
+        return call(objective_, point.copy_of(calls.point(k)),
+                    source_.at(calls.samples[k], calls.seed), out, row.subspan(width));
+      });
       if (calls.finished && !calls.finished(k)) throw Cancelled();
     }
   }

@@ -62,8 +62,11 @@ class Choice final : public Controller {
   void conclude(Summary& summary, bool interrupted) override {
     method_->conclude(summary, interrupted);
     const bool spent = summary.status == Status::max_calls;
-    if (spent || final_check_.chose_earlier())
+    if (spent && problem_.estimator.calls() == 0) {
+      summary.warnings.emplace_back("max_calls is too small for a single step");
+    } else if (spent || final_check_.chose_earlier()) {
       final_check_.report(method_->still_improving(), !lacks_common_numbers(), summary);
+    }
     explain_change(summary);
   }
   [[nodiscard]] std::string why_no_standard_errors() const override {

@@ -96,6 +96,11 @@ class QuasiNewton final : public Controller {
     if (cut_to_fit_) throw Budgets::out_of_samples();
     throw Change(change);
   }
+  /// Another loop begins with small batches, and needs calls to get as far as this one is.
+  [[nodiscard]] bool is_worth_a_change() const {
+    return options_.tolerance || static_cast<double>(estimator_.calls_left()) >
+                                     qn::kCallsForChange * static_cast<double>(estimator_.calls());
+  }
   [[nodiscard]] double count() const { return static_cast<double>(s_.batch.size()); }
   [[nodiscard]] std::uint64_t sample(Index i) const {
     return s_.batch[static_cast<std::size_t>(i)];
@@ -188,7 +193,7 @@ class QuasiNewton final : public Controller {
     if (s_.batch.empty()) return;
     if (s_.batch.size() > 1 && (!values.allFinite() || in_scales(s_.x - s_.anchor) > qn::kLongStep))
       go_back_if_worse(values);
-    if (!values.allFinite() || s_.gives_way) give_way();
+    if (!values.allFinite() || (s_.gives_way && is_worth_a_change())) give_way();
     s_.anchor = s_.x;
     s_.values = std::move(values);
     s_.objective = s_.values.mean() + region_.penalty(s_.x);
