@@ -268,7 +268,7 @@ int parse_and_run(int argc, char** argv) {
     app.parse(static_cast<int>(end - argv), argv);
   } catch (const CLI::ParseError& error) {
     const bool lacks_dashes =
-        minimizing->parsed() && minimize.program.empty() && error.get_name() == "ExtrasError";
+        minimizing->parsed() && minimize.program.empty() && !minimizing->remaining().empty();
     if (lacks_dashes) complain("the program and its arguments come last, after --");
     return app.exit(error) == 0 ? kUsable : kWrongUsage;
   }

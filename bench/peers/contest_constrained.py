@@ -93,7 +93,7 @@ def cma_answer(name: str, run: int) -> Any:
 
 
 def answers(name: str, solver: str, runs: int, pool: Any) -> list[Any]:
-    """None, if the solver does not take the problem."""
+    """No answers, if the solver does not take the problem."""
     from riskmin.simopt import Riskmin
     from simopt.experiment_base import ProblemSolver
 
@@ -108,7 +108,13 @@ def answers(name: str, solver: str, runs: int, pool: Any) -> list[Any]:
     experiment = ProblemSolver(problem_name=name, create_pickle=False, **chosen)
     if experiment.check_compatibility():
         return []
-    experiment.run(runs)
+    try:
+        experiment.run(runs)
+    except TypeError:
+        # DASSO fails on an infinite bound.
+        if solver != "DASSO":
+            raise
+        return []
     return [xs[-1] for xs in experiment.all_recommended_xs]
 
 

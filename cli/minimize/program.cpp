@@ -49,7 +49,7 @@ std::string read_row(std::string_view output, std::span<double> row) {
     return fmt::format(
         "printed '{}' last, which is not {}", shown(line),
         row.size() == 1
-            ? "one number"
+            ? "one number; others need --mean-at-most"
             : fmt::format("{} numbers: the value, and one for each --mean-at-most", row.size()));
   }
   if (!std::ranges::all_of(*numbers, [](double number) { return std::isfinite(number); }))

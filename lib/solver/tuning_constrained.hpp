@@ -18,6 +18,8 @@ inline constexpr double kWorthACycle = 0.25;
 /// Shares of a cycle: for the start, and for the value at a whole answer.
 inline constexpr double kStartShare = 0.01;
 inline constexpr double kValueShare = 0.03;
+/// The middle of the ranges is tried too if the budget is this many times the calls at the start.
+inline constexpr std::uint64_t kCallsForMiddle = 10;
 /// The search has at least the first share. It ends at the second, or at the third while it is
 /// travelling, or at the fourth if only an estimate is left to make.
 inline constexpr double kLeastSearch = 0.15;
@@ -28,6 +30,8 @@ inline constexpr double kLongestSearch = 0.93;
 inline constexpr double kCallsForLooseLimits = 200;
 /// Without limits, a search that is still far coarser than the grid ends at this share.
 inline constexpr double kCoarseSearch = 0.82;
+/// With whole numbers alone, the calibration leaves the race the calls after this share.
+inline constexpr double kGridCalibration = 0.85;
 /// With both kinds of variable, the first search and the race end at these shares.
 inline constexpr double kMixedSearch = 0.45;
 inline constexpr double kMixedRace = 0.6;
@@ -51,6 +55,8 @@ inline constexpr int kRestarts = 30;
 /// Branches in the search for a whole point, and tries at rounding a cloud's point within the set.
 inline constexpr int kMostBranches = 5000;
 inline constexpr int kMostRoundings = 40;
+/// The first branches are taken by their distance.
+inline constexpr int kNearestBranches = 200;
 /// An entry this near to a whole number counts as one, and a linear constraint holds to this share.
 inline constexpr double kRounding = 1e-9;
 }  // namespace feasible_set
@@ -59,6 +65,8 @@ namespace search {
 /// A whole entry's scale is at least this, and this share of its range.
 inline constexpr double kLeastWholeScale = 2;
 inline constexpr double kWholeRangeShare = 0.2;
+/// A range of up to this many whole numbers is taken to be meant, whatever the start.
+inline constexpr double kWidestWholeRange = 1000;
 /// Its deviation is at least the first, and below the second the grid is all that is left to
 /// search.
 inline constexpr double kLeastWholeDeviation = 0.5;
@@ -80,6 +88,8 @@ inline constexpr double kWidestBlind = 1e6;
 /// as far above its limit as is usual. The cloud shrinks if the next share of a round has.
 inline constexpr double kExplosion = 10;
 inline constexpr double kManyExplosions = 0.05;
+/// An output's slope at its limit is at least this share of its slope over the cloud.
+inline constexpr double kMostFlattening = 0.1;
 }  // namespace search
 
 namespace program {
@@ -124,6 +134,9 @@ inline constexpr double kPriorCalls = 10;
 /// The margins depend on x, so the last point is solved for this often, with this much to spare.
 inline constexpr int kLastSolves = 4;
 inline constexpr double kSpare = 1.02;
+/// After rounding, it walks at most this many steps on the grid, and looks at this many neighbours.
+inline constexpr int kMostGridSteps = 30;
+inline constexpr int kMostGridTrials = 300;
 }  // namespace calibration
 
 namespace race {
@@ -135,8 +148,13 @@ inline constexpr double kFewestSamples = 2;
 inline constexpr double kMostFirstSamples = 16;
 /// A point drops out once it is worse, or over a limit, with this chance of an error.
 inline constexpr double kWrongVerdict = 0.01;
+/// The search's model of a gain counts as at most this many samples, and is off by the next share.
+inline constexpr double kMostModelSamples = 16;
+inline constexpr double kModelError = 0.3;
 /// Points are looked at again and again, which divides the chance allowed for a bound by this.
 inline constexpr double kLooks = 3;
+/// A point leads only if this share of the calls that are left could prove it feasible.
+inline constexpr double kLeaderShare = 0.5;
 /// Once all in the race have as many samples, that number grows by this factor.
 inline constexpr double kGrowth = 1.5;
 /// The race is over when the leader and every neighbour have this many samples.

@@ -6,13 +6,13 @@
 #include <fmt/ranges.h>
 
 #include <algorithm>
-#include <boost/random/normal_distribution.hpp>
 #include <cmath>
 #include <stdexcept>
 
 #include "lib/solver/methods/constrained/calibration.hpp"
 #include "lib/solver/methods/constrained/race.hpp"
 #include "lib/solver/methods/constrained/search.hpp"
+#include "lib/solver/methods/constrained/start.hpp"
 #include "lib/solver/methods/methods.hpp"
 #include "lib/solver/statistics/quantiles.hpp"
 #include "lib/solver/tuning_constrained.hpp"
@@ -20,14 +20,14 @@
 namespace riskmin::detail {
 namespace {
 
-enum class Stage : std::uint8_t { start, search, race, polish, calibration, done };
+enum class Stage : std::uint8_t { start, search, approach, race, polish, calibration, done };
 
 }  // namespace
 
 template <>
 struct Names<Stage> {
   static constexpr auto all() {
-    return name_list("start", "search", "race", "polish", "calibration", "done");
+    return name_list("start", "search", "approach", "race", "polish", "calibration", "done");
   }
 };
 
@@ -59,15 +59,6 @@ FeasibleSet set_of(const Problem& problem) {
   return {problem.options, problem.region, size - (has_threshold ? 1 : 0), size};
 }
 
-Vec scales_for(const Problem& problem, const FeasibleSet& set) {
-  using namespace tuning::search;
-  const Eigen::ArrayXd ranges = set.region().ranges();
-  const Eigen::ArrayXd least =
-      ranges.isFinite().select(kWholeRangeShare * ranges, 0).max(kLeastWholeScale);
-  const Eigen::ArrayXd usual = problem.scales_or_ones();
-  return (set.whole().array() > 0).select(usual.max(least), usual);
-}
-
 class Constrained final : public Controller {
  public:
   explicit Constrained(const Problem& problem)
@@ -76,8 +67,8 @@ class Constrained final : public Controller {
         options_(problem.options),
         set_(set_of(problem)),
         replications_(estimator_, options_.mean_at_most),
-        search_(scales_for(problem, set_), replications_.limits() + set_.nonlinear_count(),
-                estimator_.has_gradient()) {
+        search_(scales_on_grid(problem.scales_or_ones(), set_),
+                replications_.limits() + set_.nonlinear_count(), estimator_.has_gradient()) {
     move_to(view_of(problem.start));
   }
 
@@ -106,22 +97,16 @@ class Constrained final : public Controller {
     if (stage_ != Stage::done) weigh(last);
     describe(best_, summary);
     x_ = best_.x;
-    if (x_ != last.x) {
-      summary.warnings.push_back(
-          fmt::format("the result is an earlier point, since the last one, {:.6g}, has not proved "
-                      "both feasible and as good",
-                      fmt::join(last.x.head(set_.user_entries()), ", ")));
-    } else if (search_.still_improving()) {
-      summary.warnings.emplace_back("the run was still improving when its calls were spent");
-    }
-    if (search_.gradients_disagreed())
-      summary.warnings.emplace_back(
-          "a gradient disagrees with the values, so only values were used");
+    add_warnings(last.x, summary.warnings);
     if (best_.feasible || replications_.limits() == 0 || !summary.usable()) return;
     summary.status = Status::infeasible;
+    const bool seems_so = (best_.means.tail(replications_.limits()).array() <= 0).all();
     summary.message =
-        "no point was found whose means are within their limits at 95% confidence, and " +
-        summary.message;
+        fmt::format("{}, and {}",
+                    seems_so ? "x seems to meet the limits, but it would take more calls to prove "
+                               "that with 95% confidence"
+                             : "no point was found whose means are within their limits",
+                    summary.message);
   }
 
   [[nodiscard]] std::string why_no_standard_errors() const override {
@@ -138,17 +123,7 @@ class Constrained final : public Controller {
   }
 
   void move_to(const Vec& point) override {
-    const Vec& scales = search_.scales();
-    const FeasibleSet::Metric metric{scales.asDiagonal(), scales};
-    std::optional<Vec> found = set_.nearest_whole(point, metric);
-    // A nonlinear constraint may have no slope to follow at the start.
-    Rng rng(~estimator_.seed(), ~std::uint64_t{0});
-    for (int k = 0; !found && set_.nonlinear_count() > 0 && k < tuning::feasible_set::kRestarts;
-         ++k) {
-      const Vec move = scales.unaryExpr(
-          [&](double scale) { return scale * boost::random::normal_distribution<>()(rng); });
-      found = set_.nearest_whole(point + move, metric);
-    }
+    const std::optional<Vec> found = first_point(point, set_, search_.scales(), estimator_.seed());
     has_point_ = found.has_value();
     x_ = found.value_or(
         (set_.whole().array() > 0)
@@ -161,6 +136,24 @@ class Constrained final : public Controller {
   [[nodiscard]] Span x() const override { return span_of(x_); }
 
  private:
+  void add_warnings(const Vec& last, std::vector<std::string>& warnings) const {
+    if (x_ != last) {
+      warnings.push_back(
+          fmt::format("the result is the start or another earlier point, since the last one, "
+                      "[{:.6g}], has not proved both feasible and as good",
+                      fmt::join(last.head(set_.user_entries()), ", ")));
+    } else if (search_.still_improving()) {
+      warnings.emplace_back("the run was still improving when its calls were spent");
+    }
+    if (search_.gradients_disagreed())
+      warnings.emplace_back("a gradient disagrees with the values, so only values were used");
+    if (replications_.limits() > 0 && estimator_.failed_calls() > 0) {
+      warnings.emplace_back(
+          "the means leave out the calls that failed, so a limit may not hold if calls fail where "
+          "outputs are high");
+    }
+  }
+
   /// Makes one group of calls, unless the stage is over.
   bool work() {
     switch (stage_) {
@@ -168,6 +161,8 @@ class Constrained final : public Controller {
         return observe_start();  // 1
       case Stage::search:
         return search(set_);  // 2
+      case Stage::approach:
+        return approach();  // 3
       case Stage::race:
         return race();  // 3
       case Stage::polish:
@@ -185,9 +180,13 @@ class Constrained final : public Controller {
     if (stage_ == Stage::start) {
       search_.begin(x_, set_);
       stage_ = Stage::search;
-    } else if (stage_ == Stage::search && has_whole_entries()) {
-      race_ = Race({x_, best_.x}, search_.model(), set_, replications_.limits(),
-                   static_cast<double>(calls_until(race_share())));
+    } else if (stage_ == Stage::search && has_whole_entries() && !is_mixed() &&
+               search_.model().limits() > 0) {
+      calibration_ = Calibration(x_, search_.model(), best_);
+      stage_ = Stage::approach;
+    } else if (stage_ < Stage::race && has_whole_entries()) {
+      race_ = Race({stage_ == Stage::approach ? current() : unknown_at(x_), best_}, search_.model(),
+                   set_, replications_.limits(), static_cast<double>(calls_until(race_share())));
       stage_ = Stage::race;
     } else if (stage_ == Stage::race && is_mixed()) {
       search_.begin(x_, set_.with_whole_entries_of(x_));
@@ -206,7 +205,7 @@ class Constrained final : public Controller {
     stage_ = Stage::done;
     if (raced_ && race_.is_settled() && best_.feasible && best_.x == race_.x())
       throw Halt(Status::converged,
-                 "no neighbouring whole point that meets the constraints is better");
+                 "no neighbour on the grid that meets the constraints is better");
     const auto left = static_cast<double>(budget().value_or(~std::uint64_t{0})) -
                       static_cast<double>(estimator_.calls());
     if (left < shares::kWorthACycle * cycle_length() || estimator_.calls() == cycle_begin_ ||
@@ -256,16 +255,25 @@ class Constrained final : public Controller {
     const std::uint64_t count =
         std::min(std::max<std::uint64_t>(2, calls_until(shares::kStartShare)), calls_until(1));
     if (count == 0) return false;
-    best_ = replications_.judge(x_, replications_.observe(x_, count),
-                                shares::kWrongBound / tuning::race::kLooks);
+    // A count is often started at a bound, from where a small budget cannot walk far.
+    const bool compares =
+        replications_.limits() == 0 && shares::kCallsForMiddle * count <= calls_until(1);
+    if (const auto middle = compares ? middle_point(x_, set_, search_.scales()) : std::nullopt) {
+      best_ = replications_.better_of(x_, *middle, count);
+      x_ = best_.x;
+    } else {
+      best_ = replications_.judge(x_, replications_.observe(x_, count),
+                                  shares::kWrongBound / tuning::race::kLooks);
+    }
     return true;
   }
 
   /// What the margins of the limits cost, if this many calls go to their levels.
   [[nodiscard]] double cost_of_margins(double calls) const {
     double cost = 0;
-    for (Index k = 0; k < search_.model().limits(); ++k)
-      cost += search_.multipliers()[k] * search_.model().limit(k).deviation;
+    const LocalModel model = search_.model();
+    for (Index k = 0; k < model.limits(); ++k)
+      cost += search_.multiplier(k) * model.limit(k).deviation;
     return cost * student_bound(calls + 1, shares::kWrongBound) / std::sqrt(calls + 1);
   }
 
@@ -282,7 +290,8 @@ class Constrained final : public Controller {
       if (is_mixed()) return share > kMixedSearch;
       if (search_.is_at_grid(set) && !search_.is_travelling()) return true;
       if (replications_.limits() == 0 && !search_.is_at_grid(set)) return share > kCoarseSearch;
-      return share > (search_.still_improving() ? kLongSearch : kUsualSearch);
+      const double usual = search_.still_improving() ? kLongSearch : kUsualSearch;
+      return share > usual * (replications_.limits() > 0 ? kGridCalibration : 1);
     }
     const double margins = cost_of_margins(left);
     if (search_.still_improving() && share < kLongSearch) return false;
@@ -303,6 +312,13 @@ class Constrained final : public Controller {
     const FeasibleSet::Metric metric = search_.metric();
     if (const auto point = set.nearest_whole(search_.x(), metric)) x_ = *point;
     return true;
+  }
+
+  bool approach() {
+    const bool called =
+        calibration_.advance(replications_, set_, calls_until(shares::kGridCalibration));
+    x_ = calibration_.x();
+    return called;
   }
 
   bool race() {
@@ -341,11 +357,10 @@ class Constrained final : public Controller {
       const Verdict fresh = calibration_.verdict(replications_);
       now.means[0] = fresh.means[0];
       now.errors[0] = fresh.errors[0];
-    } else if (last && calibration_.has_verdict()) {
+    } else if ((last || stage_ == Stage::approach) && calibration_.has_verdict()) {
       now = calibration_.verdict(replications_);
-    } else if (!search_.model().empty()) {
-      for (Index k = 0; const Response& response : search_.model().responses)
-        now.means[k++] = response.level;
+    } else if (const LocalModel model = search_.model(); !model.empty()) {
+      for (Index k = 0; const Response& response : model.responses) now.means[k++] = response.level;
       now.means[0] = search_.centre().mean;
       now.errors[0] = search_.centre().error();
       now.feasible = replications_.limits() == 0;
@@ -371,7 +386,7 @@ class Constrained final : public Controller {
     summary.means.clear();
     for (Index k = 0; const double limit : options_.mean_at_most) {
       summary.means.push_back(
-          {verdict.means[1 + k] + limit, verdict.errors[1 + k], limit, search_.multipliers()[k]});
+          {verdict.means[1 + k] + limit, verdict.errors[1 + k], limit, search_.multiplier(k)});
       ++k;
     }
   }

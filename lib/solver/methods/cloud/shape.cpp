@@ -24,13 +24,15 @@ void confine(const Vec& x, const Vec& scales, const WidthLimits& limits, const R
     const Vec room = (x - region.lower).cwiseMin(region.upper - x) / limits.deviations_to_bound;
     widest = widest.cwiseMin(room.cwiseMax(at_bound));
   }
-  for (Index j = 0; j < x.size(); ++j) {
-    const double deviation = shape.row(j).norm();
-    if (deviation <= widest[j]) continue;
-    const Vec along = shape.row(j).transpose() / deviation;
-    const Vec moves = (1 - (widest[j] / deviation)) * (shape * along);
-    shape.noalias() -= moves * along.transpose();
-  }
+  for (Index j = 0; j < x.size(); ++j) narrow(shape.row(j), widest[j], shape);
+}
+
+void narrow(const Vec& spread, double widest, Mat& shape) {
+  const double deviation = spread.norm();
+  if (deviation <= widest) return;
+  const Vec along = spread / deviation;
+  const Vec moves = (1 - (widest / deviation)) * (shape * along);
+  shape.noalias() -= moves * along.transpose();
 }
 
 Mat whitening_of(const Mat& shape, const Vec& scales) {

@@ -39,4 +39,7 @@ double round_size(Index entries, Index kept, Index used);
 /// Columns of z in opposite pairs, whose directions are orthogonal as far as they can be.
 Mat mirrored_draws(Index entries, Index count, Rng& rng);
 
+/// Narrows the cloud until the deviation of some n . x is at most `widest`. `spread` is shape' n.
+void narrow(const Vec& spread, double widest, Mat& shape);
+
 }  // namespace riskmin::detail

@@ -5,6 +5,7 @@
 #include <limits>
 #include <utility>
 
+#include "lib/solver/methods/constrained/grid_moves.hpp"
 #include "lib/solver/tuning_constrained.hpp"
 
 namespace riskmin::detail {
@@ -62,12 +63,36 @@ bool Calibration::advance(Replications& replications, const FeasibleSet& set,
     if (model_.limits() > 0 && !(count < calls_left && retreat(set)))
       move(replications, set, static_cast<double>(calls_left - count));
   } else if (!model_.empty()) {
-    x_ = stages_.empty() ? model_.centre : stages_.back().x;
+    x_ = stages_.empty() ? set.nearest_whole(model_.centre, model_.metric()).value_or(x_)
+                         : stages_.back().x;
   }
+  if (stages_.empty() || model_.limits() <= 0) return true;
+  if (stages_left_ == 0) fall_back(replications);
+  // More calls would not move a whole point that has proved feasible and has stayed twice.
+  const bool stays =
+      stages_.size() > 1 && stages_.back().x == x_ && stages_[stages_.size() - 2].x == x_;
+  if (stays && !set.whole().isZero(0) &&
+      verdict_at(x_, replications, tuning::constrained::kWrongBound / tuning::race::kLooks)
+          .feasible)
+    stages_left_ = 0;
   return true;
 }
 
-Calibration::Estimates Calibration::estimates() const {
+void Calibration::fall_back(const Replications& replications) {
+  if (verdict(replications).feasible) return;
+  x_ = stages_.back().x;
+  if (verdict(replications).feasible) return;
+  for (std::size_t s = stages_.size(); s-- > 0;) {
+    if (!verdict_at(stages_[s].x, replications,
+                    tuning::constrained::kWrongBound / tuning::race::kLooks)
+             .feasible)
+      continue;
+    x_ = stages_[s].x;
+    return;
+  }
+}
+
+Calibration::Estimates Calibration::estimates_at(const Vec& x) const {
   const Index responses = std::ssize(stages_.front().seen);
   const Index count = std::ssize(stages_);
   Estimates found{Vec(responses), Vec(responses), Vec(responses), {}};
@@ -80,13 +105,7 @@ Calibration::Estimates Calibration::estimates() const {
       pooled.variance += seen.count / pooled.count * (seen.variance - pooled.variance);
       pooled.third += seen.count / pooled.count * (seen.third - pooled.third);
     }
-    // A few calls may all lack what is rare, and the search has seen more.
-    if (!model_.empty() && k > 0) {
-      const double prior = tuning::calibration::kPriorCalls;
-      pooled.variance +=
-          prior / (prior + pooled.count) *
-          std::max(0.0, std::pow(model_.responses[place].deviation, 2) - pooled.variance);
-    }
+    if (!model_.empty() && k > 0) pooled = with_prior(pooled, model_.responses[place].deviation);
     Vec changes = Vec::Zero(count);
     Vec means(count);
     Vec variances(count);
@@ -96,7 +115,7 @@ Calibration::Estimates Calibration::estimates() const {
       // A small stage may by chance show too little variance, and would then count for too much.
       variances[s] = std::max(seen.variance, pooled.variance) / seen.count;
       if (!model_.empty()) {
-        const Vec move = model_.whitening * (stage.x - x_);
+        const Vec move = model_.whitening * (stage.x - x);
         const Response& response = model_.responses[place];
         changes[s] = response.gradient.dot(move);
         // Where the search saw no slope, the stages may still differ by as much as they do here.
@@ -113,6 +132,9 @@ Calibration::Estimates Calibration::estimates() const {
     found.means[k] = line.mean;
     found.errors[k] = pooled.count > 1 ? line.error : kUnknown;
     found.slope_factors[k] = line.slope;
+    // Stages far from x count for little.
+    const double effective = pooled.variance / (line.error * line.error);
+    pooled.count = std::fmin(pooled.count, std::max(effective, tuning::calibration::kPriorCalls));
     found.pooled.push_back(pooled);
   }
   return found;
@@ -146,8 +168,8 @@ bool Calibration::retreat(const FeasibleSet& set) {
     model_.limit(k).slope_error = 0;
   }
   if (share == 1) return false;
-  x_ = model_.centre =
-      set.nearest(earlier_.x + share * (x_ - earlier_.x), model_.metric()).value_or(earlier_.x);
+  x_ = model_.centre = set.nearest_whole(earlier_.x + share * (x_ - earlier_.x), model_.metric())
+                           .value_or(earlier_.x);
   Vec& gradient = model_.responses.front().gradient;
   gradient = gradient.dot(away) / away.squaredNorm() * away;
   return true;
@@ -164,7 +186,7 @@ void Calibration::move(const Replications& replications, const FeasibleSet& set,
   const double longest = (calls_left > 0 ? kLongestMove : kLongestLastMove) *
                          std::sqrt(static_cast<double>(model_.shape.cols()));
   for (int solve = 0; solve < (calls_left > 0 ? 1 : kLastSolves); ++solve) {
-    Estimates now = estimates();
+    Estimates now = estimates_at(x_);
     for (Index k = 0; Observed & pooled : now.pooled) {
       pooled.count += calls_left;
       if (calls_left > 0) now.errors[k] = pooled.error();
@@ -173,13 +195,11 @@ void Calibration::move(const Replications& replications, const FeasibleSet& set,
     const Vec margins =
         replications.margins(now.pooled, now.means, now.errors, tuning::constrained::kWrongBound);
     if (!margins.allFinite()) return;
-    if (solve > 0 && ((now.means.tail(limits) + margins).array() <= 0).all()) return;
+    // A move on the grid is never short, so one that no call will check is made only for safety.
+    const bool may_stay = solve > 0 || (calls_left == 0 && !set.whole().isZero(0));
+    if (may_stay && ((now.means.tail(limits) + margins).array() <= 0).all()) return;
     LocalModel lines = model_;
     const Vec z = model_.z_of(x_);
-    Response& objective = lines.responses.front();
-    const double damping = objective.gradient.norm() / kLongestMove;
-    objective.gradient -= damping * z;
-    lines.curvatures.array() += damping;
     for (Index k = 0; k < limits; ++k) {
       Response& limit = lines.limit(k);
       limit.gradient *= now.slope_factors[1 + k];
@@ -192,21 +212,32 @@ void Calibration::move(const Replications& replications, const FeasibleSet& set,
           ((calls_left > 0 ? kCaution : std::pow(kSpare, 1 + (solve * solve))) * margins[k]) +
           (solve > 0 ? slip : 0);
     }
-    const auto step = solve_program(lines, set, set.region(), kReach);
+    LocalModel damped = lines;
+    const double damping = lines.responses.front().gradient.norm() / kLongestMove;
+    damped.responses.front().gradient -= damping * z;
+    damped.curvatures.array() += damping;
+    const auto step = solve_program(damped, set, set.region(), kReach);
     if (!step) return;
     const double length = (model_.whitening * (step->x - from)).norm();
     x_ =
         length <= longest
             ? step->x
             : set.nearest(from + longest / length * (step->x - from), model_.metric()).value_or(x_);
+    if (set.whole().isZero(0)) continue;
+    x_ = descend_on_grid(set.nearest_whole(x_, model_.metric()).value_or(from), lines, set, from,
+                         longest);
   }
 }
 
 Verdict Calibration::verdict(const Replications& replications) const {
-  const Estimates now = estimates();
-  const Vec margins =
-      replications.margins(now.pooled, now.means, now.errors, tuning::constrained::kWrongBound);
-  return {x_, now.means, now.errors,
+  return verdict_at(x_, replications, tuning::constrained::kWrongBound);
+}
+
+Verdict Calibration::verdict_at(const Vec& x, const Replications& replications,
+                                double wrong) const {
+  const Estimates now = estimates_at(x);
+  const Vec margins = replications.margins(now.pooled, now.means, now.errors, wrong);
+  return {x, now.means, now.errors,
           ((now.means.tail(margins.size()) + margins).array() <= 0).all()};
 }
 

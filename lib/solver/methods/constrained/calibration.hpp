@@ -32,7 +32,7 @@ class Calibration {
     friend void transfer(Archive& archive, Stage& s) { archive(s.x, s.seen); }
   };
 
-  /// All stages carried over to x, for each response.
+  /// All stages carried over to one point, for each response.
   struct Estimates {
     Vec means;
     Vec errors;
@@ -44,7 +44,11 @@ class Calibration {
     archive(c.x_, c.model_, c.earlier_, c.stages_, c.stages_left_);
   }
 
-  [[nodiscard]] Estimates estimates() const;
+  [[nodiscard]] Estimates estimates_at(const Vec& x) const;
+  [[nodiscard]] Verdict verdict_at(const Vec& x, const Replications& replications,
+                                   double wrong) const;
+  /// To the last stage that has proved feasible, if x has not.
+  void fall_back(const Replications& replications);
   bool retreat(const FeasibleSet& set);
   void move(const Replications& replications, const FeasibleSet& set, double calls_left);
 

@@ -3,8 +3,10 @@
 #include <fmt/format.h>
 
 #include <Eigen/QR>
+#include <algorithm>
 #include <boost/random/uniform_01.hpp>
 #include <cmath>
+#include <ranges>
 #include <stdexcept>
 #include <utility>
 
@@ -149,7 +151,14 @@ std::optional<Vec> FeasibleSet::nearest(const Vec& x, const Metric& metric,
     rows.upper += at - margins;
     Region tangent = region_;
     tangent.rows.append(rows);
-    point = tangent.minimize_from(*point, none, metric.inverse_root);
+    const Vec from = *point;
+    point = tangent.minimize_from(from, none, metric.inverse_root);
+    if (!point) break;
+    // Newton's step from far off would overshoot, and end at a distant part of the set.
+    const double length = (*point - from)
+                              .cwiseQuotient(metric.scales.cwiseMax(from.cwiseAbs()))
+                              .lpNorm<Eigen::Infinity>();
+    if (length > 1) point = region_.clamp(from + (*point - from) / length);
   }
   return std::nullopt;
 }
@@ -157,9 +166,20 @@ std::optional<Vec> FeasibleSet::nearest(const Vec& x, const Metric& metric,
 std::optional<Vec> FeasibleSet::nearest_whole(const Vec& x, const Metric& metric) const {
   using namespace tuning::feasible_set;
   FeasibleSet branch = *this;
-  std::vector<std::pair<Vec, Vec>> open{{region_.lower, region_.upper}};
+  struct Box {
+    Vec lower;
+    Vec upper;
+    double distance;  ///< Of the point that it was split at.
+  };
+  const Vec units = metric.inverse_root.colwise().norm();
+  std::vector<Box> open{{region_.lower, region_.upper, 0}};
   for (int tried = 0; !open.empty() && tried < kMostBranches; ++tried) {
-    std::tie(branch.region_.lower, branch.region_.upper) = std::move(open.back());
+    // The nearest box first, and then in depth, which finds some point sooner.
+    if (tried < kNearestBranches)
+      std::swap(open.back(),
+                *std::ranges::min_element(open | std::views::reverse, {}, &Box::distance));
+    branch.region_.lower = std::move(open.back().lower);
+    branch.region_.upper = std::move(open.back().upper);
     open.pop_back();
     const std::optional<Vec> point = branch.nearest(x, metric);
     if (!point) continue;
@@ -167,15 +187,23 @@ std::optional<Vec> FeasibleSet::nearest_whole(const Vec& x, const Metric& metric
     if (contains(rounded, metric.scales)) return rounded;
     Index j = 0;
     if ((rounded - *point).cwiseAbs().maxCoeff(&j) == 0) continue;
-    std::pair below(branch.region_.lower, branch.region_.upper);
-    std::pair above = below;
-    below.second[j] = std::floor((*point)[j]);
-    above.first[j] = below.second[j] + 1;
+    Box below{branch.region_.lower, branch.region_.upper, (*point - x).cwiseQuotient(units).norm()};
+    Box above = below;
+    below.upper[j] = std::floor((*point)[j]);
+    above.lower[j] = below.upper[j] + 1;
     // The last one is taken first.
     if (rounded[j] < (*point)[j]) std::swap(below, above);
     open.insert(open.end(), {below, above});
   }
   return std::nullopt;
+}
+
+std::optional<Vec> FeasibleSet::nearest_after_step(const Vec& x, Index j, double step,
+                                                   const Metric& metric) const {
+  if (linear_.count() == 0) return std::nullopt;
+  FeasibleSet beyond = *this;
+  (step > 0 ? beyond.region_.lower : beyond.region_.upper)[j] = x[j] + step;
+  return beyond.nearest_whole(x, metric);
 }
 
 Vec FeasibleSet::rounded_at_random(const Vec& x, Rng& rng) const {

@@ -20,6 +20,7 @@ class FeasibleSet {
   [[nodiscard]] const Region& region() const { return region_; }
   /// 1 for the whole entries that their bounds leave a choice.
   [[nodiscard]] const Vec& whole() const { return whole_; }
+  [[nodiscard]] const Inequalities& linear() const { return linear_; }
   [[nodiscard]] Index user_entries() const { return user_entries_; }
   /// The same set with the whole entries held where they are in x.
   [[nodiscard]] FeasibleSet with_whole_entries_of(const Vec& x) const;
@@ -42,6 +43,10 @@ class FeasibleSet {
                                            bool on_equations = true) const;
   /// The same on the grid, by branching on one entry after another.
   [[nodiscard]] std::optional<Vec> nearest_whole(const Vec& x, const Metric& metric) const;
+  /// The same with entry j at least a `step` from x, which lies within the bounds. Other entries
+  /// make up for what that does to the linear constraints. Nothing if there are none.
+  [[nodiscard]] std::optional<Vec> nearest_after_step(const Vec& x, Index j, double step,
+                                                      const Metric& metric) const;
   /// Rounds up or down with the chances that keep x as the mean, and prefers what is in the set.
   [[nodiscard]] Vec rounded_at_random(const Vec& x, Rng& rng) const;
   /// Up to rounding, and apart from the grid.

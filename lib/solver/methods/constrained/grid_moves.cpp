@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <tuple>
+#include <utility>
 
 #include "lib/solver/tuning_constrained.hpp"
 
@@ -107,6 +109,37 @@ void for_each_neighbour(const Vec& x, const Vec& means, const LocalModel& model,
       if (!take(point)) return;
     }
   }
+}
+
+Vec descend_on_grid(Vec x, const LocalModel& model, const FeasibleSet& set, const Vec& from,
+                    double distance) {
+  const auto in_range = [&](const Vec& point) {
+    return (model.whitening * (point - from)).norm() <= distance || (point - from).lpNorm<1>() <= 2;
+  };
+  const auto rank_of = [&](const Vec& point) {
+    const Vec z = model.z_of(point);
+    double over = 0;
+    for (Index k = 0; k < model.limits(); ++k) {
+      const double slope = model.limit(k).gradient.norm();
+      if (slope > 0) over += std::max(0.0, model.limit(k).at(z)) / slope;
+    }
+    const double bend = (model.axes.transpose() * z).cwiseAbs2().dot(model.curvatures);
+    return std::pair(over, model.responses.front().gradient.dot(z) + (bend / 2));
+  };
+  if (!in_range(x)) x = from;
+  auto rank = rank_of(x);
+  for (int step = 0; step < tuning::calibration::kMostGridSteps; ++step) {
+    const Vec last = x;
+    int tried = 0;
+    for_each_neighbour(last, {}, model, set, [&](const Vec& point) {
+      if (const auto own = rank_of(point);
+          own < rank && in_range(point) && set.contains(point, model.scales))
+        std::tie(x, rank) = std::pair(point, own);
+      return ++tried < tuning::calibration::kMostGridTrials;
+    });
+    if (x == last) break;
+  }
+  return x;
 }
 
 }  // namespace riskmin::detail

@@ -26,4 +26,10 @@ std::optional<GridPoint> complete(const Vec& x, const LocalModel& model, const F
 void for_each_neighbour(const Vec& x, const Vec& means, const LocalModel& model,
                         const FeasibleSet& set, const std::function<bool(const Vec&)>& take);
 
+/// Walks from x to the point that is best by the model: first by how far it is over the limits, and
+/// then by the objective with the Lagrangian's curvature. It stays among the neighbours of `from`
+/// and the points within `distance` of it in the model's metric, and makes no call.
+Vec descend_on_grid(Vec x, const LocalModel& model, const FeasibleSet& set, const Vec& from,
+                    double distance);
+
 }  // namespace riskmin::detail

@@ -17,12 +17,13 @@ struct Response {
   Mat hessian;
   double slope_error = 0;
   double deviation = 0;  ///< Of one call.
+  double mean = 0;       ///< Over the cloud.
 
   [[nodiscard]] double at(const Vec& z) const { return level + z.dot(gradient + hessian * z / 2); }
 };
 
 inline void transfer(Archive& archive, Response& r) {
-  archive(r.level, r.gradient, r.hessian, r.slope_error, r.deviation);
+  archive(r.level, r.gradient, r.hessian, r.slope_error, r.deviation, r.mean);
 }
 
 /// The one in which a cloud of this shape is round.

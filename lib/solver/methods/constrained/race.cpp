@@ -16,7 +16,12 @@ constexpr double kWrongRaceBound = tuning::constrained::kWrongBound / tuning::ra
 /// On the samples that both have had.
 Observed difference_of(const Vec& a, const Vec& b) {
   const Index common = std::min(a.size(), b.size());
-  return Observed::of(a.head(common) - b.head(common));
+  Observed seen = Observed::of(a.head(common) - b.head(common));
+  // Random values may differ by a constant on a few samples, as they do on one side of a kink.
+  const double square = seen.mean * seen.mean;
+  if (seen.variance < tuning::kEpsilon * square && Observed::of(a).variance > 0)
+    seen.variance = square;
+  return seen;
 }
 
 bool is_surely_positive(const Observed& seen) {
@@ -32,8 +37,8 @@ Vec Race::Runner::scores() const {
   return responses.transpose() * factors;
 }
 
-Race::Race(const std::vector<Vec>& points, LocalModel model, const FeasibleSet& set, Index limits,
-           double calls)
+Race::Race(const std::vector<Verdict>& points, LocalModel model, const FeasibleSet& set,
+           Index limits, double calls)
     : model_(std::move(model)) {
   using namespace tuning::race;
   const double wanted = std::max(kFewestNeighbours, 2 * set.whole().sum());
@@ -41,10 +46,15 @@ Race::Race(const std::vector<Vec>& points, LocalModel model, const FeasibleSet& 
       std::clamp(std::floor(calls / (kRounds * wanted)), kFewestSamples, kMostFirstSamples);
   first_samples_ = static_cast<Index>(samples);
   neighbours_ = static_cast<Index>(std::clamp(2 * calls / (kRounds * samples), 2.0, wanted));
-  runners_.push_back({points.front(), Vec::Constant(limits, kUnknown), Mat(1 + limits, 0)});
-  if (const auto first = complete(points.front(), model_, set); first && !model_.empty())
+  runners_.push_back({points.front().x, Vec::Constant(limits, kUnknown), Mat(1 + limits, 0)});
+  if (const auto first = complete(points.front().x, model_, set); first && !model_.empty())
     runners_.front() = {first->x, first->prices, Mat(1 + limits, 0)};
-  for (const Vec& x : points) enter(x, set);
+  for (const Verdict& point : points) {
+    enter(point.x, set);
+    for (Runner& runner : runners_) {
+      if (runner.x == point.x && !runner.known.feasible) runner.known = point;
+    }
+  }
 }
 
 bool Race::enter(const Vec& x, const FeasibleSet& set) {
@@ -67,7 +77,14 @@ bool Race::enter_neighbours(const FeasibleSet& set) {
   const Vec ahead = x + 2 * (x - runners_[previous_leader_].x).cwiseProduct(set.whole());
   Index entered = enter(ahead, set) ? 1 : 0;
   for_each_neighbour(x, means, model_, set, [&](const Vec& point) {
-    if (enter(point, set)) ++entered;
+    Index j = 0;
+    const bool single = (point - x).cwiseAbs().maxCoeff(&j) == (point - x).lpNorm<1>();
+    const Vec units = Vec::Ones(x.size());
+    const bool blocked = single && !complete(point, model_, set);
+    const std::optional<Vec> mended =
+        blocked ? set.nearest_after_step(x, j, point[j] - x[j], {units.asDiagonal(), units})
+                : point;
+    if (mended && enter(*mended, set)) ++entered;
     return entered < neighbours_;
   });
   runners_[leader_].has_led = true;
@@ -75,24 +92,60 @@ bool Race::enter_neighbours(const FeasibleSet& set) {
   return entered > 0;
 }
 
-Race::Standing Race::standing_of(const Runner& runner, const Replications& replications) const {
-  const std::vector<Observed> seen = observed_rows(runner.responses);
+std::vector<Observed> Race::observed(const Runner& runner, const Replications& replications) const {
+  std::vector<Observed> seen = observed_rows(runner.responses);
+  for (Index k = 0; k < model_.limits(); ++k) {
+    Observed& limit = seen[static_cast<std::size_t>(1 + k)];
+    if (replications.is_random(k)) limit = with_prior(limit, model_.limit(k).deviation);
+  }
+  return seen;
+}
+
+Race::Standing Race::standing_of(const Runner& runner, const Replications& replications,
+                                 double calls_left) const {
+  const std::vector<Observed> seen = observed(runner, replications);
   if (2 * seen.front().count < static_cast<double>(runner.responses.cols()) ||
       seen.front().count == 0)
     return {.out = runner.responses.cols() > 0, .violation = tuning::kInfinity};
+  if (runner.known.feasible) return {.sure = true};
   const Verdict verdict = replications.judge(runner.x, seen, kWrongRaceBound);
   const Vec margins = replications.margins(seen, verdict.means, verdict.errors, kWrongRaceBound);
+  const double shrinking = std::sqrt(
+      seen.front().count / (seen.front().count + (tuning::race::kLeaderShare * calls_left)));
   Standing standing{.sure = true};
   for (Index k = 0; k < margins.size(); ++k) {
     if (!std::isnan(runner.prices[k])) continue;
     const Observed& limit = seen[static_cast<std::size_t>(1 + k)];
     standing.sure = standing.sure && limit.mean + margins[k] <= 0;
-    standing.out = standing.out || is_surely_positive(limit);
+    standing.out = standing.out || is_surely_positive(Observed::of(runner.responses.row(1 + k)));
     const double unit =
         model_.empty() ? 0 : std::hypot(model_.limit(k).deviation, model_.limit(k).gradient.norm());
-    standing.violation += std::max(0.0, limit.mean) / (unit > 0 ? unit : 1);
+    const double last_margin =
+        limit.count > 1
+            ? shrinking * std::min(margins[k], tuning::kSignificantErrors * limit.error())
+            : 0;
+    standing.violation += std::max(0.0, limit.mean + last_margin) / (unit > 0 ? unit : 1);
   }
   return standing;
+}
+
+// The search has seen more than a runner's first few samples, so its model has a say.
+double Race::believed_gain(const Runner& holder, const Runner& challenger,
+                           const Observed& seen) const {
+  using namespace tuning::race;
+  if (model_.empty() || seen.variance == 0) return seen.mean;
+  const Vec from = model_.z_of(holder.x);
+  const Vec to = model_.z_of(challenger.x);
+  const Response& objective = model_.responses.front();
+  double predicted = objective.at(from) - objective.at(to);
+  for (Index k = 0; k < model_.limits(); ++k) {
+    if (holder.prices[k] > 0)
+      predicted += holder.prices[k] * (model_.limit(k).at(from) - model_.limit(k).at(to));
+  }
+  const double error =
+      std::hypot(objective.slope_error * (to - from).norm(), kModelError * predicted);
+  const double samples = std::fmin(seen.variance / (error * error), kMostModelSamples);
+  return ((seen.count * seen.mean) + (samples * predicted)) / (seen.count + samples);
 }
 
 // A challenger with fewer samples than the holder must win beyond the noise.
@@ -104,7 +157,9 @@ std::size_t Race::best_of(const std::vector<std::size_t>& entrants, std::size_t 
   for (const std::size_t k : entrants) {
     Vec own = runners_[k].scores();
     const Observed gain = difference_of(scores, own);
-    if (samples(k) >= samples(holder) ? !(gain.mean > 0) : !is_surely_positive(gain)) continue;
+    if (!(believed_gain(runners_[holder], runners_[k], gain) > 0) ||
+        (samples(k) < samples(holder) && !is_surely_positive(gain)))
+      continue;
     holder = k;
     scores = std::move(own);
   }
@@ -112,12 +167,13 @@ std::size_t Race::best_of(const std::vector<std::size_t>& entrants, std::size_t 
 }
 
 /// Chooses the leader and the winner, and returns those that need more samples.
-std::vector<std::size_t> Race::rank(const Replications& replications) {
+std::vector<std::size_t> Race::rank(const Replications& replications, double calls_left) {
   std::vector<Standing> standings;
   std::vector<std::size_t> sure;
   std::vector<std::size_t> likely;
   for (std::size_t k = 0; k < runners_.size(); ++k) {
-    const Standing& standing = standings.emplace_back(standing_of(runners_[k], replications));
+    const Standing& standing =
+        standings.emplace_back(standing_of(runners_[k], replications, calls_left));
     if (standing.sure) sure.push_back(k);
     if (standing.violation == 0) likely.push_back(k);
   }
@@ -179,7 +235,7 @@ std::vector<Index> Race::plan_second_look(const FeasibleSet& set) const {
 
 bool Race::advance(Replications& replications, const FeasibleSet& set, std::uint64_t calls_left) {
   if (calls_left == 0 || settled_) return false;
-  const std::vector<std::size_t> racing = rank(replications);
+  const std::vector<std::size_t> racing = rank(replications, static_cast<double>(calls_left));
   // A newcomer is of no use unless the calls can still bring it level with the leader.
   const Index level =
       std::max(runners_[leader_].responses.cols() / 2, first_samples_ * neighbours_);
@@ -189,8 +245,9 @@ bool Race::advance(Replications& replications, const FeasibleSet& set, std::uint
   std::vector<Index> more = plan(racing);
   if (std::ranges::max(more) == 0 && !entered) more = plan_second_look(set);
   settled_ = std::ranges::max(more) == 0 && affordable;
+  const Index before = spent_;
   if (!call(replications, std::move(more), calls_left)) return false;
-  rank(replications);
+  rank(replications, static_cast<double>(calls_left) - static_cast<double>(spent_ - before));
   return true;
 }
 
@@ -228,7 +285,10 @@ bool Race::call(Replications& replications, std::vector<Index> more, std::uint64
 }
 
 Verdict Race::verdict(const Replications& replications) const {
-  return replications.judge(x(), observed_rows(runners_[winner_].responses), kWrongRaceBound);
+  const Runner& winner = runners_[winner_];
+  const Verdict own = replications.judge(x(), observed(winner, replications), kWrongRaceBound);
+  const bool knows_more = winner.known.x.size() > 0 && replications.limits() > 0 && !own.feasible;
+  return winner.known.feasible || knows_more ? winner.known : own;
 }
 
 }  // namespace riskmin::detail

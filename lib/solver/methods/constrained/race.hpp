@@ -14,8 +14,9 @@ namespace riskmin::detail {
 class Race {
  public:
   Race() = default;
-  /// The points lie in the set, and the first leads. It plans for about this many calls.
-  Race(const std::vector<Vec>& points, LocalModel model, const FeasibleSet& set, Index limits,
+  /// The points lie in the set, and the first leads. Those that are feasible need not prove it
+  /// again. It plans for about this many calls.
+  Race(const std::vector<Verdict>& points, LocalModel model, const FeasibleSet& set, Index limits,
        double calls);
 
   /// One round of at most `calls_left` calls. False if there was none to make.
@@ -33,11 +34,12 @@ class Race {
     Vec prices;     ///< See `GridPoint`.
     Mat responses;  ///< On the race's first samples.
     bool has_led = false;
+    Verdict known{};  ///< From before the race.
 
     /// The objective, with what the limits that have a price would cost.
     [[nodiscard]] Vec scores() const;
     friend void transfer(Archive& archive, Runner& r) {
-      archive(r.x, r.prices, r.responses, r.has_led);
+      archive(r.x, r.prices, r.responses, r.has_led, r.known);
     }
   };
 
@@ -45,7 +47,8 @@ class Race {
   struct Standing {
     bool sure = false;
     bool out = false;
-    double violation = 0;  ///< In deviations of a call, and 0 if the means are within the limits.
+    double violation =
+        0;  ///< In deviations of a call, and 0 if the calls left could prove it feasible.
   };
 
   friend void transfer(Archive& archive, Race& r) {
@@ -55,10 +58,15 @@ class Race {
                      std::max({r.leader_, r.previous_leader_, r.winner_}) < r.runners_.size());
   }
 
-  [[nodiscard]] Standing standing_of(const Runner& runner, const Replications& replications) const;
+  [[nodiscard]] Standing standing_of(const Runner& runner, const Replications& replications,
+                                     double calls_left) const;
+  [[nodiscard]] std::vector<Observed> observed(const Runner& runner,
+                                               const Replications& replications) const;
+  [[nodiscard]] double believed_gain(const Runner& holder, const Runner& challenger,
+                                     const Observed& seen) const;
   [[nodiscard]] std::size_t best_of(const std::vector<std::size_t>& entrants,
                                     std::size_t holder) const;
-  std::vector<std::size_t> rank(const Replications& replications);
+  std::vector<std::size_t> rank(const Replications& replications, double calls_left);
   bool enter(const Vec& x, const FeasibleSet& set);
   bool enter_neighbours(const FeasibleSet& set);
   [[nodiscard]] std::vector<Index> plan(const std::vector<std::size_t>& racing) const;

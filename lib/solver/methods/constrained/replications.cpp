@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "lib/solver/statistics/quantiles.hpp"
 #include "lib/solver/tuning_constrained.hpp"
 #include "riskmin/rng.hpp"
 
@@ -12,6 +13,13 @@ namespace riskmin::detail {
 std::vector<Observed> observed_rows(const Mat& responses) {
   std::vector<Observed> seen;
   for (const auto row : responses.rowwise()) seen.push_back(Observed::of(row));
+  return seen;
+}
+
+Observed with_prior(Observed seen, double deviation) {
+  using tuning::calibration::kPriorCalls;
+  seen.variance += kPriorCalls / (kPriorCalls + seen.count) *
+                   std::max(0.0, (deviation * deviation) - seen.variance);
   return seen;
 }
 
@@ -55,6 +63,20 @@ std::vector<Observed> Replications::observe(const Vec& x, std::uint64_t count) {
   return observed_rows(responses);
 }
 
+Verdict Replications::better_of(const Vec& first, const Vec& second, std::uint64_t count) {
+  const auto each = static_cast<Index>(count);
+  Mat points(first.size(), 2 * each);
+  points << first.replicate(1, each), second.replicate(1, each);
+  const std::uint64_t begin = fresh(count);
+  std::vector<std::uint64_t> samples;
+  for (std::uint64_t k = 0; k < 2 * count; ++k) samples.push_back(begin + (k % count));
+  const Mat values = call(points, std::move(samples)).responses.reshaped(each, 2);
+  const Observed gain = Observed::of(values.col(0) - values.col(1));
+  const bool gains = gain.mean > tuning::kSignificantErrors * gain.error();
+  return judge(gains ? second : first, {Observed::of(values.col(gains ? 1 : 0))},
+               tuning::constrained::kWrongBound);
+}
+
 void Replications::note_rises(const Mat& responses) {
   for (Index k = 0; k < limits(); ++k) {
     const double mean = Observed::of(responses.row(1 + k)).mean;
@@ -67,8 +89,13 @@ Vec Replications::margins(const std::vector<Observed>& seen, const Vec& means, c
   const auto near = (means + tuning::constrained::kNearLimit * errors).tail(limits()).array() > 0;
   const double each = wrong / static_cast<double>(std::max<Index>(1, near.count()));
   return Vec::NullaryExpr(limits(), [&](Index k) {
-    return upper_margin(seen[static_cast<std::size_t>(1 + k)], errors[1 + k], each,
-                        std::max(rises_[k], indicators_[k]));
+    const Observed& own = seen[static_cast<std::size_t>(1 + k)];
+    const double margin =
+        upper_margin(own, errors[1 + k], each, std::max(rises_[k], indicators_[k]));
+    if (indicators_[k] == 0 || !(limits_[k] > 0 && limits_[k] < 1)) return margin;
+    // At its limit an indicator's variance is known, which gives Wilson's bound.
+    return std::max(margin, student_bound(own.count + tuning::calibration::kPriorCalls, each) *
+                                std::sqrt(limits_[k] * (1 - limits_[k]) / own.count));
   });
 }
 

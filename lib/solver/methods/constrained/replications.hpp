@@ -34,6 +34,9 @@ class Replications {
   Table call(const Mat& points, std::vector<std::uint64_t> samples, bool gradients = false);
   /// The responses at one point, on samples that nothing has used.
   std::vector<Observed> observe(const Vec& x, std::uint64_t count);
+  /// For a problem without limits: `first`, unless `second` is better beyond the noise on the same
+  /// new samples.
+  Verdict better_of(const Vec& first, const Vec& second, std::uint64_t count);
   /// Sets this many samples aside, and returns the first.
   std::uint64_t fresh(std::uint64_t count) { return (samples_ += count) - count; }
 
@@ -43,6 +46,8 @@ class Replications {
   [[nodiscard]] double natural_size(Index k) const {
     return std::max(std::abs(limits_[k]), indicators_[k]);
   }
+  /// Whether the output has ever varied at one point, or may be an indicator.
+  [[nodiscard]] bool is_random(Index k) const { return rises_[k] > 0 || indicators_[k] > 0; }
   /// Learns how far each output can rise above its mean, from calls at one point.
   void note_rises(const Mat& responses);
   /// For each limit, how far its mean may lie above these estimates. All limits that are near hold
@@ -65,5 +70,7 @@ class Replications {
 };
 
 std::vector<Observed> observed_rows(const Mat& responses);
+/// A few calls may all lack what is rare, so the `deviation` that the search has seen counts too.
+Observed with_prior(Observed seen, double deviation);
 
 }  // namespace riskmin::detail

@@ -153,8 +153,8 @@ FittedQuadratic ResponseData::fit(LocalModel& model, Index limits, const Vec& mu
     const Vec levels = values.row(k).transpose() - predictions_of(fit, near.z);
     const double level = levels.dot(near.weights);
     const double variance = (levels.array() - level).square().matrix().dot(near.weights);
-    model.responses.push_back(
-        {level, fit.gradient, fit.hessian, fit.slope_error, std::sqrt(variance)});
+    model.responses.push_back({level, fit.gradient, fit.hessian, fit.slope_error,
+                               std::sqrt(variance), values.row(k).dot(near.weights)});
   }
   if (uses_gradients_)
     lagrangian = refit_to_slopes(lagrangian, near.z, slopes, near.weights, near.distinct_samples);

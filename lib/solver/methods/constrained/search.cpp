@@ -68,6 +68,19 @@ void Search::limit_shape(const FeasibleSet& set) {
     confine(x_, scales_, {tuning::cloud::kCautiousWidth, tuning::cloud::kPairedDeviationsToBound},
             set.region(), shape_);
   }
+  // As at a bound: points that reach far across a constraint that binds tell little of moves along
+  // it.
+  const Inequalities& rows = set.linear();
+  for (Index k = 0; k < rows.count() && !blind_; ++k) {
+    if (rows.lower[k] == rows.upper[k]) continue;
+    const double at = rows.normals.row(k).dot(x_);
+    const double room =
+        std::min(at - rows.lower[k], rows.upper[k] - at) / tuning::cloud::kPairedDeviationsToBound;
+    const double usual =
+        rows.normals.row(k).transpose().cwiseProduct(shape_.rowwise().norm()).norm();
+    narrow(rows.normals.row(k) * shape_, std::max(room, usual / tuning::cloud::kRangeAtBound),
+           shape_);
+  }
   if (set.whole().isZero(0)) return;
   // Rounding spreads the points anyway, and no direction is thinner than that spread.
   const Mat spread =
@@ -115,11 +128,12 @@ Search::Round Search::call(Replications& replications, const FeasibleSet& set, I
 // A quadratic cannot follow an explosion, and one such call would outweigh all others.
 void Search::tame(Mat& responses, Index each, const Replications& replications) {
   using namespace tuning::search;
-  if (usual_.size() == 0) usual_ = Vec::Zero(replications.limits());
+  if (usual_.size() == 0) usual_ = depths_ = Vec::Zero(replications.limits());
   Index exploded = 0;
   for (Index k = 0; k < usual_.size(); ++k) {
     const Vec all = responses.row(1 + k)(Eigen::seqN(0, responses.cols() / each, each));
     const Vec centres = all(finite_indices_of(all));
+    for (const double value : responses.row(1 + k)) depths_[k] = std::fmax(depths_[k], -value);
     if (centres.size() == 0) continue;
     const double size = centres.cwiseAbs().maxCoeff();
     if (median_of(centres) <= 0) usual_[k] = std::max(usual_[k], size);
@@ -176,6 +190,42 @@ bool Search::leave_blindness(const Round& round) {
   return true;
 }
 
+// A wait or a chance has a floor, and levels off towards it. No quadratic follows that over a cloud
+// in which it changes by much more than its height above the floor.
+double Search::largest_size_factor() const {
+  using namespace tuning::search;
+  double factor = tuning::kInfinity;
+  for (Index k = 0; k < model_.limits(); ++k) {
+    const Response& limit = model_.limit(k);
+    const double allowed =
+        depths_[k] + std::max(0.0, limit.level) + (tuning::kSignificantErrors * limit.slope_error);
+    if (depths_[k] > 0 && multipliers_[k] > 0)
+      factor = std::min(factor, std::sqrt(allowed / limit.gradient.norm()));
+  }
+  return std::max(factor, tuning::cloud::kFastShrinking);
+}
+
+// Such an output falls about exponentially, so its slope and its variance are in proportion to its
+// height. This is that height at the limit over its mean in the cloud.
+double Search::flattening(Index k) const {
+  if (model_.empty() || !(depths_[k] > 0)) return 1;
+  return std::max(tuning::search::kMostFlattening,
+                  depths_[k] / (depths_[k] + std::max(0.0, model_.limit(k).mean)));
+}
+
+LocalModel Search::model() const {
+  LocalModel model = model_;
+  for (Index k = 0; k < model.limits(); ++k) {
+    Response& limit = model.limit(k);
+    limit.level *= flattening(k);
+    limit.gradient *= flattening(k);
+    limit.hessian *= flattening(k);
+    limit.slope_error *= flattening(k);
+    limit.deviation *= std::sqrt(flattening(k));
+  }
+  return model;
+}
+
 void Search::step(const FittedQuadratic& lagrangian, const FeasibleSet& set) {
   using namespace tuning::cloud;
   using namespace tuning::search;
@@ -216,7 +266,8 @@ void Search::step(const FittedQuadratic& lagrangian, const FeasibleSet& set) {
   const bool grows = lagrangian.gradient.isZero(0) || (is_long && goes_on);
   const double settling =
       data_.has_few_points(z.size()) ? 1 : paired_size_factor(lagrangian, data_.used());
-  reshape(model_.axes, model_.curvatures, grows ? kFastGrowth : settling, scales_, shape_);
+  reshape(model_.axes, model_.curvatures,
+          std::min(grows ? kFastGrowth : settling, largest_size_factor()), scales_, shape_);
   last_move_ = found->x - x_;
   x_ = found->x;
   if (is_long && goes_on) scales_ = scales_.cwiseMax(x_.cwiseAbs());

@@ -24,9 +24,9 @@ class Search {
   [[nodiscard]] const Vec& x() const { return x_; }
   [[nodiscard]] const Vec& scales() const { return scales_; }
   [[nodiscard]] FeasibleSet::Metric metric() const { return metric_of(shape_, scales_); }
-  /// It is empty until there has been a fit.
-  [[nodiscard]] const LocalModel& model() const { return model_; }
-  [[nodiscard]] const Vec& multipliers() const { return multipliers_; }
+  /// Its outputs have the slopes that they have at their limits. It is empty before the first fit.
+  [[nodiscard]] LocalModel model() const;
+  [[nodiscard]] double multiplier(Index k) const { return multipliers_[k] / flattening(k); }
   /// The objective at the last round's centre.
   [[nodiscard]] const Observed& centre() const { return centre_; }
   [[nodiscard]] bool can_move() const { return shape_.cols() > 0; }
@@ -41,7 +41,7 @@ class Search {
  private:
   friend void transfer(Archive& archive, Search& s) {
     archive(s.x_, s.last_good_, s.scales_, s.shape_, s.last_move_, s.data_, s.model_,
-            s.multipliers_, s.usual_, s.centre_, s.loss_, s.rounds_, s.failed_rounds_,
+            s.multipliers_, s.usual_, s.depths_, s.centre_, s.loss_, s.rounds_, s.failed_rounds_,
             s.short_moves_, s.blind_, s.improving_);
   }
 
@@ -58,6 +58,8 @@ class Search {
   void tame(Mat& responses, Index each, const Replications& replications);
   bool centre_holds(const Round& round, Replications& replications);
   bool leave_blindness(const Round& round);
+  [[nodiscard]] double largest_size_factor() const;
+  [[nodiscard]] double flattening(Index k) const;
   void step(const FittedQuadratic& lagrangian, const FeasibleSet& set);
 
   Vec x_;
@@ -68,8 +70,9 @@ class Search {
   ResponseData data_;
   LocalModel model_;
   Vec multipliers_;
-  Vec usual_;  ///< For each limit, how far from it an output has been at centres that mostly met
-               ///< it.
+  Vec usual_;   ///< For each limit, how far from it an output has been at centres that mostly met
+                ///< it.
+  Vec depths_;  ///< For each limit, how far below it an output has been at all.
   Observed centre_;
   double loss_ = 0;
   std::uint64_t rounds_ = 0;
