@@ -25,6 +25,14 @@ Monitor& stop_on_signals() {
   return signalled_run;
 }
 
+void stop_on_hangup() {
+  struct sigaction action{};
+  ::sigaction(SIGHUP, nullptr, &action);
+  if (action.sa_handler == SIG_IGN) return;
+  ::sigaction(SIGINT, nullptr, &action);
+  ::sigaction(SIGHUP, &action, nullptr);
+}
+
 const std::atomic<bool>& stop_was_signalled() { return signalled; }
 
 }  // namespace riskmin::cli

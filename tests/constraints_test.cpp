@@ -1,9 +1,10 @@
 // Limits on means, linear and nonlinear constraints, whole numbers and failing replications.
 
+#include <algorithm>
 #include <atomic>
 #include <boost/random/normal_distribution.hpp>
 #include <cmath>
-#include <numbers>
+#include <limits>
 
 #include "examples/models/service_levels.hpp"
 #include "riskmin/riskmin.hpp"
@@ -217,6 +218,86 @@ TEST_CASE("the fewest servers that meet a limit are those of Erlang's formula") 
   CHECK(queue.exact_wait(result.x - Eigen::Vector2d(1, 0)) > Staffing::kWait);
 }
 
+TEST_CASE("a limit on a fine grid is reached from far inside") {
+  const FillRate shop;
+  for (std::uint64_t seed = 0; seed < 5; ++seed) {
+    const Result result = solve(shop, 2 * shop.means,
+                                {.max_calls = 4000,
+                                 .seed = seed,
+                                 .constraint = {.lower = {0}},
+                                 .mean_at_most = {FillRate::kUnmet},
+                                 .integrality = {1}});
+    REQUIRE(result.usable());
+    const riskmin::LimitedMean& unmet = result.means.at(0);
+    CHECK(std::abs(shop.exact_unmet(result.x) - unmet.mean) < 4 * unmet.error);
+    // The least cost is 815, and the margin adds about 2%.
+    CHECK(shop.costs.dot(result.x) < 1.06 * 815);
+  }
+}
+
+TEST_CASE("a few calls that lack an output's high values prove no whole point feasible") {
+  // The mean is 60 / 2^x, so 5 is the least x within the limit of 2.
+  const auto spiky = [](ConstVectorRef x, Rng& rng, Outputs& out) {
+    out[0] = rng() % 4 == 0 ? 240 / std::exp2(x[0]) : 0;
+    return x[0];
+  };
+  int wrong = 0;
+  for (std::uint64_t seed = 0; seed < 100; ++seed) {
+    const Result result = solve(spiky, Vector::Constant(1, 9),
+                                {.max_calls = 300,
+                                 .seed = seed,
+                                 .constraint = {.lower = {1}},
+                                 .mean_at_most = {2},
+                                 .integrality = {1}});
+    if (result.usable() && result.x[0] < 5) ++wrong;
+  }
+  CHECK(wrong <= 5);
+}
+
+TEST_CASE("whole numbers move along an equation that no small step keeps") {
+  const auto distance = [](ConstVectorRef x, Rng&) {
+    return (x - Eigen::Vector3d(4, 39, 6)).squaredNorm();
+  };
+  const Result result =
+      solve_plain(distance, Vector::Ones(3),
+                  {.max_calls = 1000,
+                   .constraint = {.lower = {0}, .linear = {{{3, 2, 5}, 120, 120}}},
+                   .integrality = {1}});
+  CHECK(result.x == Eigen::Vector3d(4, 39, 6));
+}
+
+TEST_CASE("whole numbers that start at a bound also try the middle of their ranges") {
+  const auto distance = [](ConstVectorRef x, Rng& rng) {
+    return (x.array() - 60).square().sum() + noise(rng);
+  };
+  const Result result = solve_plain(
+      distance, Vector::Zero(40),
+      {.max_calls = 40, .constraint = {.lower = {0}, .upper = {100}}, .integrality = {1}});
+  CHECK(result.x.mean() > 45);
+}
+
+TEST_CASE("a start far from a nonlinear equation joins it nearby") {
+  const auto volume = [](std::span<const double> x) { return x[0] * x[0] * x[1]; };
+  const auto surface = [](ConstVectorRef x, Rng& rng) {
+    return x[0] * (x[0] + x[1]) * (1 + (noise(rng) / 5));
+  };
+  const Result result = solve_plain(
+      surface, Vector::Ones(2),
+      {.max_calls = 200, .constraint = {.lower = {0.1}, .nonlinear = {{volume, 250, 250}}}});
+  CHECK((result.x - Eigen::Vector2d(5, 10)).norm() < 1);
+}
+
+TEST_CASE("failed calls beside a limit draw a warning") {
+  const auto censored = [](ConstVectorRef x, Rng& rng, Outputs& out) {
+    const double value = bowl_and_sum(x, rng, out);
+    return out[0] > 4 ? kEndless : value;
+  };
+  const Result result = solve(censored, Vector::Zero(3), {.max_calls = 500, .mean_at_most = {3}});
+  CHECK(std::ranges::any_of(result.warnings, [](const std::string& text) {
+    return contains(text, "leave out the calls that failed");
+  }));
+}
+
 TEST_CASE("a constrained run has the same bits on any threads, and after a stop at any iteration") {
   Options options{.max_calls = 600, .mean_at_most = {3}};
   options.integrality = GENERATE(std::vector{0}, std::vector{1}, std::vector{1, 0, 0});
@@ -235,6 +316,58 @@ TEST_CASE("a constrained run has the same bits on any threads, and after a stop 
     CHECK(resumed.x == whole.x);
     CHECK(resumed.calls == whole.calls);
     CHECK(resumed.means.at(0).mean == whole.means.at(0).mean);
+  }
+}
+
+TEST_CASE("a run that resumes in another set keeps to that, and finds its best point") {
+  const double upper = GENERATE(1.0, 9.0);
+  std::atomic<bool> outside = false;
+  double largest = 2;
+  const auto f = [&](ConstVectorRef x, Rng& rng) {
+    if (x.maxCoeff() > largest) outside = true;
+    return bowl_value(x, rng);
+  };
+  const testing::TempFile file;
+  solve_plain(f, Vector::Constant(3, 2),
+              {.max_calls = 3000,
+               .constraint = {.upper = {2}},
+               .checkpoint = file.path(),
+               .integrality = {1}});
+  largest = upper;
+  const Result resumed =
+      solve_plain(f, Vector::Ones(3),
+                  {.max_calls = 9000, .constraint = {.upper = {upper}}, .resume = file.path()});
+  CHECK_FALSE(outside);
+  CHECK(resumed.x == Eigen::Vector3d(1, 2, 3).cwiseMin(upper));
+}
+
+TEST_CASE("a risk measure is only called on the grid, and calls that all fail are no success") {
+  std::atomic<bool> off_grid = false;
+  const auto f = [&](ConstVectorRef x, Rng& rng) {
+    if (x[0] != std::round(x[0])) off_grid = true;
+    return std::abs(x[0] - 3 - noise(rng));
+  };
+  CHECK(
+      solve_plain(f, Vector::Constant(1, 5.5), {.max_calls = 3000, .cvar = 0.8, .integrality = {1}})
+          .x[0] == 3);
+  CHECK_FALSE(off_grid);
+  const auto broken = [](ConstVectorRef, Rng&) { return kEndless; };
+  CHECK(solve_plain(broken, Vector::Ones(2), {.max_calls = 100, .integrality = {1}}).status ==
+        Status::non_finite);
+}
+
+TEST_CASE("a limit is kept by the whole entry if an equation ties the other to it") {
+  const auto f = [](ConstVectorRef x, Rng& rng, Outputs& out) {
+    out[0] = x[1] + noise(rng);
+    return x[0];
+  };
+  for (std::uint64_t seed = 0; seed < 6; ++seed) {
+    const Options options{.max_calls = 1000,
+                          .seed = seed,
+                          .constraint = {.linear = {{{1, 1}, 20, 20}}},
+                          .mean_at_most = {9.6},
+                          .integrality = {1, 0}};
+    CHECK((solve(f, Eigen::Vector2d(18, 2), options).x - Eigen::Vector2d(11, 9)).norm() < 1e-6);
   }
 }
 

@@ -167,7 +167,7 @@ TEST_CASE("the interval of the value at the answer covers, with common numbers o
     const double slope = unit_noise(rng);
     return (x.array() - 2).square().sum() + (slope * (x[0] - x[1])) + unit_noise(rng);
   });
-  constexpr std::uint64_t kRuns = 200;
+  constexpr std::uint64_t kRuns = 600;
   double covered = 0;
   for (std::uint64_t seed = 0; seed < kRuns; ++seed) {
     const auto result =

@@ -18,6 +18,8 @@ WHOLE = (
     *("AMUSEMENTPARK-1", "CONTAM-1", "DUALSOURCING-1", "EXAMPLE-2"),
     *("HOTEL-1", "IRONORE-1", "RMITD-1", "TABLEALLOCATION-1"),
 )
+# Not one run ended within five minutes.
+TOO_SLOW = {("DASSO", "HOTEL-1")}
 # SimOpt's generator has streams for the macroreplications, and these are far from those.
 CMA_STREAM, CHECK_STREAM = 500, 1000
 
@@ -106,7 +108,7 @@ def answers(name: str, solver: str, runs: int, pool: Any) -> list[Any]:
     if solver == "riskmin":
         chosen = {"solver": Riskmin(constraints=constraints_of(name, problem))}
     experiment = ProblemSolver(problem_name=name, create_pickle=False, **chosen)
-    if experiment.check_compatibility():
+    if experiment.check_compatibility() or (solver, name) in TOO_SLOW:
         return []
     try:
         experiment.run(runs)

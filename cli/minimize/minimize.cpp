@@ -80,6 +80,7 @@ int run(const MinimizeCommand& command) {
   const Arguments arguments(command.program, command.start.size());
   SimulatorProgram program(arguments, command.call_seconds, stop_was_signalled());
   options.monitor = &stop_on_signals();
+  stop_on_hangup();
   Progress progress(command.quiet, options, *options.monitor, &program.calls());
   if (!arguments.unused().empty())
     progress.say(fmt::format("warning: the program's arguments have no {}",

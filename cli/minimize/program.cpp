@@ -67,10 +67,29 @@ void SimulatorProgram::evaluate_each(const detail::CallList& calls) const {
   }
 }
 
+// Crashes end sooner than calls that work, so the verdict waits for all that are running.
+SimulatorProgram::Running::Running(const SimulatorProgram& program) : program_(program) {
+  std::unique_lock lock(program.mutex_);
+  const auto seems_broken = [&] {
+    return !program.has_succeeded_ && program.failed_seeds_.size() >= kMostFailedSeeds;
+  };
+  program.ended_.wait(lock, [&] { return program.running_ == 0 || !seems_broken(); });
+  if (seems_broken())
+    throw std::runtime_error("the first calls all failed: " + program.first_failure_);
+  ++program.running_;
+}
+
+SimulatorProgram::Running::~Running() {
+  const std::scoped_lock lock(program_.mutex_);
+  --program_.running_;
+  program_.ended_.notify_all();
+}
+
 void SimulatorProgram::call(std::span<const double> x, std::uint64_t seed,
                             std::span<double> row) const {
   if (stop_) throw detail::Cancelled();
   const std::vector<std::string> arguments = arguments_.filled(x, seed);
+  const Running running(*this);
   const Finished finished = run_process(arguments, call_seconds_, stop_);
   std::string failure =
       finished.failure.empty() ? read_row(finished.output, row) : finished.failure;
@@ -91,10 +110,7 @@ void SimulatorProgram::note(std::uint64_t seed, const std::string& failure) cons
   const std::scoped_lock lock(mutex_);
   has_succeeded_ = has_succeeded_ || failure.empty();
   if (first_failure_.empty()) first_failure_ = failure;
-  if (has_succeeded_) return;
-  failed_seeds_.insert(seed);
-  if (failed_seeds_.size() >= kMostFailedSeeds)
-    throw std::runtime_error("the first calls all failed: " + first_failure_);
+  if (!has_succeeded_) failed_seeds_.insert(seed);
 }
 
 std::string SimulatorProgram::first_failure() const {

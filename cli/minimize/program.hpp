@@ -3,6 +3,7 @@
 // An outside program as the library's objective.
 
 #include <atomic>
+#include <condition_variable>
 #include <mutex>
 #include <optional>
 #include <set>
@@ -36,6 +37,18 @@ class SimulatorProgram final : public detail::Samples, public detail::SampleFunc
   void evaluate_each(const detail::CallList& calls) const override;
 
  private:
+  /// Counts a call while it runs, and throws in its place if the program is broken.
+  class Running {
+   public:
+    explicit Running(const SimulatorProgram& program);
+    Running(const Running&) = delete;
+    Running& operator=(const Running&) = delete;
+    ~Running();
+
+   private:
+    const SimulatorProgram& program_;
+  };
+
   void call(std::span<const double> x, std::uint64_t seed, std::span<double> row) const;
   void note(std::uint64_t seed, const std::string& failure) const;
 
@@ -44,6 +57,8 @@ class SimulatorProgram final : public detail::Samples, public detail::SampleFunc
   const std::atomic<bool>& stop_;
   mutable std::atomic<std::uint64_t> calls_ = 0;
   mutable std::mutex mutex_;
+  mutable std::condition_variable ended_;
+  mutable std::size_t running_ = 0;
   mutable std::string first_failure_;
   mutable bool has_succeeded_ = false;
   mutable std::set<std::uint64_t> failed_seeds_;  ///< Until one has succeeded.

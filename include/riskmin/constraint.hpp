@@ -23,8 +23,8 @@ struct NonlinearConstraint {
   double upper = std::numeric_limits<double>::infinity();
 };
 
-/// Where x may lie. The objective is never called outside the bounds. For differences it may be
-/// called a little outside the other constraints.
+/// Where x may lie. The objective is never called outside the bounds. For slopes it may be
+/// called outside the other constraints, above all on both sides of a nonlinear equation.
 struct Constraint {
   /// One bound for each entry of x, or one for all, or none. Infinite bounds are fine.
   std::vector<double> lower{};

@@ -9,6 +9,7 @@
 #include "lib/run/call_journal.hpp"
 #include "lib/run/run.hpp"
 #include "lib/run/saving.hpp"
+#include "lib/solver/methods/methods.hpp"
 #include "lib/solver/subproblem/region.hpp"
 #include "riskmin/detail/solve.hpp"
 
@@ -93,10 +94,15 @@ Summary solve_here(SampleFunction& given, std::span<double> x, RunSettings setti
                                       "their kind of source");
   const Checkpoint* resume =
       checkpoint && checkpoint->resume(function.samples()) ? checkpoint.get() : nullptr;
-  const std::uint64_t calls = extra && resume == nullptr
-                                  ? start_measure(function, options, settings.communicator,
-                                                  observers.interrupt(), start, scales)
-                                  : 0;
+  bool measures = extra && resume == nullptr;
+  if (measures && needs_constrained(options)) {
+    const std::optional<Vec> first = constrained_start(options, region, start, scales, users);
+    measures = first.has_value();
+    start = first.value_or(start);
+  }
+  const std::uint64_t calls = measures ? start_measure(function, options, settings.communicator,
+                                                       observers.interrupt(), start, scales)
+                                       : 0;
   MeasuredFunction measured(function, options);
   FunctionModel model(extra || options.maximize ? measured : function,
                       static_cast<std::size_t>(start.size()), options.mean_at_most.size());

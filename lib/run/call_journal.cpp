@@ -4,6 +4,7 @@
 #include <zlib.h>
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
 #include <system_error>
 #include <utility>
@@ -125,7 +126,8 @@ void CallJournal::evaluate_each(const CallList& calls) const {
   rest.finished = [&](std::size_t k) {
     std::ranges::copy(rest.row(k), calls.row(places[k]).begin());
     const bool slow = clock.seconds() > kWorthKeeping * ++finished;
-    if (slow) append(calls, places[k]);
+    // A call that failed is made again, as the simulator may have been mended.
+    if (slow && std::isfinite(rest.row(k).front())) append(calls, places[k]);
     const std::scoped_lock lock(mutex_);
     slow_ = slow || !known_.empty();
     return !calls.finished || calls.finished(places[k]);

@@ -15,6 +15,11 @@ namespace constrained {
 inline constexpr double kFirstCycle = 100;
 inline constexpr double kCycleGrowth = 3;
 inline constexpr double kWorthACycle = 0.25;
+/// After this share of max_seconds, the rate of calls is known, and a cycle is to end by the next.
+inline constexpr double kTimeForRate = 0.1;
+inline constexpr double kPlannedTime = 0.9;
+/// Until then, the start gets at most this many calls.
+inline constexpr std::uint64_t kMostTimedStart = 20;
 /// Shares of a cycle: for the start, and for the value at a whole answer.
 inline constexpr double kStartShare = 0.01;
 inline constexpr double kValueShare = 0.03;

@@ -126,7 +126,7 @@ def serve(task: Task, pipe: Connection, others: list[Connection]) -> None:
     for other in others:
         other.close()
     # Ctrl-C is the parent's to handle, and a parent that is killed leaves no workers behind.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, lambda *_: None)  # Programs would inherit SIG_IGN.
     with contextlib.suppress(AttributeError):
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
     # All workers would otherwise draw the same numbers from NumPy's global generator.

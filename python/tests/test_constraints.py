@@ -1,4 +1,5 @@
 import runpy
+import time
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,16 @@ def test_whole_numbers_under_constraints_match_an_integer_program():
     result = riskmin.minimize(profit, np.ones(4), maximize=True, max_calls=4000, **limits)
     assert (room.A @ result.x <= room.ub).all()
     assert result.x @ gains >= -exact.fun - 1
+
+
+def test_a_time_budget_that_ends_first_still_leaves_calls_to_prove_the_limit():
+    def fun(x, rng):
+        time.sleep(0.002)  # So that the rate of calls hardly depends on the machine.
+        return x[0] ** 2, [1 - x[0] + 0.1 * rng.normal()]
+
+    result = riskmin.minimize(fun, [8], mean_at_most=[0], max_calls=1e6, max_seconds=5)
+    assert (result.status, result.success) == ("max_seconds", True)
+    assert result.x[0] < 2
 
 
 def test_limits_that_cannot_be_met_are_no_success():

@@ -103,6 +103,13 @@ class Minimize(Case):
         self.fails(1, "did not end within", "--call-seconds", 0.02, "--", "sleep", "9", "{x1}")
         self.fails(1, "cannot start", "--", self.folder / "absent", "{x1}")
 
+    def test_quick_crashes_do_not_outvote_calls_that_are_still_running(self):
+        script = "[ $(($0 % 2)) = 0 ] && exit 1; sleep 0.3; echo $1"
+        options = ("--integer", "all", "--max-calls", 5000, "--max-seconds", 1, "--workers", 50)
+        self.assertGreater(
+            minimize(*options, "--", "sh", "-c", script, "{seed}", "{x1}")["calls"], 0
+        )
+
     def test_wrong_usage_is_named(self):
         self.fails(2, "after --")
         self.fails(2, "there is no x3", "--", "echo", "{x3}")
@@ -147,10 +154,17 @@ class Minimize(Case):
         return process
 
     def test_ctrl_c_ends_the_children_and_prints_the_best_point(self):
+        self.check_stop(signal.SIGINT)
+
+    def test_so_does_a_closed_terminal(self):
+        self.addCleanup(signal.signal, signal.SIGHUP, signal.signal(signal.SIGHUP, signal.SIG_DFL))
+        self.check_stop(signal.SIGHUP)
+
+    def check_stop(self, cause):
         program, _, _, pids = self.hanging()
         process = self.start("--workers", 2, *program)
         wait_for(lambda: lines_of(pids))
-        process.send_signal(signal.SIGINT)
+        process.send_signal(cause)
         summary = json.loads(process.stdout.read())
         self.assertEqual((process.wait(), summary["status"]), (0, "stopped"))
         self.assertLess(math.dist(summary["x"], (3, 5)), 1.5)

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <stdexcept>
 
+#include "lib/samples/interrupt.hpp"
 #include "lib/solver/methods/constrained/calibration.hpp"
 #include "lib/solver/methods/constrained/race.hpp"
 #include "lib/solver/methods/constrained/search.hpp"
@@ -78,6 +79,7 @@ class Constrained final : public Controller {
     const std::uint64_t before = estimator_.calls();
     // The last boundary of a run that has ended is before its last calls, as in the other loops.
     if (stage_ != Stage::done && calls_until(1) > 0) at_boundary_(0);
+    fit_cycle_to_time();
     while (!work()) next_stage();
     batch_size_ = estimator_.calls() - before;
     row.samples = replications_.samples();
@@ -93,11 +95,17 @@ class Constrained final : public Controller {
   }
 
   void conclude(Summary& summary, bool /*interrupted*/) override {
+    const bool calibrating = stage_ == Stage::approach || (stage_ == Stage::calibration && !raced_);
+    if (calibrating && calibration_.has_verdict()) calibration_.fall_back(replications_);
     const Verdict last = current();
     if (stage_ != Stage::done) weigh(last);
     describe(best_, summary);
     x_ = best_.x;
     add_warnings(last.x, summary.warnings);
+    if (estimator_.calls() > 0 && estimator_.failed_calls() == estimator_.calls()) {
+      summary.status = Status::non_finite;
+      summary.message = "the objective was NaN or infinite";
+    }
     if (best_.feasible || replications_.limits() == 0 || !summary.usable()) return;
     summary.status = Status::infeasible;
     const bool seems_so = (best_.means.tail(replications_.limits()).array() <= 0).all();
@@ -117,9 +125,18 @@ class Constrained final : public Controller {
   void transfer(Sections& sections) override {
     if (sections.reading() && !sections.has("constrained"))
       throw std::invalid_argument("the checkpoint is of a run without such constraints");
-    sections("constrained", 1, stage_, cycle_begin_, cycle_end_, stage_begin_, batch_size_, x_,
-             best_, raced_, replications_, search_, race_, calibration_);
+    const Vec given = set_.fingerprint();
+    Vec stored = given;
+    sections("constrained", 1, stored, stage_, cycle_begin_, cycle_end_, stage_begin_, batch_size_,
+             x_, best_, raced_, replications_, search_, race_, calibration_);
+    if (!sections.reading()) return;
     has_point_ = true;
+    // What was learned in another set says nothing of what is best in this one.
+    const auto holds = [&](const Vec& x) {
+      return set_.nonlinear_count() == 0 || set_.contains(x, search_.scales());
+    };
+    if (stored.size() != given.size() || stored != given || !holds(x_) || !holds(best_.x))
+      move_to(Vec(x_));
   }
 
   void move_to(const Vec& point) override {
@@ -130,6 +147,7 @@ class Constrained final : public Controller {
             .select(set_.region().clamp(point).array().round(), set_.region().clamp(point)));
     best_ = unknown_at(x_);
     stage_ = Stage::start;
+    raced_ = false;
     cycle_begin_ = cycle_end_ = 0;
   }
   [[nodiscard]] Layout layout() const override { return estimator_.layout(); }
@@ -206,6 +224,7 @@ class Constrained final : public Controller {
     if (raced_ && race_.is_settled() && best_.feasible && best_.x == race_.x())
       throw Halt(Status::converged,
                  "no neighbour on the grid that meets the constraints is better");
+    if (short_of_time_) throw Halt(Status::max_seconds, "the time budget is spent");
     const auto left = static_cast<double>(budget().value_or(~std::uint64_t{0})) -
                       static_cast<double>(estimator_.calls());
     if (left < shares::kWorthACycle * cycle_length() || estimator_.calls() == cycle_begin_ ||
@@ -228,6 +247,20 @@ class Constrained final : public Controller {
     cycle_begin_ = stage_begin_ = estimator_.calls();
     cycle_end_ =
         std::max(cycle_begin_, budget().value_or(cycle_begin_ + static_cast<std::uint64_t>(usual)));
+  }
+  /// A cycle that time cuts short would prove nothing, so it ends where the calls so far suggest.
+  void fit_cycle_to_time() {
+    if (!first_calls_) first_calls_ = estimator_.calls();
+    const double seconds = clock_.seconds();
+    if (!options_.max_seconds || cycle_end_ == 0 ||
+        seconds < shares::kTimeForRate * *options_.max_seconds)
+      return;
+    const double rate = static_cast<double>(estimator_.calls() - *first_calls_) / seconds;
+    const double more =
+        rate * std::max(0.0, (shares::kPlannedTime * *options_.max_seconds) - seconds);
+    if (!(more < static_cast<double>(calls_until(1)))) return;
+    cycle_end_ = estimator_.calls() + static_cast<std::uint64_t>(more);
+    short_of_time_ = true;
   }
   [[nodiscard]] double cycle_length() const {
     return static_cast<double>(cycle_end_ - cycle_begin_);
@@ -252,8 +285,9 @@ class Constrained final : public Controller {
   bool observe_start() {
     if (cycle_end_ > 0) return false;
     begin_cycle(shares::kFirstCycle * static_cast<double>(x_.size() + 1));
-    const std::uint64_t count =
+    std::uint64_t count =
         std::min(std::max<std::uint64_t>(2, calls_until(shares::kStartShare)), calls_until(1));
+    if (options_.max_seconds) count = std::min(count, shares::kMostTimedStart);
     if (count == 0) return false;
     // A count is often started at a bound, from where a small budget cannot walk far.
     const bool compares =
@@ -375,7 +409,8 @@ class Constrained final : public Controller {
         tuning::kSignificantErrors * std::hypot(best_.errors[0], later.errors[0]);
     const bool earlier_stands =
         best_.feasible && (!later.feasible || best_.means[0] + allowed < later.means[0]);
-    if (!earlier_stands && !(std::isnan(later.means[0]) && later.x == best_.x)) best_ = later;
+    if (!earlier_stands && !(std::isnan(later.means[0]) && !std::isnan(best_.means[0])))
+      best_ = later;
   }
 
   void describe(const Verdict& verdict, Summary& summary) const {
@@ -409,7 +444,10 @@ class Constrained final : public Controller {
   Vec x_;  ///< On the grid and in the set, unless there is no such point.
   bool has_point_ = false;
   bool raced_ = false;  ///< Whether the race's winner is the answer as it stands.
-  Verdict best_;        ///< Of the start and the ends of cycles.
+  Interrupt clock_;
+  std::optional<std::uint64_t> first_calls_;  ///< Those before the clock began.
+  bool short_of_time_ = false;
+  Verdict best_;  ///< Of the start and the ends of cycles.
 };
 
 }  // namespace
@@ -417,6 +455,12 @@ class Constrained final : public Controller {
 bool needs_constrained(const Options& options) {
   return !options.mean_at_most.empty() || !options.constraint.nonlinear.empty() ||
          std::ranges::count(options.integrality, 1) > 0;
+}
+
+std::optional<Vec> constrained_start(const Options& options, const Region& region, const Vec& start,
+                                     const Vec& scales, Index user_entries) {
+  const FeasibleSet set(options, region, user_entries, start.size());
+  return first_point(start, set, scales_on_grid(scales, set), options.seed);
 }
 
 std::unique_ptr<Controller> make_constrained(const Problem& problem) {

@@ -50,6 +50,9 @@ std::unique_ptr<Controller> make_paired_cloud(const Problem& problem);
 bool suits_cloud(const Problem& problem);
 /// For limits on means, nonlinear constraints and whole numbers. No other loop takes over from it.
 std::unique_ptr<Controller> make_constrained(const Problem& problem);
+/// Where that loop begins, or nothing if it finds no point of the set.
+std::optional<Vec> constrained_start(const Options& options, const Region& region, const Vec& start,
+                                     const Vec& scales, Index user_entries);
 std::unique_ptr<Controller> make_paper(const Problem& problem);
 std::unique_ptr<Controller> make_filter(const Problem& problem);
 

@@ -186,6 +186,7 @@ class QuasiNewton final : public Controller {
   void draw(Iteration& row) {
     const std::uint64_t size = next_size();
     if (s_.samples > 0 && size > s_.batch.size()) row.grown_by = Growth::norm;
+    const bool is_remainder = size < s_.batch.size();
     Vec values = values_at(estimator_, s_.x, {s_.samples, s_.samples + size});
     s_.batch.resize(size);
     std::iota(s_.batch.begin(), s_.batch.end(), std::exchange(s_.samples, s_.samples + size));
@@ -201,7 +202,7 @@ class QuasiNewton final : public Controller {
     s_.steps = 0;
     measure_slopes();
     if (s_.hessian.empty()) s_.hessian = first_curvature(s_);
-    correct_by_earlier_batches();
+    correct_by_earlier_batches(is_remainder);
   }
 
   /// A sample that also fails where the last batch began is broken, and says nothing about x.
@@ -258,12 +259,12 @@ class QuasiNewton final : public Controller {
   }
 
   // Earlier batches that this one contradicts count only for as many samples as their error
-  // suggests.
-  void correct_by_earlier_batches() {
+  // suggests. The remainder of a budget may do so by chance, and no later batch would mend that.
+  void correct_by_earlier_batches(bool is_remainder) {
     s_.correction = Vec::Zero(s_.x.size());
     if (s_.pooled == 0) return;
     const Vec gap = s_.gradient - s_.slopes.colwise().mean().transpose();
-    if (s_.degrees + count() - 1 >= qn::kFewestDegrees) {
+    if (!is_remainder && s_.degrees + count() - 1 >= qn::kFewestDegrees) {
       const Vec all = Vec::Ones(s_.x.size());
       const Mat root = inverse_root_on({all}, s_.hessian.entries);
       const double variance = variance_in(root, indices_of(all));
@@ -364,6 +365,14 @@ class QuasiNewton final : public Controller {
            step.length == 1 && std::abs((2 * step.change / p.decrement) + 1) < qn::kModelError;
   }
 
+  /// By the model, whose curvature is raised if the values show more. Short steps among kinks may
+  /// have seen almost none.
+  [[nodiscard]] Vec gradient_after(const Vec& move, double change, const Proposal& p) const {
+    const Vec turn = s_.hessian.times(move);
+    const double shown = region_.custom == nullptr ? 2 * (change - p.gradient.dot(move)) : 0;
+    return p.gradient + std::fmax(1.0, shown / turn.dot(move)) * turn;
+  }
+
   void take(const Step& step, const Proposal& p) {
     const Vec move = step.point - s_.x;
     const bool drifted = !p.has_signal() && 2 * in_scales(move) > qn::kLongStep;
@@ -376,7 +385,7 @@ class QuasiNewton final : public Controller {
     s_.excess_risk = kUnknown;
     s_.stalls = 0;
     ++s_.steps;
-    if (model_suffices(step, p)) return fold(p.gradient + s_.hessian.times(move), p);
+    if (model_suffices(step, p)) return fold(gradient_after(move, step.change, p), p);
     const Mat old_slopes = s_.slopes;
     measure_slopes();
     look_back_for_jumps(move, old_values, old_slopes);

@@ -20,6 +20,9 @@ class Calibration {
   /// One stage, of a share of `calls_left`. False if there was none to make.
   bool advance(Replications& replications, const FeasibleSet& set, std::uint64_t calls_left);
 
+  /// To the last stage that has proved feasible, if x has not.
+  void fall_back(const Replications& replications);
+
   [[nodiscard]] const Vec& x() const { return x_; }
   [[nodiscard]] bool has_verdict() const { return !stages_.empty(); }
   [[nodiscard]] Verdict verdict(const Replications& replications) const;
@@ -47,8 +50,6 @@ class Calibration {
   [[nodiscard]] Estimates estimates_at(const Vec& x) const;
   [[nodiscard]] Verdict verdict_at(const Vec& x, const Replications& replications,
                                    double wrong) const;
-  /// To the last stage that has proved feasible, if x has not.
-  void fall_back(const Replications& replications);
   bool retreat(const FeasibleSet& set);
   void move(const Replications& replications, const FeasibleSet& set, double calls_left);
 

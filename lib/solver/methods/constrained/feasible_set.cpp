@@ -53,6 +53,12 @@ FeasibleSet::FeasibleSet(const Options& options, Region region, Index user_entri
   }
 }
 
+Vec FeasibleSet::fingerprint() const {
+  Vec all((2 * (whole_.size() + linear_.count())) + linear_.normals.size());
+  all << region_.lower, region_.upper, linear_.lower, linear_.upper, linear_.normals.reshaped();
+  return all;
+}
+
 FeasibleSet FeasibleSet::with_whole_entries_of(const Vec& x) const {
   FeasibleSet held = *this;
   held.region_.lower = (whole_.array() > 0).select(x, region_.lower);

@@ -21,6 +21,8 @@ class FeasibleSet {
   /// 1 for the whole entries that their bounds leave a choice.
   [[nodiscard]] const Vec& whole() const { return whole_; }
   [[nodiscard]] const Inequalities& linear() const { return linear_; }
+  /// All numbers of the bounds and the linear constraints, to tell whether they have changed.
+  [[nodiscard]] Vec fingerprint() const;
   [[nodiscard]] Index user_entries() const { return user_entries_; }
   /// The same set with the whole entries held where they are in x.
   [[nodiscard]] FeasibleSet with_whole_entries_of(const Vec& x) const;

@@ -46,14 +46,12 @@ std::optional<GridPoint> complete(const Vec& x, const LocalModel& model, const F
   using namespace tuning::race;
   const FeasibleSet held = set.with_whole_entries_of(x);
   if (set.region().clamp(x) != x) return std::nullopt;
-  const Indices continuous =
-      indices_of((held.region().lower.array() < held.region().upper.array()).cast<double>());
   GridPoint point{x, Vec::Constant(std::max<Index>(0, model.limits()), kUnknown)};
-  if (continuous.size() == 0 || model.empty())
+  if (held.region().lower == held.region().upper || model.empty())
     return set.contains(x, x.cwiseAbs().cwiseMax(1)) ? std::optional(point) : std::nullopt;
 
   LocalModel mendable = model;
-  const Mat directions = model.whitening(Eigen::all, continuous);
+  const Mat directions = model.whitening * held.free_directions(Vec::Ones(x.size()));
   for (Index k = 0; k < model.limits(); ++k) {
     Response& limit = mendable.limit(k);
     const Eigen::ArrayXd slopes = (directions.transpose() * limit.gradient).array();

@@ -23,6 +23,7 @@ void Search::begin(const Vec& x, const FeasibleSet& set) {
   last_move_ = Vec::Zero(x.size());
   data_.forget();
   model_ = {};
+  blind_ = false;
   short_moves_ = 0;
 }
 
