@@ -117,7 +117,7 @@ class Minimize(Case):
         self.fails(2, "not a linear constraint", "--constraint", "x1*x2 <= 1", *awk())
         self.fails(2, "lower", "--lower", "0,0,0", *awk())
 
-    def test_a_limit_that_cannot_be_met_fails_with_the_closest_point(self):
+    def test_a_limit_that_cannot_be_met_fails_and_prints_the_last_point(self):
         limited = ("--mean-at-most", 0, "--max-calls", 200, *awk("print a, 1 + a * a + b * b"))
         result = run("minimize", "--json", "--start", "1,1", *limited)
         self.assertEqual(result.returncode, 1)

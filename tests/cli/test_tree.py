@@ -15,7 +15,7 @@ BELOW = {
     "lib/ranks": "lib/samples",
     "lib/models": "lib/samples lib/kernels",
     "lib/reduce": "lib/samples lib/ranks lib/models",
-    "lib/solver": "lib/samples lib/models lib/reduce",
+    "lib/solver": "lib/samples lib/kernels lib/models lib/reduce",
     "lib/run": "lib/samples lib/ranks lib/models lib/solver",
     "lib/api": "lib/samples lib/ranks lib/models lib/reduce lib/solver lib/run",
     "mpi": "lib/ranks",

@@ -182,11 +182,11 @@ class Constrained final : public Controller {
       case Stage::approach:
         return approach();  // 3
       case Stage::race:
-        return race();  // 3
+        return race();  // 4
       case Stage::polish:
-        return search(set_.with_whole_entries_of(x_));  // 4
+        return search(set_.with_whole_entries_of(x_));  // 5
       case Stage::calibration:
-        return calibrate();  // 5
+        return calibrate();  // 6
       case Stage::done:
         break;
     }
@@ -219,7 +219,7 @@ class Constrained final : public Controller {
   }
 
   void end_cycle() {
-    if (stage_ != Stage::done) weigh(current());  // 6
+    if (stage_ != Stage::done) weigh(current());  // 7
     stage_ = Stage::done;
     if (raced_ && race_.is_settled() && best_.feasible && best_.x == race_.x())
       throw Halt(Status::converged,

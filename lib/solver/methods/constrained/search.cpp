@@ -132,7 +132,7 @@ void Search::tame(Mat& responses, Index each, const Replications& replications) 
   if (usual_.size() == 0) usual_ = depths_ = Vec::Zero(replications.limits());
   Index exploded = 0;
   for (Index k = 0; k < usual_.size(); ++k) {
-    const Vec all = responses.row(1 + k)(Eigen::seqN(0, responses.cols() / each, each));
+    const Vec all = responses.row(1 + k).reshaped(each, responses.cols() / each).row(0);
     const Vec centres = all(finite_indices_of(all));
     for (const double value : responses.row(1 + k)) depths_[k] = std::fmax(depths_[k], -value);
     if (centres.size() == 0) continue;
