@@ -121,7 +121,8 @@ std::vector<double> FunctionModel::tabulate(Span points, const Batch& batch, std
     call({listed, ids, seed, outputs_, rows,
           [&](std::size_t) { return !stoppable || !interrupt.raised(); }},
          interrupt);
-    const std::size_t stride = rows.size() / (count * width);
+    // Gradients that were not asked for are stepped over.
+    const std::size_t stride = has_gradient() && !gradients ? 1 + dimension_ : 1;
     for (std::size_t i = 0; i < count * width; ++i)
       table[((at - first) * width) + i] = rows[i * stride];
   };
