@@ -91,11 +91,13 @@ void for_each_neighbour(const Vec& x, const Vec& means, const LocalModel& model,
   }
   for (Index k = 0; k <= model.limits(); ++k)
     add_merits(moves, x, means.size() > 0 ? means[k] : kUnknown, model, k);
+  // No two moves tie, so the order is the same with every standard library.
   const auto order = [](const GridMove& m) {
-    return std::isnan(m.merit) ? tuning::kInfinity : m.merit;
+    return std::tuple(std::isnan(m.merit) ? tuning::kInfinity : m.merit, m.first, m.first_step,
+                      m.second, m.second_step);
   };
-  std::ranges::stable_sort(std::span(moves).first(singles), {}, order);
-  std::ranges::stable_sort(std::span(moves).subspan(singles), {}, order);
+  std::ranges::sort(std::span(moves).first(singles), {}, order);
+  std::ranges::sort(std::span(moves).subspan(singles), {}, order);
 
   // The two kinds take turns, so that the many double steps do not crowd out the single ones.
   for (std::size_t turn = 0; turn < std::max(singles, moves.size() - singles); ++turn) {
