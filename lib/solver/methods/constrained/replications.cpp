@@ -11,6 +11,8 @@
 namespace riskmin::detail {
 
 std::vector<Observed> observed_rows(const Mat& responses) {
+  // Without calls there is no storage for a row to point into.
+  if (responses.cols() == 0) return std::vector<Observed>(responses.rows());
   std::vector<Observed> seen;
   for (const auto row : responses.rowwise()) seen.push_back(Observed::of(row));
   return seen;
