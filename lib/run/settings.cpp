@@ -71,6 +71,7 @@ void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunc
     setting("constraint", c.lower, c.upper, c.budget, c.costs, c.spend_all, functions.prox,
             functions.penalty);
     std::vector<StoredRow> rows;
+    rows.reserve(c.linear.size());
     for (const LinearConstraint& row : c.linear) rows.push_back({row});
     setting("more constraints", rows, functions.nonlinear);
     c.linear.assign(rows.begin(), rows.end());

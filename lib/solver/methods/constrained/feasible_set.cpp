@@ -189,7 +189,7 @@ std::optional<Vec> FeasibleSet::nearest_whole(const Vec& x, const Metric& metric
     open.pop_back();
     const std::optional<Vec> point = branch.nearest(x, metric);
     if (!point) continue;
-    const Vec rounded = (whole_.array() > 0).select(point->array().round() + 0.0, *point);
+    Vec rounded = (whole_.array() > 0).select(point->array().round() + 0.0, *point);
     if (contains(rounded, metric.scales)) return rounded;
     Index j = 0;
     if ((rounded - *point).cwiseAbs().maxCoeff(&j) == 0) continue;

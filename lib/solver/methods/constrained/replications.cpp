@@ -70,8 +70,8 @@ Verdict Replications::better_of(const Vec& first, const Vec& second, std::uint64
   Mat points(first.size(), 2 * each);
   points << first.replicate(1, each), second.replicate(1, each);
   const std::uint64_t begin = fresh(count);
-  std::vector<std::uint64_t> samples;
-  for (std::uint64_t k = 0; k < 2 * count; ++k) samples.push_back(begin + (k % count));
+  std::vector<std::uint64_t> samples(2 * count);
+  for (std::uint64_t k = 0; k < 2 * count; ++k) samples[k] = begin + (k % count);
   const Mat values = call(points, std::move(samples)).responses.reshaped(each, 2);
   const Observed gain = Observed::of(values.col(0) - values.col(1));
   const bool gains = gain.mean > tuning::kSignificantErrors * gain.error();
