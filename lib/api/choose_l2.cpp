@@ -46,8 +46,8 @@ class Validation {
         interrupt_(interrupt),
         fitted_(source, rows, false),
         held_out_(source, rows, true),
-        model_(*settings.model, fitted_, settings.options.memory, settings.offsets),
-        held_out_model_(*settings.model, held_out_, 0, settings.offsets),
+        model_(*settings.model, fitted_, settings.options.memory, settings.shifts),
+        held_out_model_(*settings.model, held_out_, 0, settings.shifts),
         x_(model_.layout().size()) {}
 
   /// Each fit starts from the last, and is only as exact as a comparison needs.

@@ -24,13 +24,13 @@ std::uint64_t first_rows_of(const LinearModel& model, RowSource& source, const O
   return source.fill(wanted, options.memory, [] { return false; }).end;
 }
 
-std::vector<Offset> offsets_of(const LinearModel& model, const RowSource& source,
-                               const Options& options, std::uint64_t count) {
+std::vector<ColumnShift> shifts_of(const LinearModel& model, const RowSource& source,
+                                   const Options& options, std::uint64_t count) {
   if (!shifts_columns(model, options)) return {};
   // Shifting costs a copy of each row. A dense Hessian copes with more than a diagonal does.
   const double spreads = source.shape().columns < 50 ? 300 : 3;
   try {
-    return find_offsets(source, count, options.seed, spreads);
+    return find_shifts(source, count, options.seed, spreads);
   } catch (const Halt&) {
     return {};  // The run meets the same row and reports it.
   }
@@ -54,8 +54,8 @@ void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers&
   // The rank with the most rows at hand chooses for all.
   const auto counts = communicator.gather([=] { return first; });
   const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
-  settings.offsets = communicator.gather(
-      [&] { return offsets_of(*settings.model, source, options, first); })[chooser];
+  settings.shifts = communicator.gather(
+      [&] { return shifts_of(*settings.model, source, options, first); })[chooser];
   // The default method learns its penalties as it goes.
   if (!settings.model->choose_l2 || options.method == Method::pooled) return;
   Filled rows{};

@@ -5,7 +5,7 @@
 
 namespace riskmin::detail {
 
-/// Chooses the offsets and, if asked to, the penalty. All ranks get the same.
+/// Chooses the shifts and, if asked to, the penalty. All ranks get the same.
 void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers& observers);
 
 }  // namespace riskmin::detail

@@ -113,7 +113,7 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
   log_choices(settings, source, observers);
   if (resume == nullptr) choose_from_first_rows(settings, source, observers);
 
-  Linear linear(model, source, options.memory, settings.offsets);
+  Linear linear(model, source, options.memory, settings.shifts);
   const std::vector<double> start = resume == nullptr ? start_of(settings, linear.layout(), source)
                                                       : std::vector<double>(linear.layout().size());
   return run(

@@ -20,8 +20,8 @@ namespace {
 
 /// Moves the intercept into the shifted columns' terms, or with a `sign` of -1 back.
 void shift_intercept(std::vector<double>& x, const Layout& layout,
-                     const std::vector<Offset>& offsets, double sign) {
-  for (const auto& [column, value] : offsets) {
+                     const std::vector<ColumnShift>& shifts, double sign) {
+  for (const auto& [column, value] : shifts) {
     for (std::size_t k = 0; k < layout.outputs; ++k) {
       x[k] += sign * value * x[(static_cast<std::size_t>(column + 1) * layout.outputs) + k];
     }
@@ -169,7 +169,7 @@ std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
     const std::size_t column = features.place(i % features.size()).value();
     x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
   }
-  shift_intercept(x, layout, settings.offsets, 1);
+  shift_intercept(x, layout, settings.shifts, 1);
   return x;
 }
 
@@ -193,7 +193,7 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
   for (std::string& warning : warnings_of(outcome.diagnosis, layout, features))
     fit.warnings.push_back(std::move(warning));
   centre_classes(outcome.x, layout, fit.model.l1);
-  shift_intercept(outcome.x, layout, settings.offsets, -1);
+  shift_intercept(outcome.x, layout, settings.shifts, -1);
   lay_out(outcome.x, layout, features, std::move(description.classes), fit);
   outcome.x = std::vector<double>();
   const std::size_t named = settings.options.names_all_features

@@ -10,7 +10,7 @@
 
 namespace riskmin::detail {
 
-/// The model and the offsets in `settings` are final.
+/// The model and the shifts in `settings` are final.
 std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
                              const UsedColumns& source);
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,

@@ -19,9 +19,9 @@ double dot(const double* a, const double* b, std::size_t size) {
 }  // namespace
 
 Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
-               std::vector<Offset> offsets)
+               std::vector<ColumnShift> shifts)
     : rows_(rows),
-      offsets_(std::move(offsets)),
+      shifts_(std::move(shifts)),
       loss_(make_loss(model)),
       softmax_(model.loss == Loss::softmax),
       targets_(targets_of(model.loss)),
@@ -53,7 +53,7 @@ void Linear::load(SampleIds ids, const Leaf& leaf, bool keeps_order) const {
   leaf.scratch.tile.keeps_order = keeps_order;
   rows_.load(ids, leaf.seed, leaf.scratch.tile);
   leaf.scratch.tile.merge_repeats();
-  if (!offsets_.empty()) subtract_offsets(offsets_, leaf.scratch.tile, leaf.scratch.filled_in);
+  if (!shifts_.empty()) subtract_shifts(shifts_, leaf.scratch.tile, leaf.scratch.filled_in);
 }
 
 void Linear::copy_rows(const Leaf& leaf, RowList& out) const {

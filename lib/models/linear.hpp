@@ -7,7 +7,7 @@
 #include "lib/models/losses/loss.hpp"
 #include "lib/models/model.hpp"
 #include "lib/models/prepared_rows.hpp"
-#include "lib/samples/offsets.hpp"
+#include "lib/samples/column_shifts.hpp"
 #include "lib/samples/row_source.hpp"
 
 namespace riskmin::detail {
@@ -18,7 +18,7 @@ class Linear final : public Model, public ConvexModel {
  public:
   /// `model.loss` is not automatic, and `rows` is open.
   Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
-         std::vector<Offset> offsets = {});
+         std::vector<ColumnShift> shifts = {});
 
   Samples& samples() override { return rows_; }
   void refresh() override;
@@ -80,7 +80,7 @@ class Linear final : public Model, public ConvexModel {
                        const Leaf& leaf) const;
 
   RowSource& rows_;
-  std::vector<Offset> offsets_;
+  std::vector<ColumnShift> shifts_;
   std::unique_ptr<MarginLoss> loss_;
   bool softmax_;
   Targets targets_;

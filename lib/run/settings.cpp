@@ -60,7 +60,7 @@ void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunc
     if (!sections.reading() || sections.has(name)) sections(name, 1, fields...);
   };
   bool linear = settings.model.has_value();
-  sections("problem", 1, linear, settings.dimension, settings.offsets, settings.l2_strength);
+  sections("problem", 1, linear, settings.dimension, settings.shifts, settings.l2_strength);
   for_options(setting, settings.options);
   if (linear) {
     if (!settings.model) settings.model.emplace();
@@ -119,7 +119,7 @@ void restore_settings(Sections& sections, const std::string& path, RunSettings& 
       stored.dimension != settings.dimension)
     throw std::invalid_argument(path + " is a checkpoint of another problem");
   settings.l2_strength = stored.l2_strength;
-  settings.offsets = stored.offsets;
+  settings.shifts = stored.shifts;
   settings.skips_unused = stored.skips_unused;
 
   const auto take = [](std::string_view name, auto& given, const auto& kept, const auto& usual) {

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "lib/ranks/communicator.hpp"
-#include "lib/samples/offsets.hpp"
+#include "lib/samples/column_shifts.hpp"
 #include "lib/samples/sections.hpp"
 #include "riskmin/linear_model.hpp"
 
@@ -16,7 +16,7 @@ struct RunSettings {
   Options options;                     ///< Budgets and the tolerance are not stored.
   std::optional<LinearModel> model{};  ///< Absent for a user's objective.
   std::size_t dimension = 0;           ///< Of a user's objective.
-  std::vector<Offset> offsets{};
+  std::vector<ColumnShift> shifts{};
   double l2_strength = 1;
   /// Whether the solver may leave out columns that never occur. Release 0.1 did not.
   bool skips_unused = false;

@@ -1,4 +1,4 @@
-#include "lib/samples/offsets.hpp"
+#include "lib/samples/column_shifts.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -14,8 +14,8 @@ double entry(const Tile& tile, std::int32_t column) {
   return found != indices.end() && *found == column ? tile.values[0][found - indices.begin()] : 0;
 }
 
-/// For rows in any order: each offset becomes a repeat of its column, which spares a sort.
-void subtract_as_repeats(const std::vector<Offset>& offsets, Tile& tile, Tile& spare) {
+/// For rows in any order: each shift becomes a repeat of its column, which spares a sort.
+void subtract_as_repeats(const std::vector<ColumnShift>& shifts, Tile& tile, Tile& spare) {
   std::vector<double>& values = spare.value_storage;
   std::vector<std::int32_t>& indices = spare.index_storage;
   values.clear();
@@ -23,11 +23,11 @@ void subtract_as_repeats(const std::vector<Offset>& offsets, Tile& tile, Tile& s
   for (std::size_t i = 0; i < tile.count; ++i) {
     values.insert(values.end(), tile.values[i], tile.values[i] + tile.sizes[i]);
     indices.insert(indices.end(), tile.indices[i], tile.indices[i] + tile.sizes[i]);
-    for (const Offset& offset : offsets) {
-      values.push_back(-offset.value);
-      indices.push_back(offset.column);
+    for (const ColumnShift& shift : shifts) {
+      values.push_back(-shift.value);
+      indices.push_back(shift.column);
     }
-    tile.sizes[i] += static_cast<std::uint32_t>(offsets.size());
+    tile.sizes[i] += static_cast<std::uint32_t>(shifts.size());
   }
   values.swap(tile.value_storage);
   indices.swap(tile.index_storage);
@@ -39,10 +39,10 @@ void subtract_as_repeats(const std::vector<Offset>& offsets, Tile& tile, Tile& s
 
 }  // namespace
 
-std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std::uint64_t seed,
-                                 double spreads) {
-  // The first row's value is the offset, which turns a constant column into exact zeros.
-  std::vector<std::pair<Offset, double>> candidates;
+std::vector<ColumnShift> find_shifts(const RowSource& rows, std::uint64_t count, std::uint64_t seed,
+                                     double spreads) {
+  // The first row's value is the shift, which turns a constant column into exact zeros.
+  std::vector<std::pair<ColumnShift, double>> candidates;
   Tile tile;
   for (std::uint64_t id = 0; id < count; ++id) {
     rows.load({&id, 1}, seed, tile);
@@ -53,22 +53,22 @@ std::vector<Offset> find_offsets(const RowSource& rows, std::uint64_t count, std
       if (value == 0 || value == 1 || !std::isfinite(value)) continue;
       candidates.push_back({{static_cast<std::int32_t>(tile.column(0, k)), value}, 0});
     }
-    for (auto& [offset, squares] : candidates) {
-      squares += std::pow(spreads * (entry(tile, offset.column) / offset.value - 1), 2);
+    for (auto& [shift, squares] : candidates) {
+      squares += std::pow(spreads * (entry(tile, shift.column) / shift.value - 1), 2);
     }
     std::erase_if(candidates,
                   [&](const auto& c) { return !(c.second < static_cast<double>(count)); });
     if (candidates.empty()) break;
   }
-  std::vector<Offset> offsets;
-  offsets.reserve(candidates.size());
-  for (const auto& candidate : candidates) offsets.push_back(candidate.first);
-  return offsets;
+  std::vector<ColumnShift> shifts;
+  shifts.reserve(candidates.size());
+  for (const auto& candidate : candidates) shifts.push_back(candidate.first);
+  return shifts;
 }
 
-void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spare) {
-  if (offsets.back().column >= tile.ascending_below) {
-    subtract_as_repeats(offsets, tile, spare);
+void subtract_shifts(const std::vector<ColumnShift>& shifts, Tile& tile, Tile& spare) {
+  if (shifts.back().column >= tile.ascending_below) {
+    subtract_as_repeats(shifts, tile, spare);
     return;
   }
   std::vector<double>& values = spare.value_storage;
@@ -79,8 +79,8 @@ void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spar
     const std::size_t start = values.size();
     if (!tile.sparse) {
       values.insert(values.end(), tile.values[i], tile.values[i] + tile.width);
-      for (const Offset& offset : offsets)
-        values[start + static_cast<std::size_t>(offset.column)] -= offset.value;
+      for (const ColumnShift& shift : shifts)
+        values[start + static_cast<std::size_t>(shift.column)] -= shift.value;
       continue;
     }
     std::size_t k = 0;
@@ -90,11 +90,11 @@ void subtract_offsets(const std::vector<Offset>& offsets, Tile& tile, Tile& spar
         values.push_back(tile.values[i][k]);
       }
     };
-    for (const Offset& offset : offsets) {
-      copy_below(offset.column);
-      const bool stored = k < tile.sizes[i] && tile.indices[i][k] == offset.column;
-      indices.push_back(offset.column);
-      values.push_back((stored ? tile.values[i][k++] : 0) - offset.value);
+    for (const ColumnShift& shift : shifts) {
+      copy_below(shift.column);
+      const bool stored = k < tile.sizes[i] && tile.indices[i][k] == shift.column;
+      indices.push_back(shift.column);
+      values.push_back((stored ? tile.values[i][k++] : 0) - shift.value);
     }
     copy_below(std::int64_t{1} << 32U);
     tile.sizes[i] = static_cast<std::uint32_t>(values.size() - start);
