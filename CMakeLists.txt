@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(riskmin VERSION 0.1.0 LANGUAGES CXX
+project(riskmin VERSION 0.2.0 LANGUAGES CXX
         DESCRIPTION "Minimizes an expected risk over streams, with batches that grow as needed")
 
 option(RISKMIN_BUILD_CLI "Build the riskmin program" ${PROJECT_IS_TOP_LEVEL})

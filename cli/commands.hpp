@@ -12,13 +12,14 @@
 namespace riskmin::cli {
 
 struct FitCommand {
-  std::string data;
+  std::vector<std::string> data;
   ReadOptions read;
   LinearModel model;
   Options options{.save_seconds = 2};
   std::string model_path;
   std::string trace_path;
   std::string predictions_path;
+  std::string warm_start_path;
   bool json = false;
   bool quiet = false;
 };
@@ -41,6 +42,7 @@ struct PredictCommand {
   std::string data;
   ReadOptions read;
   bool probabilities = false;
+  bool print_header = false;
   bool json = false;
   bool quiet = false;
 };
@@ -54,14 +56,9 @@ struct GenerateCommand {
 };
 
 struct ReportCommand {
-  std::vector<std::string> traces;
+  std::vector<std::string> files;  ///< Traces and models.
   std::string output;
 };
-
-/// A path, or - for standard input.
-inline Rows open_data(const std::string& data, const ReadOptions& options) {
-  return data == "-" ? read(0, "standard input", options) : read(data, options);
-}
 
 int run(const FitCommand& command);
 int run(const MinimizeCommand& command);

@@ -1,12 +1,14 @@
 #include <fmt/format.h>
 
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <span>
 #include <stdexcept>
 #include <system_error>
 
 #include "cli/commands.hpp"
+#include "cli/data.hpp"
 #include "cli/forecasts.hpp"
 #include "cli/launch.hpp"
 #include "cli/output.hpp"
@@ -25,8 +27,16 @@ std::string predictions_path(const FitCommand& command) {
 }
 
 void check_paths(const FitCommand& command) {
-  require_distinct({{"the data", command.data == "-" ? "/dev/stdin" : command.data, false},
-                    {"--model", command.model_path},
+  for (const std::string& data : command.data) {
+    require_distinct({{"the data", data == "-" ? "/dev/stdin" : data, false},
+                      {"--model", command.model_path},
+                      {"--trace", command.trace_path},
+                      {"--predictions", predictions_path(command)},
+                      {"--checkpoint", command.options.checkpoint},
+                      {"--resume", command.options.resume, false}});
+  }
+  // The new model may take the place of the one that it starts from, and nothing else may.
+  require_distinct({{"--warm-start", command.warm_start_path, false},
                     {"--trace", command.trace_path},
                     {"--predictions", predictions_path(command)},
                     {"--checkpoint", command.options.checkpoint},
@@ -115,6 +125,9 @@ int run_as(const Launch& launch, FitCommand command) {
     command.options.validate();
     command.model.validate();
     check_paths(command);
+    if (!command.warm_start_path.empty())
+      command.model.warm_start =
+          std::make_shared<Fit>(detail::load_for_prediction(command.warm_start_path));
     rows = open_data(command.data, command.read);
     outlets.emplace(command, launch.first());
   });

@@ -11,6 +11,7 @@
 #include <optional>
 
 #include "cli/minimize/notation.hpp"
+#include "riskmin/linear_model.hpp"
 
 // The analyzer loses track of the std::function copies inside CLI11, and takes them for leaks.
 // NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks)
@@ -91,6 +92,41 @@ void add_choice(CLI::App& app, const std::string& flag, Value& target,
   };
   app.add_option_function<std::string>(flag, set, help)
       ->type_name(fmt::format("{}", fmt::join(names, "|")));
+}
+
+/// A number, or auto.
+template <class Target>
+void add_penalty(CLI::App& app, const std::string& flag, Target& target, bool& chosen,
+                 const std::string& help) {
+  const auto set = [&target, &chosen, flag](const std::string& text) {
+    double value = 0;
+    chosen = text == "auto";
+    if (!chosen && !CLI::detail::lexical_cast(text, value))
+      throw CLI::ValidationError(flag, "needs a number or auto");
+    target = chosen ? Target() : Target(value);
+  };
+  app.add_option_function<std::string>(flag, set, help)->type_name("X|auto");
+}
+
+/// A label may itself have commas and equals signs, so an entry ends only at a number.
+inline std::vector<ClassWeight> parse_class_weights(const std::string& flag,
+                                                    const std::string& text) {
+  std::vector<ClassWeight> weights;
+  std::size_t begin = 0;
+  for (std::size_t sign = text.find('='); sign != std::string::npos;
+       sign = text.find('=', sign + 1)) {
+    const std::size_t end = std::min(text.find(',', sign), text.size());
+    double weight = 0;
+    if (sign == begin || end == sign + 1 ||
+        !CLI::detail::lexical_cast(text.substr(sign + 1, end - sign - 1), weight))
+      continue;
+    weights.push_back({CLI::detail::trim_copy(text.substr(begin, sign - begin)), weight});
+    begin = end + 1;
+  }
+  if (begin <= text.size())
+    throw CLI::ValidationError(
+        flag, fmt::format("'{}' is not balanced, or a list such as yes=5,no=1", text));
+  return weights;
 }
 
 inline void add_threads(CLI::App& app, int& threads) {

@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <filesystem>
 #include <optional>
 #include <stdexcept>
+#include <utility>
 
 #ifdef RISKMIN_HAS_MPI
 #include "riskmin/mpi.hpp"
@@ -28,10 +30,13 @@ std::invalid_argument cannot_join(const Launcher& launcher, std::string_view cau
 
 }  // namespace
 
-Launch::Launch(const std::string& data) : data_(data), shards_(data == "-" || names_rank(data)) {
+Launch::Launch(std::vector<std::string> data)
+    : data_(std::move(data)), shards_(data_.front() == "-" || names_rank(data_.front())) {
+  if (std::ranges::any_of(data_, names_rank) && !std::ranges::all_of(data_, names_rank))
+    throw std::invalid_argument(fmt::format("either all paths have {}, or none has", kRank));
   const std::optional<Launcher> launcher = find_launcher();
   // Other launchers also start tasks that have nothing to do with each other.
-  joined_ = names_rank(data) || (launcher && launcher->is_open_mpi);
+  joined_ = names_rank(data_.front()) || (launcher && launcher->is_open_mpi);
   if (joined_) {
     join(launcher);
   } else if (launcher) {
@@ -84,10 +89,11 @@ void Launch::join(const std::optional<Launcher>& launcher) {
         mpi_name()));
   }
   // This also shows a launcher that left no trace in the environment.
-  const std::string next = path_of_shard(data_, size);
-  if (std::error_code unreadable; names_rank(data_) && std::filesystem::exists(next, unreadable))
+  const std::string next = path_of_shard(data_.front(), size);
+  if (std::error_code unreadable;
+      names_rank(data_.front()) && std::filesystem::exists(next, unreadable))
     warning_ = fmt::format("{} is left out, as the last rank is {}", next, size - 1);
-  data_ = path_of_shard(data_, rank_);
+  for (std::string& path : data_) path = path_of_shard(path, rank_);
 }
 
 Launch::~Launch() {

@@ -3,6 +3,7 @@
 #include <functional>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "cli/launcher.hpp"
 #include "riskmin/linear_model.hpp"
@@ -13,14 +14,14 @@ namespace riskmin::cli {
 class Launch {
  public:
   /// Throws if it is to share a fit with other processes and cannot join them.
-  explicit Launch(const std::string& data);
+  explicit Launch(std::vector<std::string> data);
   Launch(const Launch&) = delete;
   Launch& operator=(const Launch&) = delete;
   ~Launch();
 
   /// Only the first rank prints and writes.
   [[nodiscard]] bool first() const { return rank_ == 0; }
-  [[nodiscard]] const std::string& own_data() const { return data_; }
+  [[nodiscard]] const std::vector<std::string>& own_data() const { return data_; }
   /// Throws on every rank if `work` throws on any.
   void together(const std::function<void()>& work) const;
   [[nodiscard]] Fit fit(const LinearModel& model, const Rows& rows, const Options& options) const;
@@ -30,7 +31,7 @@ class Launch {
   [[nodiscard]] Fit fit_unwarned(const LinearModel& model, const Rows& rows,
                                  const Options& options) const;
 
-  std::string data_;
+  std::vector<std::string> data_;
   std::string warning_;
   bool shards_;
   bool joined_ = false;

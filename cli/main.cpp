@@ -24,6 +24,12 @@ void add_read_options(CLI::App& app, ReadOptions& read, bool fitting) {
     add_names(app, "--ignore", read.ignore, "Columns or namespaces to leave out");
     add_names(app, "--categorical", read.categorical, "Columns to read as text");
     app.add_option("--weight", read.weight, "A column of sample weights")->type_name("NAME");
+    app.add_option("--frequency", read.frequency, "A column of how many rows each stands for")
+        ->type_name("NAME");
+    app.add_option("--offset", read.offset, "A column that is added to the margin")
+        ->type_name("NAME");
+    app.add_option("--exposure", read.exposure, "A column whose logarithm is added to the margin")
+        ->type_name("NAME");
     app.add_option("--hash-bits", read.hash_bits, "Hash words and indices to 2^N features")
         ->type_name("N");
     add_count(app, "--hash-names", read.hash_names, "Name the N largest hashed weights");
@@ -55,19 +61,23 @@ void add_model_options(CLI::App& app, LinearModel& model) {
   std::vector<std::pair<std::string, Loss>> losses;
   for (const Loss loss : detail::all_losses()) losses.emplace_back(to_string(loss), loss);
   add_choice(app, "--loss", model.loss, losses, "Default: chosen from the labels");
-  const auto set_l2 = [&model](const std::string& text) {
-    double value = 0;
-    model.choose_l2 = text == "auto";
-    if (!model.choose_l2 && !CLI::detail::lexical_cast(text, value))
-      throw CLI::ValidationError("--l2", "needs a number or auto");
-    model.l2 = model.choose_l2 ? std::nullopt : std::optional(value);
-  };
-  app.add_option_function<std::string>(
-         "--l2", set_l2, "Penalty X/2 |w|^2; auto learns one for each field. Default: 1/rows")
-      ->type_name("X|auto");
-  add_number(app, "--l1", model.l1, "Penalty X |w|_1, which gives exact zeros. Default: 0");
+  add_penalty(app, "--l2", model.l2, model.choose_l2,
+              "Penalty X/2 |w|^2; auto learns one for each field. Default: 1/rows");
+  add_penalty(app, "--l1", model.l1, model.choose_l1,
+              "Penalty X |w|_1, which gives exact zeros; auto cross-validates. Default: 0");
   add_number(app, "--huber-delta", model.huber_delta, "Where that loss turns linear. Default: 1");
   add_number(app, "--quantile", model.quantile, "The level of that loss. Default: 0.5");
+  add_number(app, "--tweedie-power", model.tweedie_power,
+             "Of that loss, from 1 to 2. Default: 1.5");
+  app.add_flag("--nonnegative", model.nonnegative, "Keep the weights at or above 0");
+  const auto set_class_weights = [&model](const std::string& text) {
+    model.balance_classes = text == "balanced";
+    model.class_weights.clear();
+    if (!model.balance_classes) model.class_weights = parse_class_weights("--class-weight", text);
+  };
+  app.add_option_function<std::string>("--class-weight", set_class_weights,
+                                       "Factors on the weights of the classes' rows")
+      ->type_name("balanced|LABEL=W,...");
   app.add_flag_callback(
       "--no-intercept", [&model] { model.fit_intercept = false; }, "Fit weights alone");
 }
@@ -96,8 +106,14 @@ void add_run_options(CLI::App& app, Options& options) {
 
 CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
   CLI::App& app = *parent.add_subcommand("fit", "Fit a linear model to a file or a stream");
-  app.add_option("DATA", fit.data, "A file, or - for standard input")->required()->type_name("");
+  app.add_option("DATA", fit.data, "One or more files, or - for standard input")
+      ->required()
+      ->take_all()
+      ->type_name("");
   add_model_options(app, fit.model);
+  app.add_option("--warm-start", fit.warm_start_path,
+                 "Begin at this model's weights, by their names")
+      ->type_name("MODEL");
   add_read_options(app, fit.read, true);
   add_run_options(app, fit.options);
   add_threads(app, threads);
@@ -122,6 +138,7 @@ CLI::App* add_fit(CLI::App& parent, FitCommand& fit, int& threads) {
       "Examples:\n"
       "  riskmin fit train.svm --model model.json\n"
       "  riskmin fit sales.csv.gz --label units --ignore id --loss poisson --standard-errors\n"
+      "  riskmin fit 2024.csv 2025.csv --label claims --exposure years --ignore policy\n"
       "  tail -f -n +1 clicks.jsonl | riskmin fit - --model model.json --half-life 1e6\n"
       "  mpirun -n 4 riskmin fit 'part-{rank}.svm' --model model.json\n"
       "  riskmin generate | riskmin fit - --max-samples 1e6");
@@ -189,6 +206,9 @@ CLI::App* add_predict(CLI::App& parent, PredictCommand& predict, int& threads) {
       ->type_name("");
   app.add_flag("--probabilities", predict.probabilities,
                "Add each class's, in the order of the model's labels");
+  app.add_option("--id", predict.read.id, "Put this column's cell before each prediction")
+      ->type_name("NAME");
+  app.add_flag("--print-header", predict.print_header, "Name the columns in a first line");
   app.add_flag("--json", predict.json, "Print the score as one JSON object, and no predictions");
   app.add_flag("--quiet,-q", predict.quiet, "Print no score and no warnings");
   add_threads(app, threads);
@@ -218,12 +238,17 @@ CLI::App* add_generate(CLI::App& parent, GenerateCommand& generate, int& threads
 }
 
 CLI::App* add_report(CLI::App& parent, ReportCommand& report) {
-  CLI::App& app = *parent.add_subcommand("report", "Plot traces as one HTML file");
-  app.add_option("TRACE", report.traces, "From --trace")->required()->take_all()->type_name("");
+  CLI::App& app = *parent.add_subcommand("report", "Plot traces and models as one HTML file");
+  app.add_option("FILE", report.files, "From --trace or --model")
+      ->required()
+      ->take_all()
+      ->type_name("");
   app.add_option("-o,--output", report.output, "The page, or - for standard output")
       ->required()
       ->type_name("FILE");
-  app.footer("Example:\n  riskmin report pooled.csv norm.csv -o report.html");
+  app.footer(
+      "Examples:\n  riskmin report pooled.csv norm.csv -o runs.html\n  riskmin report model.json "
+      "-o model.html");
   return &app;
 }
 
@@ -280,6 +305,9 @@ int parse_and_run(int argc, char** argv) {
       throw std::invalid_argument(fmt::format("{} needs --method inner-product or norm", flag));
     }
   }
+  if (fitting->count("--tweedie-power") > 0 && fit.model.loss != Loss::tweedie &&
+      fit.options.resume.empty())
+    throw std::invalid_argument("--tweedie-power needs --loss tweedie");
   if (!(fit.options.save_seconds > 0))
     throw std::invalid_argument("--save-seconds must be positive");
   if (reporting->parsed()) return run(report);

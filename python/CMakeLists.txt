@@ -11,5 +11,5 @@ target_link_libraries(_core PRIVATE riskmin)
 
 if(SKBUILD)
   install(TARGETS _core LIBRARY DESTINATION riskmin)
-  install(TARGETS riskmin_cli RUNTIME DESTINATION ${SKBUILD_SCRIPTS_DIR})
+  install(TARGETS riskmin_cli RUNTIME DESTINATION riskmin_command)
 endif()

@@ -83,6 +83,13 @@ std::vector<std::string> Encoder::warnings(std::uint64_t end) const {
   return texts;
 }
 
+std::string Encoder::take_id() {
+  if (ids_.empty()) return {};
+  std::string id = std::move(ids_.front());
+  ids_.pop_front();
+  return id;
+}
+
 void Encoder::settle(std::uint64_t end) {
   for (; !events_.empty() && events_.front().row < end; events_.pop_front()) {
     settled_.*events_.front().counter += events_.front().count;
@@ -104,6 +111,7 @@ void Encoder::note_respelling() {
 }
 
 std::string Encoder::located(std::uint32_t line, const std::string& cause) const {
+  if (options_.locate) return fmt::format("{}: {}", options_.locate(options_.lines + line), cause);
   return fmt::format("{}, {} {}: {}", options_.name, options_.unit, options_.lines + line + 1,
                      cause);
 }
@@ -117,6 +125,9 @@ void Encoder::keep_place(Page& out) {
   if (!options_.predicting) return;
   out.values.resize(out.values.size() + options_.dense_width);
   if (options_.weighted) out.weights.push_back(0);
+  if (options_.extras.offsets) out.offsets.push_back(0);
+  if (options_.extras.frequencies) out.frequencies.push_back(1);
+  if (options_.keeps_ids) ids_.emplace_back();
   out.end_row(LabelCoder::kBadRow);
   ++rows_;
 }
@@ -238,7 +249,10 @@ bool Encoder::add_row(const Parsed& parsed, std::size_t row, Words words, std::s
   const bool counts = !options_.weighted || page.weights[row] > 0;
   const double code = counts ? code_label(label, rows_) : kUnknown;
   add_entries(parsed, row, words, counts, out);
-  if (options_.weighted) out.weights.push_back(page.weights[row]);
+  for (const auto part : Page::kOptionalParts) {
+    if (!(page.*part).empty()) (out.*part).push_back((page.*part)[row]);
+  }
+  if (options_.keeps_ids) ids_.push_back(parsed.ids[row]);
   out.end_row(code);
   if (counts && missing_cells > 0) note(&DefectCounts::missing_cells, missing_cells);
   ++rows_;
@@ -287,7 +301,7 @@ bool Encoder::code_in_place(Parsed& parsed) {
   const bool weightless = options_.predicting && std::ranges::count(parsed.page.weights, 0.0) > 0;
   if (!plain_words || weightless || records_to_skip_ > 0 || !parsed.gaps.empty() ||
       !parsed.missing_cells.empty() || (parsed.respelled_row && !respelled_) ||
-      features_.names_products()) {
+      features_.names_products() || options_.keeps_ids) {
     return false;
   }
   if (parsed.words.empty() && labels_.familiar(parsed.page.labels) == parsed.page.rows()) {

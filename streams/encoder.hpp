@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <deque>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -15,6 +16,9 @@ namespace riskmin::detail {
 
 void count_labels(const Parsed& parsed, LabelCensus& census);
 
+/// Names the place of an input's line or binary row, which counts from 0.
+using Locate = std::function<std::string(std::uint64_t)>;
+
 struct EncoderOptions {
   std::string name;
   std::string_view unit;    ///< What a message calls a record's place.
@@ -25,6 +29,9 @@ struct EncoderOptions {
   bool weighted = false;
   bool sorts_rows = true;
   Format format = Format::libsvm;
+  Extras extras{};
+  bool keeps_ids = false;
+  Locate locate{};  ///< In place of `name` and `unit`.
 };
 
 /// The serial end of reading: numbers labels and new features in the order of the rows, and gives
@@ -47,6 +54,9 @@ class Encoder {
   [[nodiscard]] std::vector<std::string> warnings(std::uint64_t end) const;
   /// Promises that `defects` will not be asked about fewer rows.
   void settle(std::uint64_t end);
+
+  /// Of the next row, if it `keeps_ids`.
+  std::string take_id();
 
   /// File, line and cause of the row that ended the input, if any.
   [[nodiscard]] const std::string& error() const { return error_; }
@@ -102,6 +112,7 @@ class Encoder {
   std::optional<std::size_t> wordy_column_;
   std::vector<Warning> warnings_;
   // For prediction.
+  std::deque<std::string> ids_;
   Twins twin_labels_{Twins::Of::labels};
   Twins twin_categories_{Twins::Of::categories};
 };

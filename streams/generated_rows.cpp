@@ -33,8 +33,8 @@ double GeneratedRows::code(double label, std::uint64_t id) const {
   const bool sign_only =
       targets_ == Targets::two_classes || (are_classes(targets_) && classes == 2);
   if (sign_only && !std::isnan(label)) return label > 0 ? 1 : 0;
-  if (targets_ == Targets::counts ? !(label < 0)
-                                  : label >= 0 && label < classes && label == std::floor(label)) {
+  if (are_classes(targets_) ? label >= 0 && label < classes && label == std::floor(label)
+                            : fault_of_number(label, targets_) == nullptr) {
     return label;
   }
   throw Halt(Status::bad_input, fmt::format("sample {}: the loss takes no label {}", id, label));
@@ -42,6 +42,7 @@ double GeneratedRows::code(double label, std::uint64_t id) const {
 
 void GeneratedRows::load(SampleIds ids, std::uint64_t seed, Tile& tile) const {
   tile.weighted = false;
+  tile.extras = {};
   draw(ids, seed, tile.own_dense(ids.size(), features_), tile.labels.data());
   if (targets_ == Targets::numbers) return;
   for (std::size_t i = 0; i < ids.size(); ++i) tile.labels[i] = code(tile.labels[i], ids[i]);

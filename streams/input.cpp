@@ -10,6 +10,7 @@
 #include "streams/formats/cells.hpp"
 #include "streams/formats/foreign.hpp"
 #include "streams/formats/npy.hpp"
+#include "streams/formats/roles.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -169,15 +170,12 @@ Survey Input::survey_rows(std::size_t rows, const KeepReading& keep) {
 Survey Input::survey(std::size_t lines, const KeepReading& keep) {
   if (binary()) return survey_rows(lines - 1, keep);
   read_lines(lines, keep);
-  const bool for_table = !options_.label.empty() || !options_.weight.empty() ||
-                         !options_.categorical.empty() || options_.header || options_.decimal;
+  const bool for_table = names_columns(options_) || options_.header || options_.decimal;
   const Format format = text_format(!for_table);
   if (format == Format::vw) return survey_vw(surveyed_, options_);
   if (format == Format::csv) return survey_csv(surveyed_, options_);
   if (format == Format::jsonl) return survey_jsonl(surveyed_, options_);
-  const bool names_columns = !options_.label.empty() || !options_.weight.empty() ||
-                             !options_.ignore.empty() || !options_.categorical.empty();
-  if (names_columns && !surveyed_.empty())
+  if ((names_columns(options_) || !options_.ignore.empty()) && !surveyed_.empty())
     throw std::invalid_argument("the data is LIBSVM text, which has no columns to name");
   return {.schema = {.hash_bits = options_.hash_bits}};
 }
@@ -236,9 +234,11 @@ Survey Input::follow(const Schema& first, const KeepReading& keep) {
   Survey own = table && !binary() ? match(first, true, keep) : survey(kHeadLines, keep);
   if (surveyed_.find_first_not_of(" \t\n") == std::string::npos && !binary())
     return {.schema = table ? first : Schema{.hash_bits = first.hash_bits}};
+  const auto in_both = [&](const auto& named) {
+    return own.schema.has(named.first) == first.has(named.first);
+  };
   const bool alike =
-      table ? !binary() && own.schema.has(Role::label) == first.has(Role::label) &&
-                  own.schema.has(Role::weight) == first.has(Role::weight)
+      table ? !binary() && std::ranges::all_of(named_roles({}), in_both)
             : own.schema.format != Format::vw && own.schema.columns.size() == first.columns.size();
   if (!alike) throw InputError("its format or columns differ from the first shard's");
   return own;

@@ -9,6 +9,7 @@
 #include "streams/closing_rows.hpp"
 #include "streams/encoder.hpp"
 #include "streams/formats/npy.hpp"
+#include "streams/formats/roles.hpp"
 #include "streams/input.hpp"
 #include "streams/stored_rows.hpp"
 #include "streams/surveyor.hpp"
@@ -33,7 +34,8 @@ void transfer_options(Archive& archive, ReadOptions& given) {
   option(&ReadOptions::format, &ReadOptions::label, &ReadOptions::weight, &ReadOptions::ignore,
          &ReadOptions::categorical, &ReadOptions::header, &ReadOptions::delimiter,
          &ReadOptions::decimal, &ReadOptions::columns, &ReadOptions::hash_bits,
-         &ReadOptions::interactions, &ReadOptions::hash_names);
+         &ReadOptions::interactions, &ReadOptions::hash_names, &ReadOptions::offset,
+         &ReadOptions::exposure, &ReadOptions::frequency);
 }
 
 /// A narrow stream's rows are passed over many times, and then need to be sorted. A wide one's are
@@ -42,6 +44,16 @@ bool is_narrow(const Schema& schema) {
   constexpr int kNarrowBits = 10;
   if (schema.hash_bits > 0) return schema.hash_bits <= kNarrowBits;
   return !schema.has_interactions() && schema.keys.size() <= std::size_t{1} << kNarrowBits;
+}
+
+/// Finds the column of ids. A key of JSON Lines may be one that the model has never seen.
+void resolve_id(const std::string& wanted, Schema& schema) {
+  if (wanted.empty()) return;
+  if (schema.format != Format::csv && schema.format != Format::jsonl)
+    throw std::invalid_argument("an id needs a table or JSON Lines");
+  const bool known = std::ranges::count(schema.columns, wanted, &Column::name) > 0;
+  if (schema.format == Format::jsonl && !known) schema.columns.push_back({wanted, Role::ignored});
+  schema.id = schema.columns[find_column(schema.columns, wanted)].name;
 }
 
 class InputRows final : public StoredRows {
@@ -54,7 +66,9 @@ class InputRows final : public StoredRows {
   [[nodiscard]] double total_weight() const override { return finite_ ? store_.tally().weight : 0; }
   [[nodiscard]] bool one_shot() const override { return !finite_; }
 
-  Targets open(const RowRequest& request) override {
+  Targets open(const RowRequest& given) override {
+    RowRequest request = given;
+    request.targets = targets_for(given.targets, !origin_.options.exposure.empty());
     const bool previewed = std::exchange(previewed_, false) && !origin_.finite;
     if (!origin_.finite && input_ && !previewed)
       throw std::logic_error(origin_.name + " is a stream and was read before");
@@ -114,6 +128,8 @@ class InputRows final : public StoredRows {
     return std::make_shared<InputRows>(Origin{
         origin_.name, options, true, [text = input_->head()] { return joined(text, nullptr); }});
   }
+
+  std::string take_id() override { return encoder_->take_id(); }
 
   void mark() override {
     StoredRows::mark();
@@ -287,8 +303,9 @@ class InputRows final : public StoredRows {
     features_ = std::make_unique<FeatureTable>(survey_.schema, predicting_, saved);
     parser_ = make_parser(survey_, predicting_, features_->owners());
     using enum ClosingRows::Totals;
-    closing_ = std::make_unique<ClosingRows>(
-        *parser_, survey_.schema, request.keeps_totals ? none : (predicting_ ? named : all));
+    const bool keeps_totals = request.keeps_totals || !origin_.may_end_in_totals;
+    closing_ = std::make_unique<ClosingRows>(*parser_, survey_.schema,
+                                             keeps_totals ? none : (predicting_ ? named : all));
     shard_ = request.common != nullptr;
     twin_labels_ = Twins(Twins::Of::labels);
     twin_categories_ = Twins(Twins::Of::categories);
@@ -297,15 +314,26 @@ class InputRows final : public StoredRows {
     encoder_ = std::make_unique<Encoder>(
         EncoderOptions{origin_.name, binary ? "row" : "line", lines, origin_.options.skip_bad_rows,
                        predicting_, parser_->dense_width(), survey_.schema.weighted(),
-                       survey_.schema.sorts_rows, survey_.schema.format},
+                       survey_.schema.sorts_rows, survey_.schema.format, survey_.schema.extras(),
+                       !survey_.schema.id.empty(), origin_.locate},
         std::move(labels), *features_);
     records_ = 0;
     refused_ = false;
   }
 
+  [[nodiscard]] LabelCoder first_coder(const RowRequest& request) const {
+    if (request.model != nullptr) return LabelCoder::frozen(request.targets, *request.classes);
+    if (origin_.classes > 0) return LabelCoder::numbered(request.targets, origin_.classes);
+    return {request.targets, request.labels != nullptr ? *request.labels : census_,
+            origin_.options.skip_bad_rows};
+  }
+
   void begin(const RowRequest& request) {
     const Head first = survey_for(request);
     survey_ = first.survey;
+    if (request.model != nullptr &&
+        input_->surveyed().find_first_not_of(" \t\n") != std::string::npos)
+      resolve_id(origin_.options.id, survey_.schema);
     // Files and predictions need sorted rows in the end, and parsers sort in parallel.
     survey_.schema.sorts_rows = finite_ || request.model != nullptr || is_narrow(survey_.schema);
     const std::string_view head = input_->surveyed();
@@ -319,13 +347,10 @@ class InputRows final : public StoredRows {
       if (!input_->binary() && !head.empty() && !head.ends_with('\n')) *whole_head_ += '\n';
     }
     census_ = request.model == nullptr ? count_head_labels(first, *input_) : LabelCensus();
-    start(request.model != nullptr
-              ? LabelCoder::frozen(request.targets, *request.classes)
-              : LabelCoder(request.targets, request.labels != nullptr ? *request.labels : census_),
-          request);
+    start(first_coder(request), request);
     first_classes_ = labels().classes().size();
-    store_ =
-        RowStore(parser_->dense_width(), survey_.schema.weighted(), survey_.schema.keys.size());
+    store_ = RowStore(parser_->dense_width(), survey_.schema.weighted(), survey_.schema.keys.size(),
+                      survey_.schema.extras());
     input_->reader().drop(survey_.preamble);
     if (finite_) return;
     // What was read for the survey has arrived, and must count even if the run stops now.

@@ -6,6 +6,7 @@
 
 #include "lib/samples/row_source.hpp"
 #include "streams/bytes/bytes.hpp"
+#include "streams/encoder.hpp"
 
 namespace riskmin::detail {
 
@@ -15,6 +16,10 @@ struct Origin {
   ReadOptions options;
   bool finite;
   std::function<std::unique_ptr<Bytes>()> bytes;
+  Locate locate{};  ///< If messages are not to speak of the name's lines.
+  /// If known: labels 0, 1, 2... below this are classes, also before a row has shown them.
+  std::size_t classes = 0;
+  bool may_end_in_totals = true;
 };
 
 /// Rows from a file or a pipe, in any format.

@@ -17,9 +17,17 @@ namespace {
 /// The user's own arrays. A fit passes over rows of weight 0, whatever they hold.
 class MatrixRows final : public RowSource {
  public:
-  MatrixRows(const MatrixView& matrix, std::span<const double> labels,
-             std::span<const double> weights)
-      : matrix_(matrix), given_labels_(labels), given_weights_(weights) {}
+  MatrixRows(const MatrixView& matrix, std::span<const double> labels, const RowColumns& others)
+      : matrix_(matrix),
+        given_labels_(labels),
+        given_weights_(others.weights),
+        offsets_(others.offsets),
+        frequencies_(others.frequencies) {
+    if (frequencies_.empty()) return;
+    products_.assign(frequencies_.begin(), frequencies_.end());
+    for (std::size_t i = 0; i < given_weights_.size(); ++i) products_[i] *= given_weights_[i];
+    weights_ = given_weights_ = products_;
+  }
 
   [[nodiscard]] std::optional<std::uint64_t> population() const override { return usable_; }
 
@@ -39,7 +47,7 @@ class MatrixRows final : public RowSource {
     bad_row_.reset();
     try {
       for (usable_ = 0; usable_ < labels_.size(); ++usable_) {
-        if (weights_.empty())
+        if (weights_.empty() && offsets_.empty())
           usable_ += coder_.familiar(labels_.subspan(usable_).first(labels_.size() - usable_ - 1));
         check_row(usable_);
       }
@@ -58,7 +66,8 @@ class MatrixRows final : public RowSource {
             coder_.classes().size(),
             !weights_.empty(),
             !sparse() && matrix_.column_stride == 1,
-            !sparse()};
+            !sparse(),
+            {!offsets_.empty(), !frequencies_.empty()}};
   }
 
   void load(SampleIds ids, std::uint64_t /*seed*/, Tile& tile) const override {
@@ -75,8 +84,15 @@ class MatrixRows final : public RowSource {
       for (std::size_t i = 0; i < ids.size(); ++i) places[i] = kept_[ids[i]];
       ids = std::span(places).first(ids.size());
     }
+    tile.extras = {!offsets_.empty(), !frequencies_.empty()};
+    for (std::size_t i = 0; tile.extras.offsets && i < ids.size(); ++i)
+      tile.offsets[i] = offsets_[ids[i]];
+    for (std::size_t i = 0; tile.extras.frequencies && i < ids.size(); ++i)
+      tile.frequencies[i] = frequencies_[ids[i]];
     if (sparse()) {
       load_sparse(ids, tile);
+    } else if (matrix_.separate_columns != nullptr) {
+      load_columns(ids, tile, [&](std::size_t j) { return matrix_.separate_columns[j]; });
     } else if (matrix_.floats != nullptr) {
       load_dense(matrix_.floats, ids, tile);
     } else {
@@ -125,6 +141,10 @@ class MatrixRows final : public RowSource {
     if (!weights_.empty() && !(weights_[i] >= 0 && std::isfinite(weights_[i]))) {
       throw InputError("the weight is negative or not finite");
     }
+    if (!frequencies_.empty() && frequencies_[row_number(i)] < 0)
+      throw InputError("the frequency is negative");
+    if (!offsets_.empty() && !std::isfinite(offsets_[row_number(i)]))
+      throw InputError("the offset is not finite");
     coder_.code({.number = labels_[i] + 0.0});
   }
 
@@ -146,12 +166,42 @@ class MatrixRows final : public RowSource {
     }
   }
 
+  /// Rows that follow each other are turned around in blocks, which is several times as fast.
+  template <class ColumnAt>
+  void load_columns(SampleIds ids, Tile& tile, const ColumnAt& column_at) const {
+    const std::size_t width = matrix_.columns;
+    double* out = tile.own_dense(ids.size(), width);
+    thread_local std::vector<const double*> starts;
+    starts.resize(width);
+    bool contiguous = true;
+    for (std::size_t j = 0; j < width; ++j) {
+      starts[j] = column_at(j).values;
+      contiguous = contiguous && column_at(j).stride == 1;
+    }
+    for (std::size_t i = 0, run = 1; i < ids.size(); i += run, out += run * width) {
+      for (run = 1; contiguous && i + run < ids.size() && ids[i + run] == ids[i] + run;) ++run;
+      if (contiguous) {
+        kernels::transpose(starts, ids[i], run, out);
+        continue;
+      }
+      for (std::size_t j = 0; j < width; ++j)
+        out[j] = starts[j][static_cast<std::ptrdiff_t>(ids[i]) * column_at(j).stride];
+    }
+  }
+
   template <class Scalar>
   void load_dense(const Scalar* data, SampleIds ids, Tile& tile) const {
     const std::size_t width = matrix_.columns;
     const auto row = [data, ids, stride = matrix_.row_stride](std::size_t i) {
       return data + (static_cast<std::ptrdiff_t>(ids[i]) * stride);
     };
+    if constexpr (std::is_same_v<Scalar, double>) {
+      if (matrix_.column_stride != 1 && matrix_.row_stride == 1) {
+        return load_columns(ids, tile, [&](std::size_t j) {
+          return ColumnView{data + (static_cast<std::ptrdiff_t>(j) * matrix_.column_stride), 1};
+        });
+      }
+    }
     if (matrix_.column_stride != 1) {
       double* out = tile.own_dense(ids.size(), width);
       for (std::size_t j = 0; j < width; ++j) {
@@ -170,7 +220,10 @@ class MatrixRows final : public RowSource {
 
   MatrixView matrix_;
   std::span<const double> given_labels_;
-  std::span<const double> given_weights_;
+  std::span<const double> given_weights_;  ///< With the frequencies.
+  std::span<const double> offsets_;
+  std::span<const double> frequencies_;
+  std::vector<double> products_;
   // If some rows are passed over: the places of the others, and copies of what they have.
   std::vector<std::uint64_t> kept_;
   std::vector<double> kept_labels_;
@@ -189,17 +242,21 @@ class MatrixRows final : public RowSource {
 }  // namespace
 
 Rows matrix_rows(const MatrixView& matrix, std::span<const double> labels,
-                 std::span<const double> weights) {
+                 const RowColumns& others) {
   if (labels.size() != matrix.rows) {
     throw std::invalid_argument(fmt::format("{} rows but {} labels", matrix.rows, labels.size()));
   }
-  if (!weights.empty() && weights.size() != matrix.rows) {
-    throw std::invalid_argument(fmt::format("{} rows but {} weights", matrix.rows, weights.size()));
+  const std::span<const double> weights = others.weights;
+  for (const auto& [part, name] : {std::pair(weights, "weights"),
+                                   {others.offsets, "offsets"},
+                                   {others.frequencies, "frequencies"}}) {
+    if (!part.empty() && part.size() != matrix.rows)
+      throw std::invalid_argument(fmt::format("{} rows but {} {}", matrix.rows, part.size(), name));
   }
   if (!weights.empty() && std::ranges::count(weights, 0.0) == std::ssize(weights)) {
     throw std::invalid_argument("every sample weight is zero");
   }
-  return Rows(std::make_shared<MatrixRows>(matrix, labels, weights));
+  return Rows(std::make_shared<MatrixRows>(matrix, labels, others));
 }
 
 }  // namespace riskmin::detail

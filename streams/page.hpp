@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -16,7 +17,12 @@ struct Page {
   std::vector<double> values;  ///< May be empty for sparse rows, if all values are 1.
   std::vector<std::int32_t> indices;
   std::vector<double> labels;
-  std::vector<double> weights;  ///< Empty if there are none.
+  // Each of these is empty if there are none. The weights include the frequencies.
+  std::vector<double> weights;
+  std::vector<double> offsets;
+  std::vector<double> frequencies;
+
+  static constexpr std::array kOptionalParts{&Page::weights, &Page::offsets, &Page::frequencies};
 
   [[nodiscard]] std::size_t rows() const { return labels.size(); }
   /// With those of the open row.
@@ -48,7 +54,7 @@ struct Page {
     values.clear();
     indices.clear();
     labels.clear();
-    weights.clear();
+    for (const auto part : kOptionalParts) (this->*part).clear();
   }
 
   /// Ends the row whose entries were just pushed.
@@ -76,12 +82,15 @@ struct Page {
     copy(indices, other.indices, other.starts[first], other.starts[end]);
     if (!values.empty()) store_ones();
     copy(labels, other.labels, first, end);
-    copy(weights, other.weights, first, end);
+    for (const auto part : kOptionalParts) copy(this->*part, other.*part, first, end);
   }
 };
 
 inline void transfer(Archive& archive, Page& page) {
   archive(page.starts, page.values, page.indices, page.labels, page.weights);
+  if (archive.version() != Archive::kUnversioned) archive(page.offsets, page.frequencies);
+  for (const auto part : Page::kOptionalParts)
+    Archive::require((page.*part).empty() || (page.*part).size() == page.rows());
   Archive::require(page.starts.size() == page.rows() + 1 && std::ranges::is_sorted(page.starts) &&
                    page.starts.back() == page.entries() &&
                    (page.values.empty() || page.values.size() == page.entries()));

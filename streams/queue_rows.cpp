@@ -8,6 +8,7 @@
 
 #include "riskmin/queue.hpp"
 #include "streams/formats/parser.hpp"
+#include "streams/formats/row_terms.hpp"
 #include "streams/stored_rows.hpp"
 
 namespace riskmin {
@@ -29,7 +30,8 @@ class QueueRows final : public StoredRows {
         page.indices.insert(page.indices.end(), row.indices.begin(), row.indices.end());
         tidy_open_row(page);
       }
-      if (shape_.weighted) page.weights.push_back(row.weight);
+      RowTerms{row.weight * row.frequency, row.offset, row.frequency > 0 ? row.frequency : 1}
+          .add_to(page, weighted(), extras());
       page.end_row(row.label + 0.0);
     });
   }
@@ -52,16 +54,14 @@ class QueueRows final : public StoredRows {
     LabelCensus census;
     for (const double label : std::span(first_.labels).first(first_rows_))
       census.add({.number = label});
-    Targets targets = request.targets;
-    if (targets == Targets::automatic && shape_.classes > 0)
-      targets = shape_.classes > 2 ? Targets::many_classes : Targets::two_classes;
-    if (shape_.classes > 0) census = {};
-    coder_ = request.model != nullptr ? LabelCoder::frozen(targets, *request.classes)
-                                      : LabelCoder(targets, census);
-    for (std::size_t k = 0; k < shape_.classes; ++k)
-      coder_.code({.number = static_cast<double>(k)});
+    if (request.model != nullptr) {
+      coder_ = LabelCoder::frozen(request.targets, *request.classes);
+    } else {
+      coder_ = shape_.classes > 0 ? LabelCoder::numbered(request.targets, shape_.classes)
+                                  : LabelCoder(request.targets, census);
+    }
     first_classes_ = coder_.classes().size();
-    store_ = RowStore(shape_.dense_features, shape_.weighted, 0);
+    store_ = RowStore(shape_.dense_features, weighted(), 0, extras());
     store_.push(coded(settled_ ? std::exchange(first_, {}) : first_));
     first_rows_ = std::min(first_rows_, store_.pushed());
     return coder_.targets();
@@ -94,6 +94,9 @@ class QueueRows final : public StoredRows {
   [[nodiscard]] RowDescription describe() const override { return {shape().columns, classes()}; }
 
  private:
+  [[nodiscard]] bool weighted() const { return shape_.weighted || shape_.has_frequencies; }
+  [[nodiscard]] Extras extras() const { return {shape_.has_offsets, shape_.has_frequencies}; }
+
   void check(const Row& row) const {
     const bool dense = shape_.dense_features > 0;
     if (dense ? row.values.size() != shape_.dense_features || !row.indices.empty()
@@ -104,8 +107,13 @@ class QueueRows final : public StoredRows {
                                          : "an index for each value"));
     }
     const auto finite = [](double value) { return std::isfinite(value); };
-    if (row.weight != 0 && (!std::ranges::all_of(row.values, finite) || !finite(row.label)))
+    if (row.weight * row.frequency != 0 &&
+        (!std::ranges::all_of(row.values, finite) || !finite(row.label) || !finite(row.offset)))
       throw InputError("a row has a value or label that is not finite");
+    if (!finite(row.frequency) || row.frequency < 0)
+      throw InputError("a row's frequency is negative or not finite");
+    if ((row.offset != 0 && !shape_.has_offsets) || (row.frequency != 1 && !shape_.has_frequencies))
+      throw InputError("a row has an offset or a frequency, but the queue's shape has none");
     if (!finite(row.weight) || row.weight < 0)
       throw InputError("a row's weight is negative or not finite");
     if (row.weight != 1 && !shape_.weighted)
@@ -126,8 +134,8 @@ class QueueRows final : public StoredRows {
     if (archive.version() != Archive::kUnversioned) archive(gaps_.front().passed_over);
     taken_ = settled_ ? store_.pushed() : first_.rows();
     if (!settled_) return false;
-    if (store_.dense_width() != shape_.dense_features ||
-        store_.shape(0).weighted != shape_.weighted) {
+    if (store_.dense_width() != shape_.dense_features || store_.shape(0).weighted != weighted() ||
+        store_.shape(0).extras != extras()) {
       throw InputError("the checkpoint is from a queue of another shape");
     }
     return true;

@@ -52,7 +52,9 @@ void transfer(Archive& archive, RowStore::Tally& t) {
 
 std::size_t RowStore::bytes(const Page& page, std::size_t first, std::size_t end) const {
   const std::size_t per_entry = sizeof(double) + (dense_width_ == 0 ? sizeof(std::int32_t) : 0);
-  const std::size_t per_row = sizeof(std::uint32_t) + (sizeof(double) * (weighted_ ? 2 : 1));
+  const std::size_t numbers =
+      (weighted_ ? 2 : 1) + (extras_.offsets ? 1 : 0) + (extras_.frequencies ? 1 : 0);
+  const std::size_t per_row = sizeof(std::uint32_t) + (sizeof(double) * numbers);
   return (per_entry * (page.starts[end] - page.starts[first])) + (per_row * (end - first));
 }
 
@@ -161,7 +163,7 @@ void RowStore::release(std::uint64_t begin) {
 std::uint64_t RowStore::save(Archive& archive, std::uint64_t begin, bool with_queued) {
   const std::uint64_t admitted = with_queued ? pushed_ : tally_.rows;
   std::uint64_t end = begin < begin_ ? begin : admitted;
-  archive(dense_width_, weighted_, marked_, begin, end);
+  archive(dense_width_, weighted_, marked_, begin, end, extras_.offsets, extras_.frequencies);
   for (std::uint64_t at = begin; at < end;) {
     const Slot& slot = slots_[slot_of(at)];
     Page part;
@@ -176,6 +178,7 @@ void RowStore::restore(Archive& archive) {
   *this = RowStore();
   std::uint64_t end = 0;
   archive(dense_width_, weighted_, tally_, begin_, end);
+  if (archive.version() != Archive::kUnversioned) archive(extras_.offsets, extras_.frequencies);
   Archive::require(begin_ <= tally_.rows && tally_.rows <= end);
   for (pushed_ = begin_; pushed_ < end;) {
     Page page;
@@ -193,6 +196,7 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
   tile.sparse = dense_width_ == 0;
   tile.width = dense_width_;
   tile.weighted = weighted_;
+  tile.extras = extras_;
   tile.ascending_below = tally_.ascending ? Tile::kAllColumns : 0;
   tile.may_repeat = !tally_.ascending;
   tile.ones = tile.sparse;
@@ -224,6 +228,8 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
     }
     std::copy_n(&page.labels[first], run, &tile.labels[i]);
     if (weighted_) std::copy_n(&page.weights[first], run, &tile.weights[i]);
+    if (extras_.offsets) std::copy_n(&page.offsets[first], run, &tile.offsets[i]);
+    if (extras_.frequencies) std::copy_n(&page.frequencies[first], run, &tile.frequencies[i]);
   }
   // Only now has the tile's storage stopped moving.
   used = 0;
@@ -241,7 +247,8 @@ RowShape RowStore::shape(std::size_t classes) const {
           .row_size = tally_.entries / std::max<std::uint64_t>(1, tally_.rows),
           .classes = classes,
           .weighted = weighted_,
-          .dense = dense_width_ > 0};
+          .dense = dense_width_ > 0,
+          .extras = extras_};
 }
 
 }  // namespace riskmin::detail

@@ -30,8 +30,8 @@ class RowStore {
 
   RowStore() = default;
   /// `dense_width` is 0 for sparse rows, which count as having at least `columns`.
-  RowStore(std::size_t dense_width, bool weighted, std::size_t columns)
-      : dense_width_(dense_width), weighted_(weighted) {
+  RowStore(std::size_t dense_width, bool weighted, std::size_t columns, Extras extras)
+      : dense_width_(dense_width), weighted_(weighted), extras_(extras) {
     tally_.columns = std::max(dense_width, columns);
   }
 
@@ -54,6 +54,7 @@ class RowStore {
   void load(SampleIds ids, Tile& tile) const;
 
   [[nodiscard]] const Tally& tally() const { return tally_; }
+  [[nodiscard]] std::uint64_t first_held() const { return begin_; }
   [[nodiscard]] std::uint64_t pushed() const { return pushed_; }
   [[nodiscard]] std::size_t dense_width() const { return dense_width_; }
   [[nodiscard]] RowShape shape(std::size_t classes) const;
@@ -74,6 +75,7 @@ class RowStore {
 
   std::size_t dense_width_ = 0;
   bool weighted_ = false;
+  Extras extras_;
   std::deque<Slot> slots_;
   std::uint64_t begin_ = 0;
   std::uint64_t pushed_ = 0;

@@ -35,12 +35,7 @@ SpillFile::SpillFile() {
 }
 
 SpillFile::Place SpillFile::write(const Page& page) {
-  const Place place{size_,
-                    page.rows(),
-                    page.entries(),
-                    page.values.empty(),
-                    !page.indices.empty(),
-                    !page.weights.empty()};
+  const Place place{size_, page.rows(), page.entries(), page.values.empty(), !page.indices.empty()};
   const auto put = [&](const auto& part) {
     const std::size_t bytes = part.size() * sizeof(part[0]);
     if (!file_.write_all(part.data(), bytes)) fail();
@@ -50,7 +45,7 @@ SpillFile::Place SpillFile::write(const Page& page) {
   put(page.labels);
   put(page.values);
   put(page.indices);
-  put(page.weights);
+  for (const auto part : Page::kOptionalParts) put(page.*part);
   return place;
 }
 
@@ -76,7 +71,9 @@ std::size_t SpillFile::read(const Place& place, std::size_t first, std::size_t c
     get(tile.value_storage.data() + used, starts[0], entries, place.entries);
   }
   if (place.sparse) get(tile.index_storage.data() + used, starts[0], entries, place.entries);
-  if (place.weighted) get(&tile.weights[slot], first, count, place.rows);
+  if (tile.weighted) get(&tile.weights[slot], first, count, place.rows);
+  if (tile.extras.offsets) get(&tile.offsets[slot], first, count, place.rows);
+  if (tile.extras.frequencies) get(&tile.frequencies[slot], first, count, place.rows);
   for (std::size_t i = 0; i < count; ++i) tile.sizes[slot + i] = starts[i + 1] - starts[i];
   return entries;
 }

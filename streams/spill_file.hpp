@@ -19,14 +19,14 @@ class SpillFile {
     std::size_t entries = 0;
     bool ones = false;
     bool sparse = false;
-    bool weighted = false;
   };
 
   SpillFile();
 
   Place write(const Page& page);
   /// Rows [first, first + count) of a page go to the tile from row `slot` on, and their entries to
-  /// its storage from `used` on. Returns how many entries those are.
+  /// its storage from `used` on. Returns how many entries those are. The tile must already say
+  /// what its rows have beside their labels.
   std::size_t read(const Place& place, std::size_t first, std::size_t count, Tile& tile,
                    std::size_t slot, std::size_t used) const;
 

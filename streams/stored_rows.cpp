@@ -1,6 +1,7 @@
 #include "streams/stored_rows.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace riskmin::detail {
@@ -23,7 +24,8 @@ Filled StoredRows::fill(std::uint64_t end, std::size_t budget, const KeepReading
 std::size_t StoredRows::class_count() const {
   const std::size_t known = labels().classes().size();
   const double largest = std::min(store_.tally().largest_label, static_cast<double>(known));
-  return std::min(known, std::max(first_classes_, static_cast<std::size_t>(largest) + 1));
+  return std::min(known,
+                  std::max(first_classes_, static_cast<std::size_t>(std::ceil(largest)) + 1));
 }
 
 std::vector<std::string> StoredRows::classes() const {

@@ -16,6 +16,7 @@ class StoredRows : public RowSource {
   void mark() override { store_.mark(); }
 
   [[nodiscard]] std::uint64_t first_rows() const final { return first_rows_; }
+  [[nodiscard]] std::uint64_t first_held() const final { return store_.first_held(); }
   [[nodiscard]] RowShape shape() const final { return store_.shape(class_count()); }
   void load(SampleIds ids, std::uint64_t /*seed*/, Tile& tile) const final {
     store_.load(ids, tile);

@@ -96,7 +96,7 @@ class ColumnScan {
     schema.hash_bits = 0;
     schema.hashes_values = false;
     for (Column& column : schema.columns) {
-      if (column.role != Role::label && column.role != Role::weight)
+      if (column.role != Role::label && !column.qualifies_row())
         column.role = columns_.find(column.name) < 0 ? Role::ignored : Role::text;
     }
     parser_ = make_parser(survey_, false);

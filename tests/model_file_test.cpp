@@ -75,8 +75,8 @@ TEST_CASE("damage within a long list is located, and another member's list is no
 
 TEST_CASE("a fit without its numbered names saves, reports and predicts as one that has them") {
   const riskmin::ReadOptions reading{.hash_bits = GENERATE(0, 10)};
-  const std::string text = testing::sample_text(200, 30);
-  const riskmin::Rows rows = riskmin::detail::read_text(text, "text", reading);
+  const testing::TempFile file(testing::sample_text(200, 30));
+  const riskmin::Rows rows = riskmin::read(file.path(), reading);
   riskmin::Options options{.compact = GENERATE(false, true)};
   const riskmin::Fit named = riskmin::fit({}, rows, options);
   options.names_all_features = false;

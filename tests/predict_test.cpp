@@ -95,13 +95,10 @@ TEST_CASE("a matrix that does not fit the model is refused") {
   CHECK(testing::contains(refusal(Answer::probabilities), "only a classifier"));
 }
 
-TEST_CASE("text in memory is read and loaded as a file is") {
+TEST_CASE("a model in memory is loaded as a file is") {
   const std::string text = testing::sample_text(300, 5);
   const riskmin::Fit from_file = riskmin::fit({}, riskmin::read(testing::TempFile(text).path()));
   REQUIRE(from_file.usable());
-  const riskmin::Rows rows = riskmin::detail::read_text(text, "text", {});
-  CHECK(riskmin::fit({}, rows).weights == from_file.weights);
-  CHECK(riskmin::predict(from_file, rows, [](auto) {}).rows == 300);
 
   const std::string json = from_file.json();
   CHECK(riskmin::detail::parse_model(json, "text").json() == json);

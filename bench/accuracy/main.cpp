@@ -20,7 +20,7 @@ using Append = std::function<void(std::uint64_t, detail::Page&)>;
 class OneShot final : public detail::RowSource {
  public:
   OneShot(std::uint64_t rows, std::size_t width, std::size_t classes, Append append)
-      : rows_(rows), classes_(classes), append_(std::move(append)), store_(width, false, 0) {}
+      : rows_(rows), classes_(classes), append_(std::move(append)), store_(width, false, 0, {}) {}
 
   [[nodiscard]] bool one_shot() const override { return true; }
   detail::Targets open(const detail::RowRequest& request) override { return request.targets; }

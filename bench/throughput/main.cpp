@@ -58,7 +58,7 @@ void add(const std::string& name, const std::function<void(benchmark::State&)>& 
 Pass::Pass(riskmin::Rows rows, std::uint64_t count, riskmin::Loss loss)
     : rows_(std::move(rows)), count_(count) {
   namespace detail = riskmin::detail;
-  rows_.source().open({detail::targets_of(loss), 0, never_});
+  rows_.source().open({detail::targets_of({.loss = loss}), 0, never_});
   model_ = std::make_unique<detail::Linear>(riskmin::LinearModel{.loss = loss}, rows_.source(), 0);
   estimator_ = std::make_unique<detail::Estimator>(*model_, never_, detail::EstimatorOptions{});
   x_.assign(model_->layout().size(), 0.01);

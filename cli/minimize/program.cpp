@@ -7,7 +7,7 @@
 #include <cmath>
 #include <stdexcept>
 
-#include "cli/minimize/process.hpp"
+#include "cli/process.hpp"
 #include "riskmin/rng.hpp"
 #include "riskmin/summary.hpp"
 

@@ -23,7 +23,9 @@ class Axis {
     std::vector<double> values;
     for (const Series& series : chart.series) {
       for (const Point& point : series.points) {
-        if (std::abs(point.x) + std::abs(point.y) < 1e300) values.push_back(point.*field);
+        if (!(std::abs(point.x) + std::abs(point.y) < 1e300)) continue;
+        values.push_back(point.*field);
+        if (chart.diagonal) values.insert(values.end(), {point.x, point.y});
       }
     }
     names_ = field == &Point::y ? chart.categories : std::vector<std::string>();
@@ -121,7 +123,68 @@ std::string shape_of(const std::vector<Point>& points, bool marks) {
   return shape;
 }
 
+std::string caption_of(std::string_view title, std::string_view note) {
+  return fmt::format("<figcaption>{}</figcaption>{}", escaped(title),
+                     note.empty() ? "" : fmt::format("<p class='note'>{}</p>", escaped(note)));
+}
+
+std::string vertical_grid(const Axis& across, double bottom) {
+  std::string grid;
+  for (const auto& [x, label] : across.ticks()) {
+    grid += fmt::format("<path d='M{0:.1f} {1}V{2}'/><text x='{0:.1f}' y='{3}'>{4}</text>", x, kTop,
+                        bottom, bottom + 17, label);
+  }
+  return grid;
+}
+
+/// Cut in the middle and between characters, since names often differ only at one end.
+std::string shortened(const std::string& name) {
+  constexpr std::size_t kKeptOfEachEnd = 14;
+  if (name.size() <= (2 * kKeptOfEachEnd) + 2) return name;
+  const auto boundary = [&](std::size_t at) {
+    while (at > 0 && (static_cast<unsigned char>(name[at]) & 0xC0U) == 0x80) --at;
+    return at;
+  };
+  return name.substr(0, boundary(kKeptOfEachEnd)) + "…" +
+         name.substr(boundary(name.size() - kKeptOfEachEnd));
+}
+
 }  // namespace
+
+std::string figure_of_bars(std::string_view title, std::string_view note,
+                           const std::vector<Bar>& bars) {
+  constexpr double kRow = 20;
+  constexpr double kNames = 215;
+  Chart extent{.title = {}, .x_name = {}, .series = {{"", {{0, 0}}}}, .linear = true};
+  for (const auto& [name, value, margin] : bars) {
+    for (const double x : {value, value - margin, value + margin})
+      extent.series[0].points.push_back({x, 0});
+  }
+  const Axis across(extent, &Point::x, kNames, kRight);
+  std::string shapes;
+  double y = kTop + (kRow / 2);
+  for (const auto& [name, value, margin] : bars) {
+    const auto [left, right] = std::minmax({across.place(0), across.place(value)});
+    const bool has_interval =
+        !std::isnan(across.place(value - margin) + across.place(value + margin));
+    shapes += fmt::format(
+        "<g class='bar'><title>{}: {:.4g}{}</title><text class='y' x='{}' y='{}'>{}</text>",
+        escaped(name), value, has_interval ? fmt::format(" ± {:.2g}", margin) : "", kNames - 6, y,
+        escaped(shortened(name)));
+    shapes += fmt::format("<rect class='run{}' x='{:.1f}' y='{}' width='{:.1f}' height='12'/>",
+                          value < 0 ? 1 : 0, left, y - 6, right - left);
+    if (has_interval) {
+      shapes += fmt::format("<path d='M{0:.1f} {2}v8m0 -4H{1:.1f}m0 -4v8'/>",
+                            across.place(value - margin), across.place(value + margin), y - 4);
+    }
+    shapes += "</g>\n";
+    y += kRow;
+  }
+  return fmt::format(
+      "<figure>{}<svg viewBox='0 0 {} {}' role='img' aria-label='{}'>\n{}\n{}</svg></figure>\n",
+      caption_of(title, note), kWidth, y + kRow, escaped(title),
+      vertical_grid(across, y - (kRow / 2)), shapes);
+}
 
 std::string escaped(std::string_view text) {
   std::string html;
@@ -157,10 +220,12 @@ std::string figure_of(const Chart& chart) {
     return fmt::format(
         "<figure><figcaption>{}</figcaption><p>These traces have none.</p></figure>\n",
         chart.title);
-  std::string grid;
-  for (const auto& [x, label] : across.ticks()) {
-    grid += fmt::format("<path d='M{0:.1f} {1}V{2}'/><text x='{0:.1f}' y='{3}'>{4}</text>", x, kTop,
-                        kBottom, kBottom + 17, label);
+  std::string grid = vertical_grid(across, kBottom);
+  if (chart.diagonal)
+    grid += fmt::format("<path class='ideal' d='M{} {}L{} {}'/>", kLeft, kBottom, kRight, kTop);
+  if (!chart.y_name.empty()) {
+    grid += fmt::format("<text transform='translate(24 {}) rotate(-90)'>{}</text>",
+                        (kTop + kBottom) / 2, chart.y_name);
   }
   for (const auto& [y, label] : up.ticks()) {
     grid +=
@@ -168,10 +233,11 @@ std::string figure_of(const Chart& chart) {
                     kLeft, kRight, kLeft - 6, label);
   }
   return fmt::format(
-      "<figure><figcaption>{0}</figcaption><svg viewBox='0 0 {1} {2}' role='img' "
+      "<figure>{8}<svg viewBox='0 0 {1} {2}' role='img' "
       "aria-label='{0}'>\n"
       "{3}<text x='{4}' y='{5}'>{6}</text>\n{7}</svg></figure>\n",
-      chart.title, kWidth, kHeight, grid, (kLeft + kRight) / 2, kHeight - 8, chart.x_name, shapes);
+      chart.title, kWidth, kHeight, grid, (kLeft + kRight) / 2, kHeight - 8, chart.x_name, shapes,
+      caption_of(chart.title, chart.note));
 }
 
 }  // namespace riskmin::cli

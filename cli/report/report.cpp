@@ -1,14 +1,16 @@
-// Traces as one HTML page, with no script and nothing to fetch.
+// Traces and models as one HTML page, with no script and nothing to fetch.
 
 #include <fmt/format.h>
 
 #include <algorithm>
 #include <cmath>
 #include <filesystem>
+#include <span>
 
 #include "cli/commands.hpp"
 #include "cli/output.hpp"
 #include "cli/report/chart.hpp"
+#include "cli/report/model.hpp"
 #include "cli/report/traces.hpp"
 
 namespace riskmin::cli {
@@ -27,10 +29,15 @@ h1 { font-size: 1.4em }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25em .8em; text-align: right; border-bottom: 1px solid #8884; white-space: nowrap }
 th:first-child, td:first-child { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 10em }
-main { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); gap: 1.5em; margin-top: 2em }
+h2 { font-size: 1.15em; margin-top: 1.5em; overflow-wrap: anywhere }
+.note { margin: .2em 0; font-size: .87em; opacity: .75 }
+.figures { align-items: start; display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); gap: 1.5em; margin-top: 2em }
 figure { margin: 0 }
 figcaption { font-weight: 600 }
 svg path { stroke: #8884 }
+svg .ideal { stroke: #888; stroke-dasharray: 5 4 }
+.bar rect { fill: currentColor; opacity: .75 }
+.bar path { stroke: currentColor; fill: none }
 svg text { font-size: 12px; fill: currentColor; text-anchor: middle }
 svg text.y { text-anchor: end; dominant-baseline: middle }
 .run polyline { fill: none; stroke: currentColor; stroke-width: 1.6; stroke-linejoin: round }
@@ -80,6 +87,38 @@ std::string paths_of(const std::vector<Run>& runs) {
   return html;
 }
 
+/// Where a run's risk begins to tell it from others. The first batches are tiny, and their noise
+/// and their fall would fill the plot.
+std::size_t first_telling_row(const std::vector<Iteration>& rows) {
+  constexpr double kErrorsOverLast = 5;
+  constexpr std::size_t kFewestRows = 4;
+  std::size_t first = 0;
+  while (first + kFewestRows < rows.size() && !std::isnan(rows.back().risk_error) &&
+         !(rows[first].risk_error <= kErrorsOverLast * rows.back().risk_error &&
+           rows[first].risk <=
+               rows.back().risk + (kErrorsOverLast * kErrorsOverLast * rows.back().risk_error)))
+    ++first;
+  return first;
+}
+
+std::string risks_of(const std::vector<Run>& runs) {
+  Chart by_samples{"Risk against samples", "samples", {}};
+  Chart by_time{"Risk against time", "seconds from the first iteration", {}};
+  by_time.linear = true;
+  for (const Run& run : runs) {
+    by_samples.series.push_back({run.name, {}});
+    by_time.series.push_back({run.name, {}});
+    const std::size_t first = first_telling_row(run.rows);
+    if (first > 0) by_samples.note = by_time.note = "The first, noisy iterations are left out.";
+    for (const Iteration& row : std::span(run.rows).subspan(first)) {
+      by_samples.series.back().points.push_back({static_cast<double>(row.samples), row.risk});
+      // A file is read before the first iteration, which takes every run as long.
+      by_time.series.back().points.push_back({row.seconds - run.rows.front().seconds, row.risk});
+    }
+  }
+  return figure_of(by_samples) + figure_of(by_time);
+}
+
 std::string figures_of(const std::vector<Run>& runs) {
   const auto figure = [&](Chart chart, auto x, auto y) {
     for (const Run& run : runs) {
@@ -94,9 +133,7 @@ std::string figures_of(const std::vector<Run>& runs) {
     return row.grown_by == Growth::none ? kUnknown : static_cast<int>(row.grown_by) - 1;
   };
   using I = Iteration;
-  return figure({"Risk against samples", "samples", {}}, &I::samples, &I::risk) +
-         figure({"Risk against time", "seconds", {}}, &I::seconds, &I::risk) +
-         figure({"Batch size", "iteration", {}}, &I::iteration, &I::batch_size) +
+  return risks_of(runs) + figure({"Batch size", "iteration", {}}, &I::iteration, &I::batch_size) +
          figure({"Step", "iteration", {}}, &I::iteration, &I::step) +
          figure({"Which test grew the batch",
                  "iteration",
@@ -110,14 +147,22 @@ std::string figures_of(const std::vector<Run>& runs) {
 
 int run(const ReportCommand& command) {
   std::vector<Run> runs;
-  for (const std::string& path : command.traces) {
+  std::string page(kHead);
+  for (const std::string& path : command.files) {
     std::error_code absent;
     if (std::filesystem::equivalent(path, command.output, absent))
-      throw std::invalid_argument(fmt::format("the report would overwrite the trace {}", path));
-    runs.push_back(read_trace(path));
+      throw std::invalid_argument(fmt::format("the report would overwrite {}", path));
+    if (holds_model(path)) {
+      page += section_of_model(path);
+    } else {
+      runs.push_back(read_trace(path));
+    }
   }
-  const std::string page = fmt::format("{}{}<main>\n{}{}</main></body></html>\n", kHead,
-                                       table_of(runs), paths_of(runs), figures_of(runs));
+  if (!runs.empty()) {
+    page += fmt::format("<h2>Runs</h2>\n{}<div class='figures'>\n{}{}</div>\n", table_of(runs),
+                        paths_of(runs), figures_of(runs));
+  }
+  page += "</body></html>\n";
   if (command.output == "-") {
     Output().write(page);
   } else {

@@ -146,7 +146,9 @@ Run read_trace(const std::string& path) {
       throw InputError(fmt::format("{}, line {}: {}", path, number, error.what()));
     }
   }
-  if (header.empty()) throw InputError(path + " is not a trace; riskmin fit --trace writes one");
+  if (header.empty())
+    throw InputError(
+        path + " is not a trace or a model; riskmin fit writes them with --trace and --model");
   return run;
 }
 

@@ -32,7 +32,8 @@ std::span<const double> contiguous(const Values& values) {
 
 /// A finite sum over the rows of an Eigen matrix or map of doubles or floats: dense in either order
 /// (row-major is the faster), or sparse and row-major. Labels and weights are Eigen or standard
-/// vectors of doubles. Nothing is copied, so all three must outlive the result.
+/// vectors of doubles, and a `RowColumns` may stand in place of the weights. Nothing is copied, so
+/// the data must outlive the result.
 template <class Matrix, class Labels, class Weights = std::span<const double>>
 Rows rows(Matrix&& features, Labels&& labels, Weights&& weights = {}) {
   using Plain = std::remove_cvref_t<Matrix>;
@@ -56,7 +57,11 @@ Rows rows(Matrix&& features, Labels&& labels, Weights&& weights = {}) {
     view.row_stride = features.rowStride();
     view.column_stride = features.colStride();
   }
-  return detail::matrix_rows(view, detail::contiguous(labels), detail::contiguous(weights));
+  if constexpr (std::is_same_v<std::remove_cvref_t<Weights>, RowColumns>) {
+    return detail::matrix_rows(view, detail::contiguous(labels), weights);
+  } else {
+    return detail::matrix_rows(view, detail::contiguous(labels), {detail::contiguous(weights)});
+  }
 }
 
 }  // namespace riskmin

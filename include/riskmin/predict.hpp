@@ -16,6 +16,7 @@ struct Prediction {
   /// `Fit::labels`. NaN for a bad row that was skipped.
   double value = kUnknown;
   std::vector<double> probabilities{};  ///< Of a classifier, in the order of `Fit::labels`.
+  std::string id{};                     ///< The cell that `ReadOptions::id` asks for.
 };
 
 struct Score {
@@ -28,6 +29,7 @@ struct Score {
   double loss = kUnknown;  ///< The mean, without penalties.
   double accuracy = kUnknown;
   std::vector<std::string> warnings{};
+  Quality quality{};  ///< Of the rows that have a label, if `loss` is known.
 };
 
 /// For one row, whose column j is `fit.features[j]`, or would be if the fit were not compact.

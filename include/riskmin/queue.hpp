@@ -50,6 +50,8 @@ class RowQueue {
     std::size_t capacity = 4096;  ///< In rows.
     /// If known: labels 0, 1, 2... below this are classes, also before a row has shown them.
     std::size_t classes = 0;
+    bool has_offsets = false;
+    bool has_frequencies = false;
   };
 
   explicit RowQueue(const Shape& shape);

@@ -39,6 +39,11 @@ struct ReadOptions {
   std::vector<std::string> interactions{};
   /// With `hash_bits`: how many of the largest weights are named in `Fit::hashed_names`.
   std::size_t hash_names = 0;
+  std::string offset{};    ///< A column that is added to the margin.
+  std::string exposure{};  ///< A column whose logarithm is. The default loss is then Poisson's.
+  /// A column that says how many rows each one stands for. Unlike a weight, it shrinks the errors.
+  std::string frequency{};
+  std::string id{};  ///< For `predict`: a column whose cells come back in `Prediction::id`.
 
   /// Throws `std::invalid_argument`, naming the first field that is out of range.
   void validate() const;
@@ -48,6 +53,10 @@ struct ReadOptions {
 /// sum; anything else, such as a named pipe, is a stream. Throws `InputError` if it cannot be
 /// opened.
 Rows read(const std::filesystem::path& path, const ReadOptions& options = {});
+
+/// Several regular files of one format as one finite sum. Tables with headers may have their
+/// columns in different orders. Throws `InputError` if a file cannot be opened.
+Rows read_files(const std::vector<std::filesystem::path>& paths, const ReadOptions& options = {});
 
 /// A stream from an open file descriptor, which stays the caller's. `name` appears in errors.
 Rows read(int descriptor, const std::string& name, const ReadOptions& options = {});

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "riskmin/arrow.hpp"
 #include "riskmin/learner.hpp"
 #include "riskmin/linear_model.hpp"
 #include "riskmin/matrix.hpp"

@@ -27,6 +27,9 @@ struct Row {
   std::span<const std::int32_t> indices{};  ///< The column of each value; empty in a dense row.
   double label = 0;
   double weight = 1;
+  double offset = 0;  ///< Added to a linear model's margin.
+  /// For a `RowQueue`: how many rows this one stands for. An objective sees it within `weight`.
+  double frequency = 1;
 
   /// The row times a vector.
   template <class Vector>
@@ -46,6 +49,13 @@ struct Row {
   [[nodiscard]] std::int32_t column(std::size_t k) const {
     return indices.empty() ? static_cast<std::int32_t>(k) : indices[k];
   }
+};
+
+/// What the rows of a matrix may have beside their labels. Each is empty or has a number a row.
+struct RowColumns {
+  std::span<const double> weights{};
+  std::span<const double> offsets{};      ///< Added to the margins, as are logarithms of exposures.
+  std::span<const double> frequencies{};  ///< How many rows each one stands for.
 };
 
 /// A source of labelled rows, made by `rows`, `read`, `generate_rows` or `Synthetic`.

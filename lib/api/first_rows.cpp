@@ -4,7 +4,8 @@
 
 #include <algorithm>
 
-#include "lib/api/choose_l2.hpp"
+#include "lib/api/choose_penalty.hpp"
+#include "lib/api/class_weights.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -19,7 +20,9 @@ std::uint64_t first_rows_of(const LinearModel& model, RowSource& source, const O
   const std::uint64_t count =
       std::min<std::uint64_t>(256, source.population().value_or(source.first_rows()));
   // A start also needs a stream's first rows, to know which features it is for.
-  if (!source.one_shot() || (!shifts_columns(model, options) && model.start.empty())) return count;
+  if (!source.one_shot() ||
+      (!shifts_columns(model, options) && model.start.empty() && !model.warm_start))
+    return count;
   const std::uint64_t wanted = std::min(count, options.max_samples.value_or(count));
   return source.fill(wanted, options.memory, [] { return false; }).end;
 }
@@ -44,6 +47,20 @@ Filled rows_at_hand(RowSource& source, const Options& options, const KeepReading
                      options.memory, keep);
 }
 
+Filled await_rows(const RunSettings& settings, RowSource& source, Observers& observers) {
+  Communicator& communicator = *settings.communicator;
+  const Interrupt& interrupt = observers.interrupt();
+  Filled rows{};
+  do {
+    // In rounds, so that ranks hear of each other's stops.
+    const double until = communicator.several() ? interrupt.seconds() + 0.1 : Interrupt::kNever;
+    rows = rows_at_hand(source, settings.options,
+                        [&] { return !interrupt.raised() && interrupt.seconds() < until; });
+  } while (communicator.any(rows.supply == Supply::interrupted && !interrupt.raised()));
+  source.agree();
+  return rows;
+}
+
 }  // namespace
 
 void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers& observers) {
@@ -56,19 +73,22 @@ void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers&
   const auto chooser = static_cast<std::size_t>(std::ranges::max_element(counts) - counts.begin());
   settings.shifts = communicator.gather(
       [&] { return shifts_of(*settings.model, source, options, first); })[chooser];
-  // The default method learns its penalties as it goes.
-  if (!settings.model->choose_l2 || options.method == Method::pooled) return;
-  Filled rows{};
-  do {
-    // In rounds, so that ranks hear of each other's stops.
-    const double until =
-        communicator.several() ? observers.interrupt().seconds() + 0.1 : Interrupt::kNever;
-    rows = rows_at_hand(source, options, [&] {
-      return !observers.interrupt().raised() && observers.interrupt().seconds() < until;
-    });
-  } while (communicator.any(rows.supply == Supply::interrupted && !observers.interrupt().raised()));
-  source.agree();
-  settings.l2_strength = choose_l2_strength(settings, source, rows.end, rows.supply == Supply::full,
+  const LinearModel& model = *settings.model;
+  // The default method learns its l2 penalties as it goes.
+  const bool chooses_l2 = model.choose_l2 && options.method != Method::pooled;
+  if (!chooses_l2 && !model.choose_l1 && !model.balance_classes) return;
+  const Filled rows = await_rows(settings, source, observers);
+  if (model.balance_classes) settings.class_weights = balancing_weights(settings, source, rows.end);
+  std::optional<ClassWeightedRows> weighted;
+  if (!settings.class_weights.empty() && (chooses_l2 || model.choose_l1))
+    weighted.emplace(source, settings.class_weights);
+  RowSource& fitted = weighted ? *weighted : source;
+  if (model.choose_l1) {
+    settings.l1 = choose_l1(settings, fitted, rows.end, observers.interrupt());
+    observers.log(fmt::format("chose l1 = {:.3g} on held-out rows", settings.l1));
+  }
+  if (!chooses_l2) return;
+  settings.l2_strength = choose_l2_strength(settings, fitted, rows.end, rows.supply == Supply::full,
                                             observers.interrupt());
   observers.log(fmt::format("chose l2 = {:.3g} / rows on held-out rows", settings.l2_strength));
 }

@@ -5,7 +5,8 @@
 
 namespace riskmin::detail {
 
-/// Chooses the shifts and, if asked to, the penalty. All ranks get the same.
+/// Chooses the shifts and, if asked to, the class weights and the penalties. All ranks get the
+/// same.
 void choose_from_first_rows(RunSettings& settings, RowSource& source, Observers& observers);
 
 }  // namespace riskmin::detail

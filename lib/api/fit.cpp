@@ -4,13 +4,16 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/api/class_weights.hpp"
 #include "lib/api/first_rows.hpp"
 #include "lib/api/presentation.hpp"
+#include "lib/api/start.hpp"
 #include "lib/models/linear.hpp"
 #include "lib/ranks/common_rows.hpp"
 #include "lib/run/saving.hpp"
 #include "lib/samples/labels.hpp"
 #include "riskmin/detail/in_memory.hpp"
+#include "riskmin/detail/losses.hpp"
 
 namespace riskmin {
 namespace detail {
@@ -31,7 +34,7 @@ std::optional<Fit> fit_provisionally(const RunSettings& settings, const RowSourc
     early.message = "a snapshot of a run that goes on";
     return early;
   } catch (const std::invalid_argument&) {
-    return std::nullopt;  // A column that the options name may be yet to come.
+    return std::nullopt;  // A column or a label that the options name may be yet to come.
   }
 }
 
@@ -54,7 +57,8 @@ void log_choices(const RunSettings& settings, const RowSource& source, Observers
   }
   const Loss loss = settings.model->loss;
   if (settings.asked_loss == Loss::automatic)
-    observers.log(fmt::format("chose the {} loss from the labels", to_string(loss)));
+    observers.log(fmt::format("chose the {} loss from the {}", to_string(loss),
+                              loss == Loss::poisson ? "exposure" : "labels"));
   if (const auto advice = advice_on_loss(settings, source)) observers.log("warning: " + *advice);
   if (loss != Loss::logistic || source.shape().classes != 2) return;
   const std::vector<std::string>& labels = description.classes;
@@ -74,20 +78,38 @@ void validate_for_fit(const LinearModel& model, const Options& options) {
         "max_calls, constraints, integrality, maximize and risk measures are for minimize, not for "
         "fit");
   }
-  if (options.method != Method::pooled && (model.l1 > 0 || !is_differentiable(model.loss))) {
+  if (options.method != Method::pooled &&
+      (model.l1 > 0 || model.choose_l1 || model.nonnegative || !is_differentiable(model.loss))) {
     throw std::invalid_argument(
-        "the paper's methods need a smooth objective: no l1, no quantile loss");
+        "the paper's methods need a smooth objective: no l1, no quantile loss and no bounds");
+  }
+}
+
+/// Once the loss is known.
+void validate_for_rows(const LinearModel& model, const RowShape& shape) {
+  if (model.loss == Loss::softmax && shape.extras.offsets) {
+    throw std::invalid_argument(
+        "softmax takes no offset, as all its margins would have the same; if the labels are not "
+        "classes, name the loss");
+  }
+  if ((model.balance_classes || !model.class_weights.empty()) && !is_classifier(model.loss) &&
+      shape.columns > 0) {
+    throw std::invalid_argument(
+        fmt::format("class weights need classes, and the loss is {}", to_string(model.loss)));
   }
 }
 
 Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
   // A start has a weight for every column, also for one that is yet to occur.
-  settings.skips_unused = settings.model && settings.model->start.empty();
+  const LinearModel& given = settings.model.value();
+  settings.skips_unused = given.start.empty() && !(given.warm_start && rows.streamed());
   const auto checkpoint = Checkpoint::open(settings);
   UsedColumns source(rows, settings);
   const Options& options = settings.options;
   LinearModel& model = *settings.model;
   validate_for_fit(model, options);
+  if (!model.choose_l1) settings.l1 = model.l1;
+  if (!model.balance_classes) settings.class_weights = model.class_weights;
   Observers observers(options, settings.communicator);
   begin_checkpoints(settings);
   bool waited = false;
@@ -99,7 +121,7 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
     return !observers.interrupt().raised();
   };
   const Targets targets =
-      source.open({targets_of(model.loss), options.memory, observers.interrupt(), keep,
+      source.open({targets_of(model), options.memory, observers.interrupt(), keep,
                    options.max_samples.value_or(~std::uint64_t{0}),
                    checkpoint ? checkpoint->stream() : nullptr, options.half_life.has_value()});
   if (settings.communicator->several() && !settings.sharded &&
@@ -107,25 +129,34 @@ Fit fit_on_this_rank(RunSettings settings, RowSource& rows) {
     throw std::runtime_error("the run was stopped before every rank had read the data");
   settings.asked_loss = model.loss;
   if (model.loss == Loss::automatic) model.loss = usual_loss(targets);
+  validate_for_rows(model, source.shape());
   const Checkpoint* resume =
       checkpoint && checkpoint->resume(source, Linear(model, source, 0).layout()) ? checkpoint.get()
                                                                                   : nullptr;
   log_choices(settings, source, observers);
-  if (resume == nullptr) choose_from_first_rows(settings, source, observers);
+  if (resume == nullptr) {
+    settings.starts_warm = model.warm_start != nullptr;
+    choose_from_first_rows(settings, source, observers);
+  }
 
-  Linear linear(model, source, options.memory, settings.shifts);
-  const std::vector<double> start = resume == nullptr ? start_of(settings, linear.layout(), source)
-                                                      : std::vector<double>(linear.layout().size());
+  std::optional<ClassWeightedRows> weighted;
+  if (!settings.class_weights.empty()) weighted.emplace(source, settings.class_weights);
+  Linear linear(model, weighted ? static_cast<RowSource&>(*weighted) : source, options.memory,
+                settings.shifts);
+  const Start start = resume == nullptr ? start_of(settings, linear.layout(), source)
+                                        : Start{std::vector<double>(linear.layout().size())};
+  if (!start.warning.empty()) observers.log("warning: " + start.warning);
   return run(
       {linear,
-       {model.l2, model.l1, settings.l2_strength, !model.l2 && !model.choose_l2,
-        model.choose_l2 && options.method == Method::pooled},
-       start,
+       {model.l2, settings.l1, settings.l2_strength, !model.l2 && !model.choose_l2,
+        model.choose_l2 && options.method == Method::pooled, model.nonnegative},
+       start.x,
        settings,
        resume,
        [&](Outcome outcome) {
          if (const auto advice = advice_on_loss(settings, source))
            outcome.summary.warnings.push_back(*advice);
+         if (!start.warning.empty()) outcome.summary.warnings.push_back(start.warning);
          if (checkpoint && checkpoint->started_over())
            outcome.summary.warnings.push_back(checkpoint->name() + std::string(kStartedOver));
          return present(std::move(outcome), settings, linear.layout(), source);

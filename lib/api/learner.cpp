@@ -29,6 +29,11 @@ LinearModel checked_for_learner(LinearModel model, std::optional<double> half_li
   if (model.loss == Loss::automatic)
     throw std::invalid_argument("a learner cannot choose its loss from labels to come: name one");
   if (!model.start.empty()) throw std::invalid_argument("a learner takes no start");
+  if (model.warm_start || model.nonnegative || model.choose_l1 || model.balance_classes ||
+      !model.class_weights.empty()) {
+    throw std::invalid_argument(
+        "warm_start, nonnegative, choose_l1 and class weights are for fit, not for a learner");
+  }
   return model;
 }
 
@@ -58,7 +63,8 @@ std::string defect_of_features(const Row& row) {
 std::string defect_of_label(double label, detail::Targets targets) {
   using enum detail::Targets;
   if (!std::isfinite(label * label)) return fmt::format("the label is {}", label);
-  if (targets == counts && label < 0) return fmt::format("the count {} is negative", label);
+  if (const char* fault = fault_of_number(label, targets))
+    return fmt::format("the label {} {}", label, fault);
   if (targets == many_classes &&
       (label < 0 || label >= kMostLearnerClasses || label != std::floor(label)))
     return fmt::format("the label {} is not the number of a class", label);
@@ -73,10 +79,11 @@ class Learner::Impl {
       : model_(checked_for_learner(model, half_life)),
         half_life_(half_life),
         has_fields_(has_fields),
-        targets_(detail::targets_of(model.loss)),
+        targets_(detail::targets_of(model)),
         loss_(detail::make_loss(model)),
         filter_(*loss_, {.classifies = detail::are_classes(targets_),
                          .counts = targets_ == detail::Targets::counts,
+                         .log_link = detail::have_log_link(targets_),
                          .intercept = model.fit_intercept,
                          .outputs = model.loss == Loss::softmax ? 2U : 1U,
                          .has_fields = has_fields,
@@ -101,6 +108,7 @@ class Learner::Impl {
       columns[e] = numbers_.find(index_in_row(row, e));
     margins.resize(filter_.outputs());
     filter_.predict(columns, row.values.empty() ? nullptr : row.values.data(), margins.data());
+    margins[0] += row.offset;
     out.value = loss_->predict(margins);
     out.probabilities.resize(
         detail::are_classes(targets_) ? std::max<std::size_t>(2, margins.size()) : 0);
@@ -108,7 +116,7 @@ class Learner::Impl {
   }
 
   void learn(const Row& row, std::span<const detail::Field> fields) {
-    if (row.weight == 0) return;
+    if (row.weight == 0 || row.frequency == 0) return;
     require_learnable(row, fields);
     row_.clear();
     row_.columns.resize(entries_of_row(row));
@@ -121,7 +129,9 @@ class Learner::Impl {
       row_.values.resize(row_.columns.size());
     }
     const bool two_classes = targets_ == detail::Targets::two_classes;
-    row_.end_row(two_classes ? static_cast<double>(row.label > 0) : row.label, row.weight);
+    row_.end_row(two_classes ? static_cast<double>(row.label > 0) : row.label,
+                 row.weight * row.frequency);
+    row_.set_extras(row.offset, row.frequency);
     try {
       filter_.learn(row_, 0);
     } catch (const detail::Halt&) {
@@ -134,7 +144,7 @@ class Learner::Impl {
   static void transfer_settings(detail::Sections& sections, LinearModel& m,
                                 std::optional<double>& half_life, bool& has_fields) {
     sections("learner", 1, m.loss, m.l2, m.choose_l2, m.l1, m.fit_intercept, m.huber_delta,
-             m.quantile, half_life, has_fields);
+             m.quantile, m.tweedie_power, half_life, has_fields);
   }
 
   void transfer(detail::Sections& sections) {
@@ -158,6 +168,10 @@ class Learner::Impl {
     if (defect.empty()) defect = defect_of_label(row.label, targets_);
     if (!(row.weight > 0) || !std::isfinite(row.weight * row.weight))
       defect = fmt::format("the weight is {}", row.weight);
+    if (!(row.frequency > 0) || !std::isfinite(row.frequency))
+      defect = fmt::format("the frequency is {}", row.frequency);
+    if (!std::isfinite(row.offset) || (row.offset != 0 && filter_.outputs() > 1))
+      defect = fmt::format("the loss takes no offset of {}", row.offset);
     if (const std::size_t wanted = has_fields_ ? entries_of_row(row) : 0; fields.size() != wanted)
       defect = fmt::format("it has {} fields and needs {}", fields.size(), wanted);
     if (!defect.empty()) throw InputError(fmt::format("row {}: {}", filter_.rows(), defect));

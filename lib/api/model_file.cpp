@@ -9,6 +9,7 @@
 #include <map>
 #include <utility>
 
+#include "lib/api/appraisal_json.hpp"
 #include "lib/api/hashed_names.hpp"
 #include "lib/api/json_lists.hpp"
 #include "lib/api/json_values.hpp"
@@ -104,7 +105,8 @@ Schema input_from(const Json& json, std::size_t features, LongLists& lists) {
 }
 
 int version_needed(const Fit& fit) {
-  return fit.schema && fit.schema->needs_version_2() ? kVersion : kFirstVersion;
+  const bool later_loss = fit.model.loss > Loss::quantile;
+  return later_loss || (fit.schema && fit.schema->needs_version_2()) ? kVersion : kFirstVersion;
 }
 
 /// Calls `visit(name, field)` for the plain fields.
@@ -171,6 +173,13 @@ Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
       json.at(name).get_to(field);
     }
   });
+  fit.model.tweedie_power = json.value("tweedie_power", fit.model.tweedie_power);
+  require(fit.model.tweedie_power >= 1 && fit.model.tweedie_power <= 2,
+          "tweedie_power is out of range");
+  fit.model.nonnegative = json.value("nonnegative", false);
+  for (const Json& one : json.value("class_weights", Json::array()))
+    fit.model.class_weights.push_back(
+        {one.at("label").get<std::string>(), one.at("weight").get<double>()});
   if (json.contains("fields")) fit.fields = fields_from(json["fields"]);
   fit.features = names_from(json.at("features"), lists);
   const std::size_t features = fit.features.size() + lists.name_count;
@@ -187,6 +196,12 @@ Fit fit_from(const Json& json, LongLists lists, bool names_all_features) {
           "features, weights and labels differ in number");
   require(fit.standard_errors.empty() || fit.standard_errors.size() == fit.weights.size(),
           "weights and standard errors differ in number");
+  if (json.contains("intercept_error")) {
+    const Json& errors = json["intercept_error"];
+    fit.intercept_errors = errors.is_null() ? std::vector{kUnknown} : flattened(errors);
+    require(fit.intercept_errors.size() == outputs, "intercepts and their errors differ in number");
+  }
+  detail::read_appraisal(json, fit);
   const auto finite = [](double value) { return std::isfinite(value); };
   require(std::ranges::all_of(fit.weights, finite) && std::ranges::all_of(fit.intercept, finite),
           "a weight is not a number");
@@ -252,6 +267,11 @@ void detail::write_model(const Fit& fit, const std::function<void(std::string_vi
             {"l2", fit.model.l2.value_or(0)}};
   if (fit.checkpointed) json["checkpointed"] = *fit.checkpointed;
   for_fields(fit, [&](const char* name, const auto& field) { json[name] = field; });
+  if (fit.model.loss == Loss::tweedie) json["tweedie_power"] = fit.model.tweedie_power;
+  if (fit.model.nonnegative) json["nonnegative"] = true;
+  for (const auto& [label, weight] : fit.model.class_weights)
+    json["class_weights"].push_back({{"label", label}, {"weight", weight}});
+  detail::write_appraisal(fit, json);
   for (const FieldPenalty& field : fit.fields) {
     json["fields"].push_back({{"name", field.name},
                               {"size", field.size},
@@ -260,7 +280,11 @@ void detail::write_model(const Fit& fit, const std::function<void(std::string_vi
   }
   json["features"] = nullptr;
   json["weights"] = nullptr;
-  json["intercept"] = fit.intercept.size() == 1 ? Json(fit.intercept.front()) : Json(fit.intercept);
+  const auto by_output = [](const std::vector<double>& values) {
+    return values.size() == 1 ? Json(values.front()) : Json(values);
+  };
+  json["intercept"] = by_output(fit.intercept);
+  if (!fit.intercept_errors.empty()) json["intercept_error"] = by_output(fit.intercept_errors);
   if (!fit.standard_errors.empty()) json["standard_errors"] = nullptr;
   if (!fit.hashed_names.empty()) json["hashed_names"] = detail::hashed_names_json(fit);
   json["input"] = nullptr;

@@ -65,6 +65,13 @@ void LinearModel::validate() const {
   require_at_least("l1", l1, 0);
   require_positive("huber_delta", huber_delta);
   require_fraction("quantile", quantile);
+  require(tweedie_power >= 1 && tweedie_power <= 2, "tweedie_power", tweedie_power, "from 1 to 2");
+  if (l1 > 0 && choose_l1) throw std::invalid_argument("l1 cannot be both given and chosen");
+  for (const ClassWeight& one : class_weights) require_at_least("a class weight", one.weight, 0);
+  if (balance_classes && !class_weights.empty())
+    throw std::invalid_argument("class weights cannot be both given and balanced");
+  if (warm_start && !start.empty())
+    throw std::invalid_argument("start and warm_start cannot be combined");
   for (const double weight : start) require(true, "start", weight, "finite");
 }
 

@@ -11,6 +11,7 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/api/scorer.hpp"
 #include "lib/models/inverse_link.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/models/moments.hpp"
@@ -57,6 +58,7 @@ struct AnsweredRow {
   std::span<const double> margins{};
   double label = 0;
   double weight = 1;
+  double offset = 0;              ///< The margins include it.
   std::int32_t least_index = -1;  ///< Negative if it has none.
   std::int32_t largest_index = -1;
 };
@@ -102,7 +104,8 @@ class BlockMargins {
       const Row row = tile.row(i);
       const auto margins = std::span(margins_).subspan(place * outputs, outputs);
       std::ranges::copy(row_margins.of_row(row, first_), margins.begin());
-      rows_[place] = {margins, row.label, row.weight};
+      margins[0] += row.offset;
+      rows_[place] = {margins, row.label, row.weight, row.offset};
       if (row.indices.empty()) continue;
       rows_[place].least_index = row.indices.front();
       rows_[place].largest_index = row.indices.back();
@@ -137,6 +140,10 @@ class RowsToPredict {
     if (!source_.one_shot() && !source_.population())
       throw std::invalid_argument("predict needs rows that end, and a generator's do not");
   }
+
+  RowsToPredict(const RowsToPredict&) = delete;
+  RowsToPredict& operator=(const RowsToPredict&) = delete;
+  ~RowsToPredict() { source_.finish(); }
 
   /// Calls `visit` with the rows that have come, before it waits for more. A bad row throws
   /// `InputError`, after the rows before it.
@@ -194,22 +201,18 @@ class IndexRange {
   std::size_t most_ = 0;
 };
 
-struct Scorer {
-  Score score;
-  double weight = 0;
-  double loss = 0;
-  double correct = 0;
+struct ScoreKeeper {
+  detail::Scorer scorer;
+  Score score{};
 
-  void add(const AnsweredRow& row, detail::InverseLink& link, Prediction& prediction) {
+  void add(const AnsweredRow& row, Prediction& prediction) {
     ++score.rows;
     if (row.label == LabelCoder::kBadRow) prediction = {};
     if (row.weight == 0) return;
     if (row.label == LabelCoder::kUnknownLabel) ++score.unknown_labels;
     if (!std::isfinite(row.label)) return;
     ++score.labelled_rows;
-    weight += row.weight;
-    loss += row.weight * link.loss(row.margins, row.label);
-    if (prediction.value == row.label) correct += row.weight;
+    scorer.add(row.margins, row.label, row.weight, row.offset);
   }
 
   Score finish(const Fit& fit) {
@@ -219,9 +222,10 @@ struct Scorer {
           "{} rows have labels that are unknown to the model, which knows {}; there is no score",
           score.unknown_labels,
           shown.empty() ? "numbers" : fmt::format("'{}'", fmt::join(shown, "', '"))));
-    } else if (weight > 0) {
-      score.loss = loss / weight;
-      if (!fit.labels.empty()) score.accuracy = correct / weight;
+    } else {
+      score.quality = scorer.finish();
+      score.loss = score.quality.loss;
+      score.accuracy = score.quality.accuracy;
     }
     return score;
   }
@@ -233,7 +237,9 @@ Prediction predict(const Fit& fit, const Row& row) {
   Prediction prediction;
   detail::RowMargins margins(view_of_fit(fit));
   detail::InverseLink link = link_of_fit(fit);
-  write_prediction(link, margins.of_row(row, 0), prediction);
+  const std::span<const double> own = margins.of_row(row, 0);
+  const double with_offset = own[0] + row.offset;
+  write_prediction(link, own.size() == 1 ? std::span(&with_offset, 1) : own, prediction);
   return prediction;
 }
 
@@ -242,12 +248,15 @@ Score predict(const Fit& fit, const Rows& rows,
   const detail::ModelView view = view_of_fit(fit);
   detail::InverseLink link = link_of_fit(fit);
   RowsToPredict opened(rows, fit.schema ? *fit.schema : detail::Schema(), whole_width(fit),
-                       detail::targets_of(fit.model.loss), fit.labels, false);
-  const detail::RowSource& source = rows.source();
+                       detail::targets_of(fit.model), fit.labels, false);
+  detail::RowSource& source = rows.source();
   const detail::Schema input = source.describe().schema;
   const std::size_t first = input.format == Format::libsvm ? input.first_index : 0;
 
-  Scorer scorer;
+  if (view.intercept.size() > 1 && source.shape().extras.offsets)
+    throw std::invalid_argument("softmax takes no offset");
+
+  ScoreKeeper scorer{{fit.model, view.intercept.size()}};
   IndexRange indices;
   // Predictions are used again from block to block, which saves allocating their probabilities.
   std::vector<Prediction> predictions;
@@ -256,7 +265,8 @@ Score predict(const Fit& fit, const Rows& rows,
     if (predictions.size() < block.size()) predictions.resize(block.size());
     for (std::size_t i = 0; i < block.size(); ++i) {
       write_prediction(link, block[i].margins, predictions[i]);
-      scorer.add(block[i], link, predictions[i]);
+      scorer.add(block[i], predictions[i]);
+      if (!input.id.empty()) predictions[i].id = source.take_id();
       indices.add(block[i]);
     }
     take(std::span(predictions).first(block.size()));
@@ -279,20 +289,33 @@ Score predict(const Fit& fit, const Rows& rows,
 
 std::vector<double> detail::answer_table(const ModelView& view, const Schema& schema,
                                          const Rows& table, Answer answer,
-                                         std::vector<std::string>* warnings) {
+                                         std::vector<std::string>* warnings,
+                                         std::span<const double> offsets) {
   const std::size_t features = RowMargins(view).features();
   InverseLink link(view.model, view.intercept.size());
   const std::size_t size = answer_size(view, answer);
   const std::vector<std::string> no_labels;
-  RowsToPredict opened(table, schema, features, Targets::numbers, no_labels, true);
+  // Nothing is scored, so nothing that a score would need may make a row bad.
+  Schema unscored = schema;
+  for (Column& column : unscored.columns) {
+    if (column.weighs() || (column.adds_to_margin() && !offsets.empty()))
+      column.role = Role::ignored;
+  }
+  RowsToPredict opened(table, std::move(unscored), features, Targets::numbers, no_labels, true);
   std::vector<double> answers;
-  BlockMargins margins(view, 0);
+  const Schema input = table.source().describe().schema;
+  BlockMargins margins(view, input.format == Format::libsvm ? input.first_index : 0);
   opened.for_each_block(margins, [&](std::span<const AnsweredRow> block) {
     for (const AnsweredRow& row : block) {
+      const std::size_t place = answers.size() / size;
+      const double with_offset = place < offsets.size() ? row.margins[0] + offsets[place] : 0;
       answers.resize(answers.size() + size);
-      link.write(answer, row.margins, std::span(answers).last(size));
+      link.write(answer, offsets.empty() ? row.margins : std::span(&with_offset, 1),
+                 std::span(answers).last(size));
     }
   });
+  require_offsets(view, offsets, answers.size() / size);
+  if (const auto halt = table.source().describe().cut_short) throw InputError(halt->what());
   if (warnings != nullptr) *warnings = table.source().warnings();
   return answers;
 }

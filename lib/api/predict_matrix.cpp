@@ -30,7 +30,8 @@ std::size_t stored_entries(const MatrixView& matrix) {
 
 /// As `answer_matrix`, for the rows from `begin` up to `end`.
 bool answer_range(const ModelView& view, const MatrixView& matrix, std::size_t begin,
-                  std::size_t end, Answer answer, std::span<double> out) {
+                  std::size_t end, Answer answer, std::span<double> out,
+                  std::span<const double> offsets) {
   const std::size_t outputs = view.intercept.size();
   const std::size_t size = answer_size(view, answer);
   RowMargins row_margins(view);
@@ -41,8 +42,11 @@ bool answer_range(const ModelView& view, const MatrixView& matrix, std::size_t b
     const auto margins = row_margins.of_rows(matrix, first, first + rows);
     finite = finite && std::ranges::all_of(margins, [](double m) { return std::isfinite(m); });
     for (std::size_t i = 0; i < rows; ++i) {
-      link.write(answer, margins.subspan(i * outputs, outputs),
-                 out.subspan((first + i) * size, size));
+      const double with_offset = offsets.empty() ? 0 : margins[i] + offsets[first + i];
+      link.write(
+          answer,
+          offsets.empty() ? margins.subspan(i * outputs, outputs) : std::span(&with_offset, 1),
+          out.subspan((first + i) * size, size));
     }
   }
   if (row_margins.unseen() > 0) {
@@ -62,8 +66,16 @@ std::size_t answer_size(const ModelView& view, Answer answer) {
   return classes;
 }
 
+void require_offsets(const ModelView& view, std::span<const double> offsets, std::size_t rows) {
+  if (offsets.empty()) return;
+  if (view.intercept.size() > 1) throw std::invalid_argument("softmax takes no offset");
+  if (offsets.size() != rows)
+    throw std::invalid_argument(fmt::format("{} rows but {} offsets", rows, offsets.size()));
+}
+
 bool answer_matrix(const ModelView& view, const MatrixView& matrix, Answer answer,
-                   std::span<double> out) {
+                   std::span<double> out, std::span<const double> offsets) {
+  require_offsets(view, offsets, matrix.rows);
   if (const std::size_t features = RowMargins(view).features(); matrix.columns != features) {
     throw std::invalid_argument(
         fmt::format("{} columns where the model has {}", matrix.columns, features));
@@ -74,14 +86,14 @@ bool answer_matrix(const ModelView& view, const MatrixView& matrix, Answer answe
 
   const std::size_t products = stored_entries(matrix) * view.intercept.size();
   const std::size_t tasks = products / kProductsPerTask;
-  if (tasks <= 1) return answer_range(view, matrix, 0, matrix.rows, answer, out);
+  if (tasks <= 1) return answer_range(view, matrix, 0, matrix.rows, answer, out, offsets);
   const std::size_t blocks = (matrix.rows + kAnswerBlock - 1) / kAnswerBlock;
   std::atomic<bool> finite = true;
   tbb::parallel_for(
       tbb::blocked_range<std::size_t>(0, blocks, std::max<std::size_t>(1, blocks / tasks)),
       [&](const tbb::blocked_range<std::size_t>& range) {
         const std::size_t end = std::min(matrix.rows, range.end() * kAnswerBlock);
-        if (!answer_range(view, matrix, range.begin() * kAnswerBlock, end, answer, out))
+        if (!answer_range(view, matrix, range.begin() * kAnswerBlock, end, answer, out, offsets))
           finite = false;
       });
   return finite;

@@ -10,29 +10,23 @@
 #include <stdexcept>
 #include <utility>
 
+#include "lib/api/appraisal.hpp"
 #include "lib/api/diagnosis.hpp"
 #include "lib/api/hashed_names.hpp"
+#include "lib/api/start.hpp"
 #include "lib/samples/huge_pages.hpp"
 #include "lib/samples/labels.hpp"
 
 namespace riskmin::detail {
 namespace {
 
-/// Moves the intercept into the shifted columns' terms, or with a `sign` of -1 back.
-void shift_intercept(std::vector<double>& x, const Layout& layout,
-                     const std::vector<ColumnShift>& shifts, double sign) {
-  for (const auto& [column, value] : shifts) {
-    for (std::size_t k = 0; k < layout.outputs; ++k) {
-      x[k] += sign * value * x[(static_cast<std::size_t>(column + 1) * layout.outputs) + k];
-    }
-  }
-}
+bool holds_zeros(const LinearModel& model) { return model.l1 > 0 || model.nonnegative; }
 
 /// Softmax cannot tell a shift that all classes share. This takes it out wherever no l1 penalty
-/// has already chosen one.
-void centre_classes(std::vector<double>& x, const Layout& layout, double l1) {
+/// or bound has already chosen one.
+void centre_classes(std::vector<double>& x, const Layout& layout, bool holds_zeros) {
   if (layout.outputs == 1) return;
-  for (std::size_t i = 0; i < (l1 > 0 ? layout.offset() : x.size()); i += layout.outputs) {
+  for (std::size_t i = 0; i < (holds_zeros ? layout.offset() : x.size()); i += layout.outputs) {
     const auto classes = std::span(x).subspan(i, layout.outputs);
     const double mean =
         std::reduce(classes.begin(), classes.end()) / static_cast<double>(layout.outputs);
@@ -116,8 +110,10 @@ void lay_out(const std::vector<double>& x, const Layout& layout, const FeatureLi
   for (const std::size_t output : order)
     fit.intercept.push_back(layout.intercept ? (sign * x[output]) + 0.0 : 0.0);
   fit.weights = by_feature(x, layout, features, order, sign);
-  if (!fit.standard_errors.empty())
-    fit.standard_errors = by_feature(fit.standard_errors, layout, features, order, 1);
+  if (fit.standard_errors.empty()) return;
+  for (const std::size_t output : order)
+    fit.intercept_errors.push_back(layout.intercept ? fit.standard_errors[output] : 0);
+  fit.standard_errors = by_feature(fit.standard_errors, layout, features, order, 1);
 }
 
 /// Chooses between all features and those that occurred, and says if the first is wasteful.
@@ -131,7 +127,7 @@ FeatureList listed_features(const std::vector<double>& x, const Layout& layout,
   std::vector<std::int32_t> columns = source.placed_columns();
   std::erase_if(columns, [&](std::int32_t index) {
     const auto column = static_cast<std::size_t>(index);
-    if ((compact || fit.model.l1 > 0) && source.occurred(column)) return false;
+    if ((compact || holds_zeros(fit.model)) && source.occurred(column)) return false;
     const auto weights = std::span(x).subspan(
         layout.offset() + (source.place_of(column).value() * layout.outputs), layout.outputs);
     return std::ranges::all_of(weights, [](double weight) { return weight == 0; });
@@ -154,30 +150,15 @@ std::vector<FieldPenalty> named_fields(std::span<const FieldReport> reports,
   return fields;
 }
 
-std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
-                             const UsedColumns& source) {
-  const LinearModel& model = *settings.model;
-  std::vector<double> x(layout.size());
-  if (model.start.empty()) return x;
-  RowDescription description = source.describe();
-  const FeatureList features(description, source);
-  if (model.start.size() != features.size() * layout.outputs) {
-    throw std::invalid_argument(fmt::format("start has {} weights, but the model has {}",
-                                            model.start.size(), features.size() * layout.outputs));
-  }
-  for (std::size_t i = 0; i < model.start.size(); ++i) {
-    const std::size_t column = features.place(i % features.size()).value();
-    x[layout.offset() + (column * layout.outputs) + (i / features.size())] = model.start[i];
-  }
-  shift_intercept(x, layout, settings.shifts, 1);
-  return x;
-}
-
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
-            const UsedColumns& source) {
+            UsedColumns& source) {
   Fit fit{std::move(outcome.summary)};
   fit.model = *settings.model;
   fit.model.l2 = outcome.l2;
+  fit.model.l1 = settings.l1;
+  fit.model.class_weights = settings.class_weights;
+  fit.model.choose_l1 = fit.model.balance_classes = false;
+  fit.model.warm_start = nullptr;  // A chain of fits must not keep all its models alive.
   if (!outcome.fields.empty()) fit.fields = named_fields(outcome.fields, source.field_names());
   if (fit.status == Status::non_finite) name_non_finite_input(source.original(), fit);
   RowDescription description = source.describe();
@@ -192,10 +173,18 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
       listed_features(outcome.x, layout, description, source, settings.options.compact, fit);
   for (std::string& warning : warnings_of(outcome.diagnosis, layout, features))
     fit.warnings.push_back(std::move(warning));
-  centre_classes(outcome.x, layout, fit.model.l1);
+  centre_classes(outcome.x, layout, holds_zeros(fit.model));
+  Appraisal appraisal;
+  // One shard may have a bad row that the others know nothing of yet.
+  if (fit.status != Status::running &&
+      !settings.communicator->any(!fit.usable() || fit.samples == 0))
+    appraisal = appraise(outcome.x, settings, source);
   shift_intercept(outcome.x, layout, settings.shifts, -1);
   lay_out(outcome.x, layout, features, std::move(description.classes), fit);
   outcome.x = std::vector<double>();
+  fit.quality = std::move(appraisal.quality);
+  fit.field_effects = std::move(appraisal.fields);
+  fit.effects = largest_effects(fit, features, appraisal.deviations);
   const std::size_t named = settings.options.names_all_features
                                 ? features.size()
                                 : std::min(features.size(), description.schema.keys.size());

@@ -1,6 +1,6 @@
 #pragma once
 
-// Between the solver's x and the user's model.
+// From the solver's x to the user's model.
 
 #include <vector>
 
@@ -11,10 +11,8 @@
 namespace riskmin::detail {
 
 /// The model and the shifts in `settings` are final.
-std::vector<double> start_of(const RunSettings& settings, const Layout& layout,
-                             const UsedColumns& source);
 Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
-            const UsedColumns& source);
+            UsedColumns& source);
 
 /// `names` is empty for rows without fields.
 std::vector<FieldPenalty> named_fields(std::span<const FieldReport> reports,

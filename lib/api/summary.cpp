@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
+#include <ranges>
 #include <stdexcept>
 #include <utility>
 
@@ -12,6 +14,7 @@
 #include "lib/api/hashed_names.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/samples/names.hpp"
+#include "riskmin/detail/measures.hpp"
 #include "riskmin/iteration.hpp"
 #include "riskmin/linear_model.hpp"
 
@@ -34,6 +37,32 @@ std::string report_of_fields(std::vector<FieldPenalty> fields) {
                         100 * field.explained);
   }
   if (fields.size() > kShown) text += fmt::format("  ... and {} more\n", fields.size() - kShown);
+  return text;
+}
+
+/// All its weights in their order if they are few, and else those that matter most.
+std::string report_of_output(const Fit& fit, std::size_t output) {
+  constexpr std::size_t kShownOfClass = 8;
+  const bool several = fit.intercept.size() > 1;
+  const std::size_t size = fit.weights.size() / fit.intercept.size();
+  const std::size_t most = several ? kShownOfClass : kShown;
+  const std::size_t first = output * size;
+  std::vector<std::size_t> places(std::min(size, most));
+  std::iota(places.begin(), places.end(), first);
+  if (size > most) places = detail::leading_weights(fit, first, first + size, most);
+  const auto line = [](std::string_view name, double value, std::span<const double> errors,
+                       std::size_t at) {
+    const std::string error = at < errors.size() ? fmt::format(" ± {:.2g}", errors[at]) : "";
+    return fmt::format("  {:<28} {:>12.6g}{}\n", name, value, error);
+  };
+  std::string text;
+  if (several && output < fit.labels.size()) text = fmt::format("class {}\n", fit.labels[output]);
+  for (const std::size_t at : places)
+    text += line(fit.feature_name(at - first), fit.weights[at], fit.standard_errors, at);
+  if (size > places.size())
+    text += fmt::format("  ... and {} more that matter less\n", size - places.size());
+  if (fit.model.fit_intercept)
+    text += line("(intercept)", fit.intercept[output], fit.intercept_errors, output);
   return text;
 }
 
@@ -90,24 +119,34 @@ std::string Fit::report() const {
   text += report_of_fields(fields);
   text += fmt::format("model        {} loss, {} features, l2 {:.3g}", to_string(model.loss),
                       feature_count(), model.l2.value_or(0));
-  if (model.l1 > 0)
-    text +=
-        fmt::format(", l1 {:.3g}, {} weights are zero", model.l1, std::ranges::count(weights, 0.0));
+  if (model.l1 > 0) text += fmt::format(", l1 {:.3g}", model.l1);
+  if (model.l1 > 0 || model.nonnegative)
+    text += fmt::format(", {} weights are zero", std::ranges::count(weights, 0.0));
   text += '\n';
   if (labels.size() == 2 && intercept.size() == 1)
     text += fmt::format("labels       {} is negative, {} is positive\n", labels[0], labels[1]);
-  if (intercept.size() > 1)
-    return text + fmt::format("labels       {}\n", fmt::join(labels, ", ")) +
-           detail::hashed_names_report(*this);
-  for (std::size_t j = 0; j < std::min(kShown, weights.size()); ++j) {
-    const std::string error =
-        standard_errors.empty() ? "" : fmt::format(" ± {:.2g}", standard_errors[j]);
-    text += fmt::format("  {:<28} {:>12.6g}{}\n", feature_name(j), weights[j], error);
+  if (intercept.size() > 1) text += fmt::format("labels       {}\n", fmt::join(labels, ", "));
+  for (std::size_t k = 0; k < std::min(intercept.size(), kShown); ++k)
+    text += report_of_output(*this, k);
+  if (intercept.size() > kShown)
+    text += fmt::format("... and {} more classes\n", intercept.size() - kShown);
+  return text + detail::hashed_names_report(*this) + quality.report();
+}
+
+std::vector<std::size_t> detail::leading_weights(const Fit& fit, std::size_t begin, std::size_t end,
+                                                 std::size_t most) {
+  std::vector<std::size_t> places;
+  for (const Effect& effect : fit.effects) {
+    if (effect.weight >= begin && effect.weight < end && places.size() < most)
+      places.push_back(effect.weight);
   }
-  if (weights.size() > kShown) text += fmt::format("  ... and {} more\n", weights.size() - kShown);
-  if (model.fit_intercept && !intercept.empty())
-    text += fmt::format("  {:<28} {:>12.6g}\n", "(intercept)", intercept.front());
-  return text + detail::hashed_names_report(*this);
+  if (!fit.effects.empty()) return places;
+  places.resize(std::min(most, end - begin));
+  std::ranges::partial_sort_copy(
+      std::views::iota(begin, end), places, [&](std::size_t a, std::size_t b) {
+        return std::pair(-std::abs(fit.weights[a]), a) < std::pair(-std::abs(fit.weights[b]), b);
+      });
+  return places;
 }
 
 }  // namespace riskmin

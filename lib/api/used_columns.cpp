@@ -16,13 +16,6 @@ constexpr std::size_t kColumnsPerUsed = 4;
 /// A stream cannot know that share, and pays from the first row that asks for this many weights.
 constexpr std::size_t kMostUnnumberedWeights = std::size_t{1} << 16U;
 
-/// Every rank's result if each has rows of its own, and else this rank's alone.
-template <class Work>
-auto from_all_shards(const RunSettings& settings, const Work& work) {
-  Communicator alone(nullptr);
-  return (settings.sharded ? *settings.communicator : alone).gather(work);
-}
-
 }  // namespace
 
 /// What a rank's new rows hold.
@@ -164,7 +157,7 @@ std::vector<std::string> UsedColumns::field_names() const {
 }
 
 bool UsedColumns::has_fields() const {
-  return field_per_column_ ? shape().columns > 0 : RowSource::has_fields();
+  return field_per_column_ ? shape().columns > 0 : !field_names().empty();
 }
 
 Field UsedColumns::field_of(std::size_t place) const {

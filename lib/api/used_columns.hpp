@@ -8,19 +8,18 @@
 #include "lib/run/settings.hpp"
 #include "lib/samples/column_numbers.hpp"
 #include "lib/samples/column_set.hpp"
-#include "lib/samples/labels.hpp"
-#include "lib/samples/row_source.hpp"
+#include "lib/samples/forwarded_rows.hpp"
 
 namespace riskmin::detail {
 
 /// A source's rows with the columns that never occur squeezed out, so that the solver's memory and
 /// time follow those that do. Columns below some bound keep their numbers, and the others follow
 /// them. `describe` still speaks of the source's own columns.
-class UsedColumns final : public RowSource {
+class UsedColumns final : public ForwardedRows {
  public:
   /// The settings must outlive it.
   UsedColumns(RowSource& source, const RunSettings& settings)
-      : source_(source), settings_(settings) {}
+      : ForwardedRows(source), settings_(settings) {}
 
   [[nodiscard]] const RowSource& original() const { return source_; }
   /// The solver's number for one of the source's columns, if it has one.
@@ -32,6 +31,9 @@ class UsedColumns final : public RowSource {
   [[nodiscard]] bool occurred(std::size_t column) const {
     return column >= seen_.size() || seen_[column] != 0;
   }
+
+  /// The end of the rows that this rank has been given.
+  [[nodiscard]] std::uint64_t arrived() const { return population().value_or(arrived_); }
 
   Targets open(const RowRequest& request) override;
   Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) override;
@@ -47,23 +49,6 @@ class UsedColumns final : public RowSource {
   void load(SampleIds ids, std::uint64_t seed, Tile& tile) const override;
   void mark() override;
   std::uint64_t save(Archive& archive, std::uint64_t begin, bool with_queued) override;
-
-  [[nodiscard]] std::optional<std::uint64_t> population() const override {
-    return source_.population();
-  }
-  [[nodiscard]] double total_weight() const override { return source_.total_weight(); }
-  [[nodiscard]] bool one_shot() const override { return source_.one_shot(); }
-  [[nodiscard]] bool is_input() const override { return source_.is_input(); }
-  [[nodiscard]] bool settled() const override { return source_.settled(); }
-  [[nodiscard]] std::uint64_t first_rows() const override { return source_.first_rows(); }
-  [[nodiscard]] std::vector<std::string> warnings() const override { return source_.warnings(); }
-  [[nodiscard]] RowDescription describe() const override { return source_.describe(); }
-  [[nodiscard]] LabelCensus census() const override { return source_.census(); }
-  [[nodiscard]] std::shared_ptr<RowSource> provisional() const override {
-    return source_.provisional();
-  }
-  void release(std::uint64_t begin) override { source_.release(begin); }
-  void resume_at(std::uint64_t begin) override { source_.resume_at(begin); }
 
  private:
   /// How far a stream's columns have been looked at.
@@ -87,7 +72,6 @@ class UsedColumns final : public RowSource {
   void take_fields(const News& news);
   void take_new_rows();
 
-  RowSource& source_;
   const RunSettings& settings_;
   bool follows_rows_ = false;  ///< Whether a stream's rows are looked at as they arrive.
   bool field_per_column_ = false;

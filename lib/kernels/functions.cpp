@@ -45,14 +45,20 @@ void logistic(const double* margins, const double* labels, std::size_t count, do
   for_lanes(count, [&](auto d, std::size_t i) HWY_ATTR {
     const auto one = hn::Set(d, 1.0);
     const auto y = hn::LoadU(d, labels + i);
-    const auto sign = hn::Sub(one, hn::Add(y, y));
-    const auto wrong = hn::Mul(sign, hn::LoadU(d, margins + i));
+    // A proportion has the loss of the nearer class, plus a term that is linear in the margin.
+    const auto nearer = hn::IfThenElseZero(hn::Gt(y, hn::Set(d, 0.5)), one);
+    const auto rest = hn::Sub(nearer, y);
+    const auto sign = hn::Sub(one, hn::Add(nearer, nearer));
+    const auto margin = hn::LoadU(d, margins + i);
+    const auto linear = hn::IfThenZeroElse(hn::Eq(y, nearer), hn::Mul(rest, margin));
+    const auto wrong = hn::Mul(sign, margin);
     const auto e = hn::LoadU(d, values + i);
     const auto large = hn::Div(one, hn::Add(one, e));
     const auto small = hn::Mul(e, large);
     const auto right = hn::Lt(wrong, hn::Zero(d));
-    hn::StoreU(hn::Add(hn::IfThenZeroElse(right, wrong), hn::Log1p(d, e)), d, values + i);
-    hn::StoreU(hn::Mul(sign, hn::IfThenElse(right, small, large)), d, slopes + i);
+    hn::StoreU(hn::Add(hn::Add(hn::IfThenZeroElse(right, wrong), linear), hn::Log1p(d, e)), d,
+               values + i);
+    hn::StoreU(hn::MulAdd(sign, hn::IfThenElse(right, small, large), rest), d, slopes + i);
     hn::StoreU(hn::Mul(small, large), d, curvatures + i);
   });
 }

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <span>
 
 namespace riskmin::detail::kernels {
 
@@ -33,6 +34,10 @@ void multiply(DenseRows rows, const double* x, std::size_t outputs, double* out)
 /// sum[j * outputs + k] += row i [j] * factors[i * outputs + k], over all rows.
 void accumulate_outputs(DenseRows rows, const double* factors, std::size_t outputs, double* sum);
 
+/// Writes entries `first` to `first + count` of the columns as rows, one after the other.
+void transpose(std::span<const double* const> columns, std::size_t first, std::size_t count,
+               double* out);
+
 /// Copies with no loss.
 void widen(const float* in, std::size_t count, double* out);
 
@@ -51,7 +56,7 @@ void wide_dots(WideRow row, const double* x, double* out);
 void wide_accumulate(WideRow row, const double* factors, double* sum);
 
 /// The logistic loss of labels 0 and 1 and its two derivatives, each within 8 ulp, or within
-/// 1e-300 for margins beyond 690. NaN stays NaN.
+/// 1e-300 for margins beyond 690. NaN stays NaN. A label in between mixes the two losses.
 void logistic(const double* margins, const double* labels, std::size_t count, double* values,
               double* slopes, double* curvatures);
 

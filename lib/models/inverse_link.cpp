@@ -10,10 +10,6 @@ InverseLink::InverseLink(const LinearModel& model, std::size_t outputs)
     : loss_(make_loss(model)),
       classes_(is_classifier(model.loss) ? std::max<std::size_t>(2, outputs) : 0) {}
 
-double InverseLink::loss(std::span<const double> margins, double label) {
-  return loss_of_row(*loss_, margins, label, scratch_);
-}
-
 void InverseLink::write(Answer answer, std::span<const double> margins,
                         std::span<double> out) const {
   switch (answer) {

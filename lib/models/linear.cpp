@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 #include <utility>
 
@@ -24,7 +25,7 @@ Linear::Linear(const LinearModel& model, RowSource& rows, std::size_t memory,
       shifts_(std::move(shifts)),
       loss_(make_loss(model)),
       softmax_(model.loss == Loss::softmax),
-      targets_(targets_of(model.loss)),
+      targets_(targets_of(model)),
       layout_{.intercept = model.fit_intercept},
       most_remembered_(memory / 8 / sizeof(double)),
       weighted_(rows.shape().weighted),
@@ -89,7 +90,13 @@ void Linear::size_scratch(Scratch& s) const {
 }
 
 void Linear::apply_loss(Scratch& s, bool stiffened) const {
-  const LossTile tile{s.tile.count,         layout_.outputs, s.margins.data(),
+  const double* margins = s.margins.data();
+  if (s.tile.extras.offsets) {
+    std::transform(margins, margins + s.tile.count, s.tile.offsets.data(), s.with_offsets.data(),
+                   std::plus());
+    margins = s.with_offsets.data();
+  }
+  const LossTile tile{s.tile.count,         layout_.outputs, margins,
                       s.tile.labels.data(), s.values.data(), s.slopes.data(),
                       s.curvatures.data(),  smoothing_,      s.smoothing_excess.data(),
                       s.near_kink.data()};
@@ -113,6 +120,8 @@ void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
     if (tile.weighted) {
       for (std::size_t i = 0; i < tile.count; ++i) s.along[i] = tile.weights[i] * tile.weights[i];
       out.value_by_squares.add(Span(s.values).first(tile.count), s.along.data());
+      for (std::size_t i = 0; tile.extras.frequencies && i < tile.count; ++i)
+        out.repeated_squares += s.along[i] / tile.frequencies[i];
     }
     double* slopes = s.slopes.data();
     for (std::size_t i = 0; i < tile.count; ++i)
@@ -202,7 +211,10 @@ void Linear::margins_on_line(const Line& line, std::uint64_t position, SampleIds
     load(ids, leaf);
     margins_of(s.tile, layout_, line.x.data(), s.margins.data(), nullptr);
     margins_of(s.tile, layout_, line.direction.data(), s.along.data(), nullptr);
+    for (std::size_t i = 0; s.tile.extras.offsets && i < count; ++i)
+      s.margins[i] += s.tile.offsets[i];
   }
+  s.tile.extras.offsets = false;  // The margins have them, whether remembered or not.
   if (!fits) return;
   double* place = &remembered_[row * ((2 * layout_.outputs) + 2)];
   for (const auto& [part, size] : {std::pair{s.margins.data(), wide},

@@ -38,6 +38,7 @@ class Linear final : public Model, public ConvexModel {
   void smooth(double width) override { smoothing_ = width; }
   [[nodiscard]] bool classifies() const override { return are_classes(targets_); }
   [[nodiscard]] bool takes_counts() const override { return targets_ == Targets::counts; }
+  [[nodiscard]] bool has_log_link() const override { return have_log_link(targets_); }
 
   void held_out(Span x, Span inverse_hessian, const Leaf& leaf, HeldOutRows& out) const override;
   [[nodiscard]] std::vector<double> losses(Span margins, Span labels) const override;
@@ -69,7 +70,7 @@ class Linear final : public Model, public ConvexModel {
 
   void load(SampleIds ids, const Leaf& leaf, bool keeps_order = false) const;
   void size_scratch(Scratch& s) const;
-  /// From the scratch's margins to its values, slopes and curvatures.
+  /// From the scratch's margins and the tile's offsets to its values, slopes and curvatures.
   void apply_loss(Scratch& s, bool stiffened = false) const;
   [[nodiscard]] double two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) const;
   /// From the scratch's weighted slopes.

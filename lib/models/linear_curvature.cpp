@@ -17,14 +17,17 @@ double weight_of(const Tile& tile) {
 }  // namespace
 
 void Linear::add_gradient_outer(Scratch& s, Form form, double* sum) const {
+  // A row of frequency f is f samples, each with 1 / f of its weight.
   if (softmax_ && form == Form::full) {
     expand_rows(s.tile, layout_, s.slopes.data(), s.expanded);
-    s.per_row.fill(1);
+    for (std::size_t i = 0; i < s.tile.count; ++i) s.per_row[i] = 1 / s.tile.frequency(i);
     add_outer(s.expanded, {.inputs = layout_.size()}, s.per_row.data(), form, s.filled_in, sum);
     return;
   }
   for (std::size_t k = 0; k < s.tile.count * layout_.outputs; ++k)
     s.along[k] = s.slopes[k] * s.slopes[k];
+  for (std::size_t k = 0; s.tile.extras.frequencies && k < s.tile.count * layout_.outputs; ++k)
+    s.along[k] /= s.tile.frequencies[k / layout_.outputs];
   add_outer(s.tile, layout_, s.along.data(), form, s.filled_in, sum);
 }
 

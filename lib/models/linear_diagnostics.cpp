@@ -68,6 +68,7 @@ void Linear::held_out(Span x, Span inverse_hessian, const Leaf& leaf, HeldOutRow
     for (std::size_t i = 0; i < tile.count; ++i) {
       out.labels.push_back(tile.labels[i]);
       out.weights.push_back(tile.weight(i));
+      out.offsets.push_back(tile.offset(i));
       if (inverse_hessian.empty()) continue;
       q.setZero();
       const double* own = &s.spare[i * products.outputs];
@@ -78,8 +79,9 @@ void Linear::held_out(Span x, Span inverse_hessian, const Leaf& leaf, HeldOutRow
         }
       });
       const std::size_t at = i * outputs;
+      const double weight_of_one = tile.weight(i) / tile.frequency(i);
       out.leverages.push_back(
-          leave_out(q, {&s.slopes[at], &s.curvatures[at], tile.weight(i)}, &s.margins[at]));
+          leave_out(q, {&s.slopes[at], &s.curvatures[at], weight_of_one}, &s.margins[at]));
     }
     out.margins.insert(out.margins.end(), margins.begin(), margins.end());
   });
@@ -105,12 +107,15 @@ void Linear::ranges(const Leaf& leaf, ColumnRanges& out) const {
   for_each_loaded(leaf, Form::none, [&](std::uint64_t) {
     for (std::size_t i = 0; i < tile.count; ++i) {
       if (tile.weight(i) == 0) continue;
+      const auto add_to = [&](std::size_t number) {
+        auto& outcome = out.outcomes[number];
+        ++outcome.rows;
+        for (std::size_t k = 0; k < tile.size(i); ++k)
+          outcome.stored[tile.column(i, k)].merge({tile.values[i][k], tile.values[i][k], 1});
+      };
       const double label = tile.labels[i];
-      auto& outcome =
-          out.outcomes[softmax_ ? static_cast<std::size_t>(label) : (label > 0 ? 1 : 0)];
-      ++outcome.rows;
-      for (std::size_t k = 0; k < tile.size(i); ++k)
-        outcome.stored[tile.column(i, k)].merge({tile.values[i][k], tile.values[i][k], 1});
+      add_to(softmax_ ? static_cast<std::size_t>(label) : (label > 0 ? 1 : 0));
+      if (classifies() && label > 0 && label < 1) add_to(0);  // A proportion has both outcomes.
     }
   });
 }

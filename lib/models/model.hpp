@@ -30,6 +30,7 @@ struct Scratch {
   Tile filled_in;
   std::array<double, kTileRows> values{};
   std::array<double, kTileRows> per_row{};
+  std::array<double, kTileRows> with_offsets{};
   std::array<double, kTileRows> smoothing_excess{};
   std::array<double, kTileRows> near_kink{};
   std::vector<double> margins, slopes, curvatures, along, spare;
@@ -98,6 +99,7 @@ class ConvexModel {
   /// Whether a total loss below log 2 means that every sample is classified correctly.
   [[nodiscard]] virtual bool classifies() const = 0;
   [[nodiscard]] virtual bool takes_counts() const = 0;
+  [[nodiscard]] virtual bool has_log_link() const = 0;
 
   /// The rows' margins at x. If x was fitted to them, `inverse_hessian` is that of the summed
   /// objective, and each row's own influence is taken out. Otherwise it is empty.

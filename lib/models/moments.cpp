@@ -64,7 +64,7 @@ double Welford::standard_error() const {
 
 void Moments::reset(std::size_t size, Form form) {
   outer.assign(entries_of(form, size), 0.0);
-  smoothing_excess = near_kink = 0;
+  smoothing_excess = near_kink = repeated_squares = 0;
   value = value_by_squares = {};
   gradient.assign(size, 0.0);
   gradient_m2 = 0;
@@ -75,6 +75,7 @@ void Moments::merge(const Moments& other) {
   value_by_squares.merge(other.value_by_squares);
   smoothing_excess += other.smoothing_excess;
   near_kink += other.near_kink;
+  repeated_squares += other.repeated_squares;
   for (std::size_t j = 0; j < outer.size(); ++j) outer[j] += other.outer[j];
 }
 

@@ -48,7 +48,9 @@ struct Moments {
   std::vector<double> gradient;  ///< The mean.
   double gradient_m2 = 0;        ///< Summed over the entries.
 
-  // No checkpoint holds these two.
+  // No checkpoint holds these three.
+  /// If rows have frequencies: the sum of squared weights that the repeated rows would have.
+  double repeated_squares = 0;
   /// If samples have weights: the values again, under the squares of those.
   Welford value_by_squares;
   /// If asked for: the sum of each weighted gradient's outer product with itself.
@@ -64,6 +66,10 @@ struct Moments {
   /// Merges a set of samples given by its parts.
   void merge(const Welford& values, std::span<const double> mean, double m2);
 
+  /// The squared weights that go with `outer`.
+  [[nodiscard]] double outer_weight() const {
+    return repeated_squares > 0 ? repeated_squares : value.weight_squares;
+  }
   [[nodiscard]] double gradient_variance() const { return gradient_m2 * value.variance_factor(); }
   [[nodiscard]] double unsmoothed_mean() const {
     return value.mean - (smoothing_excess / value.weight);

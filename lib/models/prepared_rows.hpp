@@ -14,13 +14,15 @@ class PreparedRows {
   [[nodiscard]] std::size_t size() const { return rows_.size(); }
   [[nodiscard]] std::size_t bytes() const {
     return (rows_.columns.size() * sizeof(std::int32_t)) +
-           ((rows_.values.size() + (3 * rows_.size())) * sizeof(double));
+           ((rows_.values.size() + (3 * rows_.size()) + (2 * rows_.offsets.size())) *
+            sizeof(double));
   }
 
   /// The tile has the next rows.
   void add(const Tile& tile) {
     rows_.add(tile);
     weighted_ = tile.weighted;
+    extras_ = tile.extras;
     ascending_below_ = std::min(ascending_below_, tile.ascending_below);
   }
 
@@ -28,6 +30,7 @@ class PreparedRows {
     tile.count = ids.size();
     tile.sparse = true;
     tile.weighted = weighted_;
+    tile.extras = extras_;
     tile.ascending_below = ascending_below_;
     tile.may_repeat = false;
     tile.ones = rows_.values.empty();
@@ -39,12 +42,17 @@ class PreparedRows {
       tile.labels[i] = rows_.labels[ids[i]];
       tile.weights[i] = rows_.weights[ids[i]];
     }
+    for (std::size_t i = 0; extras_ != Extras() && i < ids.size(); ++i) {
+      tile.offsets[i] = rows_.offset(ids[i]);
+      tile.frequencies[i] = rows_.frequency(ids[i]);
+    }
     if (tile.ones) tile.point_at_ones();
   }
 
  private:
   RowList rows_;
   bool weighted_ = false;
+  Extras extras_;
   std::int32_t ascending_below_ = Tile::kAllColumns;
 };
 

@@ -20,13 +20,22 @@ struct RowList {
   std::vector<double> values;  ///< Empty if all are 1.
   std::vector<double> labels;
   std::vector<double> weights;
+  // These two end with the last row that has other values than 0 and 1.
+  std::vector<double> offsets;
+  std::vector<double> frequencies;
 
   [[nodiscard]] std::size_t size() const { return labels.size(); }
   [[nodiscard]] double value(std::size_t entry) const { return values.empty() ? 1 : values[entry]; }
+  [[nodiscard]] double offset(std::size_t row) const {
+    return row < offsets.size() ? offsets[row] : 0;
+  }
+  [[nodiscard]] double frequency(std::size_t row) const {
+    return row < frequencies.size() ? frequencies[row] : 1;
+  }
 
   void clear() {
     starts.assign(1, 0);
-    for (auto* part : {&values, &labels, &weights}) part->clear();
+    for (auto* part : {&values, &labels, &weights, &offsets, &frequencies}) part->clear();
     columns.clear();
   }
 
@@ -47,6 +56,7 @@ struct RowList {
     add(std::span(other.columns).subspan(start, other.starts[row + 1] - start),
         other.values.empty() ? nullptr : other.values.data() + start, other.labels[row],
         other.weights[row]);
+    set_extras(other.offset(row), other.frequency(row));
   }
 
   void add(const Tile& tile) {
@@ -57,6 +67,7 @@ struct RowList {
       } else {
         add_dense({tile.values[i], tile.width}, tile.labels[i], tile.weight(i));
       }
+      set_extras(tile.offset(i), tile.frequency(i));
     }
   }
 
@@ -77,10 +88,20 @@ struct RowList {
     labels.push_back(label);
     weights.push_back(weight);
   }
+
+  /// Of the row that was ended last.
+  void set_extras(double row_offset, double row_frequency) {
+    if (row_offset == 0 && row_frequency == 1) return;
+    offsets.resize(size() - 1, 0);
+    offsets.push_back(row_offset);
+    frequencies.resize(size() - 1, 1);
+    frequencies.push_back(row_frequency);
+  }
 };
 
 inline void transfer(Archive& archive, RowList& rows) {
-  archive(rows.starts, rows.columns, rows.values, rows.labels, rows.weights);
+  archive(rows.starts, rows.columns, rows.values, rows.labels, rows.weights, rows.offsets,
+          rows.frequencies);
   Archive::require(rows.starts.size() == rows.size() + 1 && rows.weights.size() == rows.size() &&
                    std::ranges::is_sorted(rows.starts) &&
                    rows.starts.back() == rows.columns.size() &&

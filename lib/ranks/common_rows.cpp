@@ -79,6 +79,7 @@ class CommonRows final : public RowSource {
   [[nodiscard]] bool one_shot() const override { return own_.one_shot(); }
   [[nodiscard]] bool is_input() const override { return true; }
   [[nodiscard]] std::uint64_t first_rows() const override { return own_.first_rows(); }
+  [[nodiscard]] std::uint64_t first_held() const override { return own_.first_held(); }
   [[nodiscard]] bool settled() const override { return own_.settled(); }
   Filled fill(std::uint64_t end, std::size_t budget, const KeepReading& keep) override {
     return own_.fill(end, budget, keep);
@@ -121,7 +122,7 @@ class CommonRows final : public RowSource {
     };
     open_own(true);
     // All labels of all files decide, and a rank that guessed otherwise reads its file again.
-    if (given.targets == Targets::automatic && !own_.one_shot()) {
+    if (request.targets == Targets::automatic && !own_.one_shot()) {
       count_labels(true, request);
       // A few strays that were skipped as bad rows do not make two classes into numbers.
       const bool strays = census_.two_but_for_strays() &&
@@ -151,6 +152,7 @@ class CommonRows final : public RowSource {
     for (std::size_t r = 0; r < all.size(); ++r) take(all[r], r == communicator_.rank());
     shape_.columns = std::max(shape_.columns, features_.all.size());
     shape_.weighted = all[communicator_.rank()].weighted;
+    shape_.extras = schema_ ? schema_->extras() : own_.shape().extras;
 
     std::vector<std::string> met;
     for (const ShardUpdate& update : all)
@@ -182,8 +184,12 @@ class CommonRows final : public RowSource {
       throw Halt(Status::bad_input, fmt::format("rank {} has {} features, and another has {}",
                                                 communicator_.rank(), tile.width, shape_.columns));
     }
-    for (std::size_t i = 0; classes_.moved && i < tile.count; ++i)
-      tile.labels[i] = classes_.places[static_cast<std::size_t>(tile.labels[i])];
+    for (std::size_t i = 0; classes_.moved && i < tile.count; ++i) {
+      double& label = tile.labels[i];
+      // Two classes can only have changed places, and a label may be a proportion.
+      label = targets_ == Targets::two_classes ? 1 - label
+                                               : classes_.places[static_cast<std::size_t>(label)];
+    }
     if (!features_.moved || !tile.sparse) return;
     const std::int32_t* places = features_.places.data();
     tile.renumber([=](std::int32_t own) { return places[own]; },
@@ -220,6 +226,7 @@ class CommonRows final : public RowSource {
                                "their kind of source: file or stream");
     // A later part of a table may have taken another column for the label.
     count_labels(own && label_column(*own) == label_column(*schema_), request);
+    request.targets = targets_for(request.targets, schema_ && schema_->has(Role::exposure));
     if (request.targets == Targets::automatic && own_.streamed() && !census_.empty())
       request.targets = census_.suggestion();
   }

@@ -30,7 +30,7 @@ template <class Sum>
 void transfer(Archive& archive, PartialSum<Sum>& partial) {
   archive(partial.sum);
   if constexpr (std::is_same_v<Sum, Moments>)
-    archive(partial.sum.value_by_squares, partial.sum.outer);
+    archive(partial.sum.value_by_squares, partial.sum.outer, partial.sum.repeated_squares);
 }
 
 template <class T>

@@ -1,6 +1,7 @@
 #include "lib/run/forecaster.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "lib/samples/labels.hpp"
 #include "lib/solver/traits.hpp"
@@ -53,7 +54,8 @@ void Forecaster::forecast(const RowList& rows, std::size_t row) {
   if (!model_.classifies()) return;
   loss.probabilities(margins, probabilities_);
   const std::size_t positive = positive_class();
-  classes_met_ = std::max(classes_met_, static_cast<std::uint64_t>(rows.labels[row]) + 1);
+  classes_met_ =
+      std::max(classes_met_, static_cast<std::uint64_t>(std::ceil(rows.labels[row])) + 1);
   if (margins.size() == 1) {
     out.value = probabilities_[positive];
     return;

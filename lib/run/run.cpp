@@ -132,7 +132,10 @@ class Run final : private ReadingPauses {
             .options = options_,
             .region = task_.region != nullptr ? *task_.region : kEverywhere,
             .scales = task_.scales,
-            .has_own_start = task_.settings.model && !task_.settings.model->start.empty()};
+            .has_own_start = task_.settings.starts_warm ||
+                             (task_.settings.model && !task_.settings.model->start.empty()),
+            .shifts = task_.settings.shifts,
+            .starts_warm = task_.settings.starts_warm};
   }
 
   [[nodiscard]] EstimatorOptions read_only() const {

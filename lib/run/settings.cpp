@@ -6,6 +6,13 @@
 
 #include "lib/models/losses/loss.hpp"
 
+namespace riskmin {
+
+// NOLINTNEXTLINE(misc-use-internal-linkage): the archive finds it by its argument.
+void transfer(detail::Archive& archive, ClassWeight& one) { archive(one.label, one.weight); }
+
+}  // namespace riskmin
+
 namespace riskmin::detail {
 namespace {
 
@@ -42,6 +49,11 @@ void for_model_settings(const Visit& visit, M&... m) {
   visit("huber_delta", m.huber_delta...);
   visit("quantile", m.quantile...);
   visit("start", m.start...);
+  visit("tweedie_power", m.tweedie_power...);
+  visit("nonnegative", m.nonnegative...);
+  visit("choose_l1", m.choose_l1...);
+  visit("class_weights", m.class_weights...);
+  visit("balance_classes", m.balance_classes...);
 }
 
 /// A constraint's functions cannot be stored, so a checkpoint says only whether there were any.
@@ -66,6 +78,7 @@ void transfer_settings(Sections& sections, RunSettings& settings, ConstraintFunc
     if (!settings.model) settings.model.emplace();
     for_model_settings(setting, *settings.model);
     setting("skips_unused", settings.skips_unused);
+    setting("chosen", settings.l1, settings.class_weights, settings.starts_warm);
   } else {
     Constraint& c = settings.options.constraint;
     setting("constraint", c.lower, c.upper, c.budget, c.costs, c.spend_all, functions.prox,
@@ -121,6 +134,9 @@ void restore_settings(Sections& sections, const std::string& path, RunSettings& 
   settings.l2_strength = stored.l2_strength;
   settings.shifts = stored.shifts;
   settings.skips_unused = stored.skips_unused;
+  settings.l1 = stored.l1;
+  settings.class_weights = stored.class_weights;
+  settings.starts_warm = stored.starts_warm;
 
   const auto take = [](std::string_view name, auto& given, const auto& kept, const auto& usual) {
     if (given != kept && given != usual) {

@@ -18,6 +18,10 @@ struct RunSettings {
   std::size_t dimension = 0;           ///< Of a user's objective.
   std::vector<ColumnShift> shifts{};
   double l2_strength = 1;
+  // What the model gives, or what was chosen from the first rows where it asks for that.
+  double l1 = 0;
+  std::vector<ClassWeight> class_weights{};
+  bool starts_warm = false;  ///< The model of a warm start is not stored, as the iterate has it.
   /// Whether the solver may leave out columns that never occur. Release 0.1 did not.
   bool skips_unused = false;
   Loss asked_loss = Loss::automatic;  ///< Before the labels chose one.
@@ -35,6 +39,13 @@ struct RunSettings {
     return checkpoint_in_memory != nullptr || !options.checkpoint.empty();
   }
 };
+
+/// Every rank's result if each has rows of its own, and else this rank's alone.
+template <class Work>
+auto from_all_shards(const RunSettings& settings, const Work& work) {
+  Communicator alone(nullptr);
+  return (settings.sharded ? *settings.communicator : alone).gather(work);
+}
 
 /// Each stored setting is a section, so one that a checkpoint lacks has its default.
 void save_settings(RunSettings settings, Sections& sections);

@@ -151,6 +151,12 @@ bool LabelCensus::two_but_for_strays() const {
   return 1000 * (total_ - counts[0] - counts[1]) <= total_;
 }
 
+bool LabelCensus::are_proportions() const {
+  return entries_.size() > 2 && std::ranges::all_of(entries_, [](const Entry& entry) {
+           return entry.word.empty() && entry.number >= 0 && entry.number <= 1;
+         });
+}
+
 bool LabelCensus::look_like_counts() const {
   if (counts_.size < kFewestCounts || counts_.size != size()) return false;
   const auto n = static_cast<double>(counts_.size);
@@ -237,18 +243,34 @@ std::vector<std::size_t> label_order(const std::vector<std::string>& classes) {
   return order;
 }
 
-LabelCoder::LabelCoder(Targets wanted, const LabelCensus& first)
-    : targets_(wanted == Targets::automatic ? first.suggestion() : wanted) {
+LabelCoder::LabelCoder(Targets wanted, const LabelCensus& first, bool skips_strays)
+    : takes_proportions_(wanted == Targets::two_classes &&
+                         (!skips_strays || !first.two_but_for_strays())),
+      targets_(wanted == Targets::automatic ? first.suggestion() : wanted) {
   if (!are_classes(targets_)) return;
   std::vector<std::string> found = first.distinct();
+  if (takes_proportions_ && first.are_proportions()) found = {"0", "1"};
   if (targets_ == Targets::two_classes && found.size() > 2) found.resize(2);
-  for (const std::size_t k : label_order(found)) look_up(Label::parse(found[k]));
+  for (const std::size_t k : label_order(found)) {
+    if (const Label label = Label::parse(found[k]); index_of(label) == classes_.size())
+      add_class(label);
+  }
 }
 
 LabelCoder LabelCoder::frozen(Targets targets, const std::vector<std::string>& classes) {
   LabelCoder coder(are_classes(targets) ? Targets::many_classes : Targets::numbers, {});
   for (const std::string& name : classes) coder.add_class(Label::parse(name));
   coder.frozen_ = true;
+  coder.takes_proportions_ = targets == Targets::two_classes;
+  return coder;
+}
+
+LabelCoder LabelCoder::numbered(Targets targets, std::size_t classes) {
+  if (targets == Targets::automatic)
+    targets = classes > 2 ? Targets::many_classes : Targets::two_classes;
+  LabelCoder coder(targets, {});
+  for (std::size_t k = 0; are_classes(targets) && k < classes; ++k)
+    coder.code({.number = static_cast<double>(k)});
   return coder;
 }
 
@@ -258,6 +280,12 @@ std::size_t LabelCoder::index_of(const Label& label) const {
                          : std::ranges::find(classes_, label.word) - classes_.begin());
   if (exact < classes_.size()) return exact;
   return static_cast<std::size_t>(std::ranges::find(values_, label.value()) - values_.begin());
+}
+
+bool LabelCoder::is_proportion(const Label& label) const {
+  return takes_proportions_ && label.word.empty() && label.number > 0 && label.number < 1 &&
+         !numbers_.empty() &&
+         std::ranges::all_of(numbers_, [](double y) { return y == 0 || y == 1; });
 }
 
 bool LabelCoder::marks_missing(std::string_view word) const {
@@ -271,6 +299,7 @@ double LabelCoder::among_known(const Label& label) const {
     return label.number;
   if (const std::size_t index = index_of(label); index < classes_.size())
     return static_cast<double>(index);
+  if (is_proportion(label)) return code_of_proportion(label.number);
   if (marks_missing(label.word)) return std::numeric_limits<double>::quiet_NaN();
   // -1 and 0 are two spellings of the class that is not 1.
   const auto negative = [](double y) { return y == 0 || y == -1; };
@@ -281,6 +310,8 @@ double LabelCoder::among_known(const Label& label) const {
 void LabelCoder::code_known(std::span<double> numbers) const {
   if (frozen_) {
     for (double& number : numbers) number = among_known({.number = number});
+  } else if (met_proportions_) {
+    for (double& number : numbers) number = code_of_proportion(number);
   } else if (targets_ == Targets::two_classes && !numbers_.empty()) {
     const double first = numbers_.front();
     for (double& number : numbers) number = number == first ? 0.0 : 1.0;
@@ -294,8 +325,8 @@ std::size_t LabelCoder::familiar(std::span<const double> numbers) const {
     return static_cast<std::size_t>(std::ranges::find_if_not(numbers, fine) - numbers.begin());
   };
   if (!are_classes(targets_))
-    return until(
-        [&](double y) { return std::isfinite(y) && (targets_ != Targets::counts || y >= 0); });
+    return until([&](double y) { return std::isfinite(y) && !fault_of_number(y, targets_); });
+  if (met_proportions_) return until([](double y) { return y >= 0 && y <= 1; });
   return until([&](double y) { return count_of(y, numbers_) > 0; });
 }
 
@@ -305,16 +336,21 @@ double LabelCoder::look_up(const Label& label) {
     if (!label.word.empty()) {
       throw InputError(fmt::format("the label '{:.40}' is not a number", label.word));
     }
-    if (targets_ == Targets::counts && label.number < 0) {
-      throw InputError(fmt::format("the label {} is negative, so not a count", label.number));
-    }
+    if (const char* fault = fault_of_number(label.number, targets_))
+      throw InputError(fmt::format("the label {} {}", label.number, fault));
     return label.number;
   }
   const std::size_t index = index_of(label);
   if (index < classes_.size()) return static_cast<double>(index);
+  if (is_proportion(label)) {
+    if (classes_.size() == 1) add_class({.number = 1 - numbers_.front()});
+    met_proportions_ = true;
+    return code_of_proportion(label.number);
+  }
   if (targets_ == Targets::two_classes && index == 2) {
     throw InputError(fmt::format(
-        "a third label '{:.40}' after '{:.40}' and '{:.40}': the logistic loss takes two; "
+        "a third label '{:.40}' after '{:.40}' and '{:.40}': the logistic loss takes two, or "
+        "proportions from 0 to 1; "
         "choose softmax for classes or squared for numbers",
         label.name(), classes_[0], classes_[1]));
   }

@@ -52,6 +52,8 @@ class LabelCensus {
   [[nodiscard]] Targets suggestion() const;
   /// Whether all but one label in a thousand are one of two.
   [[nodiscard]] bool two_but_for_strays() const;
+  /// Whether there are more than two, and all are numbers from 0 to 1.
+  [[nodiscard]] bool are_proportions() const;
   /// Whether the labels are whole numbers that lie as counts do, and not as prices or years.
   [[nodiscard]] bool look_like_counts() const;
   /// The names of the labels, the commonest first.
@@ -108,11 +110,14 @@ class LabelCoder {
   static constexpr std::size_t kMostClasses = 1000;
 
   /// Numbers the classes among `first` in sorted order; later ones follow as they come.
-  /// If `wanted` is automatic, `first` also decides the targets.
-  LabelCoder(Targets wanted, const LabelCensus& first);
+  /// If `wanted` is automatic, `first` also decides the targets. If it is two classes, a label
+  /// between 0 and 1 is a proportion, unless `skips_strays` and `first` has next to none.
+  LabelCoder(Targets wanted, const LabelCensus& first, bool skips_strays = false);
   LabelCoder() = default;
   /// For prediction: a model's classes, to which none is added. An absent label stays NaN.
   static LabelCoder frozen(Targets targets, const std::vector<std::string>& classes);
+  /// With the labels 0, 1, 2... below `classes`, whatever the rows will show.
+  static LabelCoder numbered(Targets targets, std::size_t classes);
   static constexpr double kUnknownLabel = -std::numeric_limits<double>::infinity();
   static constexpr double kBadRow = std::numeric_limits<double>::infinity();
 
@@ -133,17 +138,25 @@ class LabelCoder {
  private:
   double look_up(const Label& label);
   void add_class(const Label& label);
+  [[nodiscard]] bool is_proportion(const Label& label) const;
+  /// The share of the second class.
+  [[nodiscard]] double code_of_proportion(double label) const {
+    return numbers_.front() == 0 ? label : 1 - label;
+  }
 
   [[nodiscard]] std::size_t index_of(const Label& label) const;
   [[nodiscard]] double among_known(const Label& label) const;
 
   friend void transfer(Archive& archive, LabelCoder& c) {
     archive(c.targets_, c.classes_, c.numbers_);
+    if (archive.version() != Archive::kUnversioned) archive(c.takes_proportions_);
     c.values_.clear();
     for (const std::string& name : c.classes_) c.values_.push_back(Label::parse(name).value());
   }
 
   bool frozen_ = false;
+  bool takes_proportions_ = false;
+  bool met_proportions_ = false;  ///< By `code`, on whose word `code_known` goes.
   Targets targets_ = Targets::numbers;
   std::vector<std::string> classes_;
   std::vector<double> numbers_;      ///< Of each class; NaN for a word.

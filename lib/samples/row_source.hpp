@@ -17,17 +17,35 @@
 namespace riskmin::detail {
 
 /// What a loss makes of labels. A tile holds numbers as they are and classes as 0, 1, 2...
-enum class Targets { automatic, numbers, counts, two_classes, many_classes };
+enum class Targets { automatic, numbers, counts, two_classes, many_classes, positives };
 
 template <>
 struct Names<Targets> {
   static constexpr auto all() {
-    return name_list("automatic", "numbers", "counts", "two_classes", "many_classes");
+    return name_list("automatic", "numbers", "counts", "two_classes", "many_classes", "positives");
   }
 };
 
 inline bool are_classes(Targets targets) {
   return targets == Targets::two_classes || targets == Targets::many_classes;
+}
+
+/// Whether margins are logarithms of the labels' means.
+inline bool have_log_link(Targets targets) {
+  return targets == Targets::counts || targets == Targets::positives;
+}
+
+/// Only counts have an exposure, so it settles targets that were left to the labels.
+inline Targets targets_for(Targets asked, bool has_exposure) {
+  return asked == Targets::automatic && has_exposure ? Targets::counts : asked;
+}
+
+/// What is wrong with a finite label for targets that are numbers, or null.
+inline const char* fault_of_number(double label, Targets targets) {
+  if (targets == Targets::counts && label < 0) return "is negative, so not a count";
+  if (targets == Targets::positives && label <= 0)
+    return "is not positive, as this loss needs; the tweedie loss also takes 0";
+  return nullptr;
 }
 
 /// For a stream, of the rows filled so far, so that it never depends on how bytes arrive.
@@ -38,6 +56,7 @@ struct RowShape {
   bool weighted = false;
   bool plain_array = false;  ///< Dense rows in memory, in one piece.
   bool dense = false;
+  Extras extras{};
 };
 
 /// What was wrong with the rows and did not stop the run.
@@ -163,6 +182,11 @@ class RowSource : public Samples {
   [[nodiscard]] virtual RowDescription describe() const = 0;
   /// For messages: the place of a finite sum's row among all that the user gave.
   [[nodiscard]] virtual std::uint64_t row_number(std::uint64_t id) const { return id; }
+
+  /// The first row that can still be loaded.
+  [[nodiscard]] virtual std::uint64_t first_held() const { return 0; }
+  /// For prediction: the next row's cell in the column `ReadOptions::id`.
+  virtual std::string take_id() { return {}; }
 
   // For shards.
 

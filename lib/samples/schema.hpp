@@ -9,6 +9,7 @@
 
 #include "lib/samples/archive.hpp"
 #include "lib/samples/keys.hpp"
+#include "lib/samples/tile.hpp"
 #include "riskmin/read.hpp"
 
 namespace riskmin::detail {
@@ -22,12 +23,16 @@ enum class Role : std::uint8_t {
   label,
   weight,
   ignored,
+  offset,
+  exposure,
+  frequency,
 };
 
 template <>
 struct Names<Role> {
   static constexpr auto all() {
-    return name_list("number", "text", "either", "label", "weight", "ignored");
+    return name_list("number", "text", "either", "label", "weight", "ignored", "offset", "exposure",
+                     "frequency");
   }
 };
 
@@ -38,6 +43,13 @@ struct Column {
   double fill = 0;  ///< Stands in for a missing number.
 
   [[nodiscard]] bool gives_features() const { return role < Role::label; }
+  /// Whether a 0 here makes a row count for nothing.
+  [[nodiscard]] bool weighs() const { return role == Role::weight || role == Role::frequency; }
+  [[nodiscard]] bool adds_to_margin() const {
+    return role == Role::offset || role == Role::exposure;
+  }
+  /// Whether it is one of those two kinds.
+  [[nodiscard]] bool qualifies_row() const { return weighs() || adds_to_margin(); }
 };
 
 /// The products of each feature of one column with each of another, which may be the same.
@@ -77,12 +89,15 @@ struct Schema {
   std::vector<std::int32_t> indices{};
   std::size_t width = 0;
 
+  std::string id{};  ///< As in `ReadOptions`. It is not stored.
+
   /// Whether a feature's column comes from an index or a hash, so that many may never occur.
   [[nodiscard]] bool goes_by_index() const { return format == Format::libsvm || hash_bits > 0; }
 
   /// Whether release 0.1 would misread a model that has this schema.
   [[nodiscard]] bool needs_version_2() const {
-    return respelled || width > 0 || format == Format::vw || has_interactions();
+    return respelled || width > 0 || format == Format::vw || has_interactions() ||
+           extras() != Extras();
   }
 
   [[nodiscard]] bool has_interactions() const { return all_pairs || !interactions.empty(); }
@@ -90,7 +105,12 @@ struct Schema {
     return format == Format::csv || format == Format::jsonl || format == Format::vw;
   }
   /// Any line of Vowpal Wabbit's text may bring an importance.
-  [[nodiscard]] bool weighted() const { return format == Format::vw || has(Role::weight); }
+  [[nodiscard]] bool weighted() const {
+    return format == Format::vw || std::ranges::any_of(columns, &Column::weighs);
+  }
+  [[nodiscard]] Extras extras() const {
+    return {std::ranges::any_of(columns, &Column::adds_to_margin), has(Role::frequency)};
+  }
 
   /// Whether the category 2,0 is the number 2.
   [[nodiscard]] bool comma_in_categories() const {

@@ -22,6 +22,14 @@ inline std::size_t tile_rows_for(std::size_t width) {
   return rows < 8 ? 8 : (rows > kTileRows ? kTileRows : rows);
 }
 
+/// What rows may have beside a label and a weight.
+struct Extras {
+  bool offsets = false;
+  bool frequencies = false;
+
+  bool operator==(const Extras&) const = default;
+};
+
 /// A few rows by pointer, so that a shuffled batch is never copied.
 struct Tile {
   static constexpr std::int32_t kAllColumns = std::numeric_limits<std::int32_t>::max();
@@ -43,7 +51,10 @@ struct Tile {
   bool ones = false;
   std::array<double, kTileRows> labels{};
   bool weighted = false;
-  std::array<double, kTileRows> weights{};  ///< Valid if `weighted`.
+  std::array<double, kTileRows> weights{};  ///< Valid if `weighted`. They include the frequencies.
+  Extras extras;                            ///< Which of the next two are valid.
+  std::array<double, kTileRows> offsets{};
+  std::array<double, kTileRows> frequencies{};
 
   // For rows that have no lasting home.
   std::vector<double> value_storage;
@@ -111,6 +122,10 @@ struct Tile {
     return weighted ? weights.data() : nullptr;
   }
   [[nodiscard]] double weight(std::size_t i) const { return weighted ? weights[i] : 1; }
+  [[nodiscard]] double offset(std::size_t i) const { return extras.offsets ? offsets[i] : 0; }
+  [[nodiscard]] double frequency(std::size_t i) const {
+    return extras.frequencies ? frequencies[i] : 1;
+  }
   [[nodiscard]] std::size_t size(std::size_t i) const { return sparse ? sizes[i] : width; }
   [[nodiscard]] std::size_t column(std::size_t i, std::size_t k) const {
     return sparse ? static_cast<std::size_t>(indices[i][k]) : k;
@@ -119,7 +134,8 @@ struct Tile {
     return {.values = {values[i], size(i)},
             .indices = {indices[i], sparse ? sizes[i] : 0},
             .label = labels[i],
-            .weight = weight(i)};
+            .weight = weight(i),
+            .offset = offset(i)};
   }
 };
 

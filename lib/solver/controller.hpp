@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "lib/reduce/estimator.hpp"
+#include "lib/samples/column_shifts.hpp"
 #include "lib/samples/sections.hpp"
 #include "lib/solver/diagnosis.hpp"
 #include "lib/solver/handover.hpp"
@@ -33,7 +34,9 @@ struct Problem {
   std::function<void()> keep_boundary = [] {};
   /// Where to go back to if the objective fails at the start, or empty.
   Span safe_point{};
-  const Handover* handover = nullptr;  ///< Valid while the method is being made.
+  const Handover* handover = nullptr;     ///< Valid while the method is being made.
+  std::span<const ColumnShift> shifts{};  ///< What a built-in model takes off its columns.
+  bool starts_warm = false;  ///< Whether the start is a model that was fitted to similar rows.
 
   /// The scales, with 1 for each that is unknown.
   [[nodiscard]] Vec scales_or_ones() const {

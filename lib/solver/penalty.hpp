@@ -13,6 +13,10 @@ struct Penalty {
   bool is_default = false;  ///< Whether l2 was neither given nor chosen from the data.
   /// Whether each field gets a penalty of its own from the data. `l2` is then unset.
   bool learned = false;
+  bool nonnegative = false;  ///< An infinite penalty on weights below 0.
+
+  /// Whether it has a kink at 0, which holds some weights there.
+  [[nodiscard]] bool holds_zeros() const { return l1 > 0 || nonnegative; }
 
   [[nodiscard]] double l2_for(double weight_seen) const {
     return l2.value_or(weight_seen > 0 ? strength / weight_seen : 0);

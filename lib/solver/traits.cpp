@@ -51,6 +51,7 @@ std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& 
     settings.first_batch = full ? kFirstFullModel : kFirstWideModel;
     settings.enough_to_fold = kEnoughToFoldModel;
     settings.may_hold_out = !leaves_one_out(traits, layout, full);
+    settings.starts_warm = problem.starts_warm;
     // A half-life needs small batches however wide the model is.
     if (!full && settings.half_life) settings.first_batch.per_unknown = 0;
   }
@@ -117,11 +118,12 @@ Traits Traits::of(const Problem& problem) {
           .tail_factor = 1 / (1 - problem.options.cvar.value_or(0))};
 }
 
-// The filter has no use for a start, and measures neither a tolerance nor standard errors.
+// The filter has no use for a start, keeps to no bounds, and measures neither a tolerance nor
+// standard errors.
 bool stays_with_filter(const Problem& problem, const Traits& traits) {
   const Options& options = problem.options;
   if (!traits.built_in || traits.source != SourceKind::stream || options.tolerance ||
-      options.standard_errors || problem.has_own_start)
+      options.standard_errors || problem.has_own_start || problem.penalty.nonnegative)
     return false;
   const RowShape shape = problem.estimator.convex()->rows().shape();
   return problem.estimator.layout().size() > tuning::matrices::kLargestFull &&
@@ -132,6 +134,7 @@ RowFilter::Settings filter_settings(const Problem& problem, const Traits& traits
   const Layout layout = problem.estimator.layout();
   return {.classifies = traits.classifier,
           .counts = traits.counts,
+          .log_link = problem.estimator.convex()->has_log_link(),
           .intercept = layout.intercept,
           // A stream's classes count from their first row, however far it was read ahead.
           .outputs = traits.source == SourceKind::stream ? std::min<std::size_t>(layout.outputs, 2)
@@ -212,10 +215,10 @@ StoppingRules choose_stopping_rules(const Traits& traits, const Options& options
   return rules;
 }
 
-// Any penalty gives every weight a finite optimum.
+// Any penalty gives every weight a finite optimum. The test knows nothing of bounds.
 Separation choose_separation(const Traits& traits, const Penalty& penalty) {
   using enum Separation::Outcomes;
-  if (penalty.l2 != 0.0 || penalty.l1 > 0) return Separation(none);
+  if (penalty.l2 != 0.0 || penalty.holds_zeros()) return Separation(none);
   return Separation(traits.classifier ? classes : (traits.counts ? counts : none));
 }
 

@@ -431,6 +431,9 @@ inline constexpr double kMarginWithProducts = 0.1;
 /// error, for at most this many more.
 inline constexpr double kShareOfSamplingError = 1e-3;
 inline constexpr int kMostExtraSteps = 10;
+/// With a model's own full Hessian, they go on until no weight is further from the minimizer than
+/// about this many of its standard errors.
+inline constexpr double kStandardErrors = 0.01;
 /// The bias of smoothing may be this share of the tolerance. While it is more, the decrement need
 /// only fall to the next share of that bias.
 inline constexpr double kSmoothingShare = 0.25;

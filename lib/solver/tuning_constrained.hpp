@@ -3,6 +3,7 @@
 // The constants of the loop for limits on means and whole numbers, in the manner of tuning.hpp. Its
 // cloud shares those of tuning_without_gradients.hpp.
 
+#include <array>
 #include <cstdint>
 
 #include "lib/solver/tuning_without_gradients.hpp"
@@ -25,6 +26,8 @@ inline constexpr double kStartShare = 0.01;
 inline constexpr double kValueShare = 0.03;
 /// The middle of the ranges is tried too if the budget is this many times the calls at the start.
 inline constexpr std::uint64_t kCallsForMiddle = 10;
+/// While each point is clearly better, the next lies halfway from it to the far end of the ranges.
+inline constexpr std::array kStepsThroughMiddle{1.0, 1.5, 1.75};
 /// The search has at least the first share. It ends at the second, or at the third while it is
 /// travelling, or at the fourth if only an estimate is left to make.
 inline constexpr double kLeastSearch = 0.15;

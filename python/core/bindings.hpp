@@ -34,6 +34,7 @@ nb::object copy_of(std::span<const T> values) {
 
 void bind_minimize(nb::module_& module);
 void bind_linear_models(nb::module_& module);
+void bind_sources(nb::module_& module);
 void bind_learner(nb::module_& module);
 void bind_predict(nb::module_& module);
 

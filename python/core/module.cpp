@@ -29,6 +29,7 @@ void bind_options(nb::module_& module) {
       .def_rw("max_samples", &Options::max_samples)
       .def_rw("max_calls", &Options::max_calls)
       .def_rw("max_iterations", &Options::max_iterations)
+      .def_rw("max_epochs", &Options::max_epochs)
       .def_rw("max_seconds", &Options::max_seconds)
       .def_rw("seed", &Options::seed)
       .def_rw("memory", &Options::memory)
@@ -90,6 +91,7 @@ NB_MODULE(_core, module) {
   python::bind_options(module);
   python::bind_results(module);
   python::bind_minimize(module);
+  python::bind_sources(module);
   python::bind_linear_models(module);
   python::bind_learner(module);
   python::bind_predict(module);

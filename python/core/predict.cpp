@@ -6,6 +6,7 @@
 
 #include "python/core/bindings.hpp"
 #include "python/core/matrix.hpp"
+#include "python/core/source.hpp"
 #include "riskmin/detail/answers.hpp"
 #include "riskmin/detail/in_memory.hpp"
 
@@ -27,7 +28,8 @@ auto run_unlocked(int threads, const Work& work) {
 /// The answers, with a row for each row, and whether all margins were finite.
 std::pair<nb::object, bool> predict_matrix(Loss loss, const Array<double>& weights,
                                            const Array<double>& intercept, Answer answer,
-                                           nb::handle features, int threads) {
+                                           nb::handle features, const Array<double>& offsets,
+                                           int threads) {
   const LinearModel model{.loss = loss};
   const detail::ModelView view{model, span_of(weights), span_of(intercept)};
   const detail::MatrixView matrix = view_of(features);
@@ -36,7 +38,7 @@ std::pair<nb::object, bool> predict_matrix(Loss loss, const Array<double>& weigh
       nb::make_tuple(matrix.rows, detail::answer_size(view, answer)));
   const auto out = nb::cast<Answers>(result, false);
   const bool finite = run_unlocked(threads, [&] {
-    return detail::answer_matrix(view, matrix, answer, {out.data(), out.size()});
+    return detail::answer_matrix(view, matrix, answer, {out.data(), out.size()}, span_of(offsets));
   });
   return {result, finite};
 }
@@ -49,18 +51,17 @@ struct TableReader {
   std::shared_ptr<const detail::Schema> schema;
 };
 
-/// The answers, with a row for each row, and the reader's warnings, for CSV text with a header.
+/// The answers, with a row for each row, and the reader's warnings.
 std::pair<nb::object, std::vector<std::string>> predict_table(
     Loss loss, const Array<double>& weights, const Array<double>& intercept, Answer answer,
-    const TableReader& reader, const nb::bytes& csv, int threads) {
+    const TableReader& reader, const Source& source, const Array<double>& offsets, int threads) {
   const LinearModel model{.loss = loss};
-  const Rows rows =
-      detail::read_text({csv.c_str(), csv.size()}, "the table",
-                        {.format = Format::csv, .header = true, .delimiter = ',', .decimal = '.'});
   const detail::ModelView view{model, span_of(weights), span_of(intercept)};
   std::vector<std::string> warnings;
-  const std::vector<double> numbers = run_unlocked(
-      threads, [&] { return detail::answer_table(view, *reader.schema, rows, answer, &warnings); });
+  const std::vector<double> numbers = run_unlocked(threads, [&] {
+    return detail::answer_table(view, *reader.schema, source.rows(), answer, &warnings,
+                                span_of(offsets));
+  });
   return {copy_of<double>(numbers).attr("reshape")(-1, detail::answer_size(view, answer)),
           warnings};
 }

@@ -1,9 +1,10 @@
-"""Minimizes an expected risk over simulators, streams and arrays, with nothing to tune."""
+"""Minimizes an expected risk over simulators, streams, tables and arrays, with nothing to tune."""
 
 from importlib.metadata import version
 
 from ._core import InputError
 from ._estimators import Classifier, Regressor, load
+from ._fit import fit
 from ._minimize import estimate, minimize
 from ._online import OnlineClassifier, OnlineRegressor
 from ._samples import Infeasible
@@ -17,6 +18,7 @@ __all__ = [
     "OnlineRegressor",
     "Regressor",
     "estimate",
+    "fit",
     "load",
     "minimize",
 ]

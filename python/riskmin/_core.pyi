@@ -37,6 +37,7 @@ class Options:
     max_samples: int | None
     max_calls: int | None
     max_iterations: int | None
+    max_epochs: float | None
     max_seconds: float | None
     seed: int
     memory: int
@@ -62,7 +63,45 @@ class LinearModel:
     fit_intercept: bool
     huber_delta: float
     quantile: float
+    tweedie_power: float
+    nonnegative: bool
+    choose_l1: bool
+    balance_classes: bool
+    def set_class_weights(self, weights: list[tuple[str, float]], /) -> None: ...
+    def start_at(self, earlier: Fit, /) -> None: ...
+    def takes_positives(self) -> bool: ...
     def validate(self) -> None: ...
+
+class Format(enum.Enum):
+    # The others are only looked up by name.
+    csv = 2
+
+class ReadOptions: ...
+
+class TableText:
+    def next_piece(self) -> bytes: ...
+
+class Source:
+    @staticmethod
+    def of_files(paths: list[str], read: ReadOptions, /) -> Source: ...
+    @staticmethod
+    def of_table(
+        name: str,
+        open: Callable[[], TableText],
+        read: ReadOptions,
+        finite: bool,
+        classes: int,
+        may_end_in_totals: bool,
+        /,
+    ) -> Source: ...
+    @staticmethod
+    def of_numeric_table(
+        open_head: Callable[[], TableText],
+        read: ReadOptions,
+        rows: int,
+        column: Callable[[int], NDArray[np.float64] | None],
+        /,
+    ) -> Source | None: ...
 
 class LimitedMean:
     mean: float
@@ -98,6 +137,7 @@ class Estimate:
 
 class Fit(Summary):
     def json(self) -> str: ...
+    def report(self) -> str: ...
     def save(self, path: str, /) -> None: ...
 
 class TableReader:
@@ -122,6 +162,7 @@ def predict_matrix(
     intercept: NDArray[np.float64],
     answer: Answer,
     features: object,
+    offsets: NDArray[np.float64],
     threads: int,
     /,
 ) -> tuple[NDArray[np.float64], bool]: ...
@@ -131,7 +172,8 @@ def predict_table(
     intercept: NDArray[np.float64],
     answer: Answer,
     reader: TableReader,
-    csv: bytes,
+    source: Source,
+    offsets: NDArray[np.float64],
     threads: int,
     /,
 ) -> tuple[NDArray[np.float64], list[str]]: ...
@@ -141,16 +183,32 @@ def fit_matrix(
     threads: int,
     features: object,
     labels: NDArray[np.float64],
-    weights: NDArray[np.float64],
+    others: tuple[NDArray[np.float64], ...],
     /,
 ) -> Fit: ...
+def fit_source(model: LinearModel, options: Options, threads: int, source: Source, /) -> Fit: ...
+def continue_with_source(
+    model: LinearModel, options: Options, threads: int, source: Source, resume: bytes, /
+) -> tuple[Fit, bytes]: ...
+def bare_fit(
+    loss: Loss,
+    features: list[str],
+    labels: list[str],
+    weights: NDArray[np.float64],
+    intercept: NDArray[np.float64],
+    /,
+) -> Fit: ...
+def text_of_stream(
+    capsule: object, added: list[tuple[str, NDArray[np.float64]]], /
+) -> TableText: ...
+def text_of_bytes(text: bytes, /) -> TableText: ...
 def fit_stream(
     model: LinearModel,
     options: Options,
     threads: int,
     features: object,
     labels: NDArray[np.float64],
-    weights: NDArray[np.float64],
+    others: tuple[NDArray[np.float64], ...],
     classes: int,
     resume: bytes,
     /,

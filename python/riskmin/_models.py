@@ -1,5 +1,6 @@
 """A fitted model as the object that the command saves, and its way to and from the library."""
 
+import bisect
 import contextlib
 import json
 import unicodedata
@@ -25,6 +26,8 @@ def model_of(fit: _core.Fit) -> Model:
         whole = np.zeros((*model[name].shape[:-1], model["input"]["width"]))
         whole[..., model["input"]["indices"]] = model[name]
         model[name] = whole
+    for effect in model.get("effects", ()) if "width" in model["input"] else ():
+        effect["feature"] = model["input"]["indices"][effect["feature"]]
     return model
 
 
@@ -32,6 +35,10 @@ def fit_of(model: Model) -> _core.Fit:
     if "width" in model["input"]:
         listed = model["input"]["indices"]
         model = model | {name: model[name][..., listed] for name in BY_FEATURE & model.keys()}
+        model["effects"] = [
+            effect | {"feature": bisect.bisect_left(listed, effect["feature"])}
+            for effect in model.get("effects", ())
+        ]
     text = json.dumps(
         model,
         separators=(",", ":"),  # Without spaces, long lists are read several times as fast.
@@ -54,6 +61,15 @@ def label_name(label: Any) -> str:
     return str(int(label)) if is_float and label % 1 == 0 else str(label)
 
 
+def with_labels(model: Model, names: list[str]) -> Model:
+    """For a model that was fitted to the classes' numbers."""
+    weights = [
+        entry | {"label": names[int(entry["label"])]} if entry["label"].isdigit() else entry
+        for entry in model.get("class_weights", ())
+    ]
+    return model | {"labels": names} | ({"class_weights": weights} if weights else {})
+
+
 def classes_of(model: Model) -> Any:
     """The file holds names. They become numbers or truth values if that is what they spell."""
     names = model["labels"]
@@ -69,6 +85,10 @@ def is_plain(model: Model) -> bool:
     described = model["input"]
     derived = described["hash_bits"] > 0 or "interactions" in described
     return not derived and all(len(key) == 1 for key in described.get("keys", []))
+
+
+def has_offsets(model: Model) -> bool:
+    return any(c["role"] in ("offset", "exposure") for c in model["input"].get("columns", ()))
 
 
 def composed(name: Any) -> str:
@@ -117,4 +137,10 @@ def named(model: Model, columns: Any, label: str, first_index: int, compact: boo
             "columns": [{"name": name, "role": role, "fill": 0} for name, role in roles],
             "keys": [[name] for name in features],
         }
-    return model | {"features": features, "input": described}
+
+    # The fit knew the columns only by their numbers from 0.
+    def name_of(number: str) -> str:
+        return str(first_index + int(number)) if columns is None else features[int(number)]
+
+    fields = [field | {"name": name_of(field["name"])} for field in model.get("field_effects", ())]
+    return model | {"features": features, "input": described, "field_effects": fields}

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import Any, Literal
 
 from . import _core
-from ._settings import filled
+from ._settings import filled, linear_model
 
 Features = dict[Any, Any]
 SUMMARY = "warnings objective risk risk_error excess_risk l2 samples"
@@ -25,14 +25,7 @@ class Online:
         half_life: float | None,
         **settings: Any,
     ) -> None:
-        auto = isinstance(l2, str) and l2 == "auto"
-        model = filled(
-            _core.LinearModel(),
-            loss=_core.Loss[loss],
-            l2=None if auto else l2,
-            choose_l2=auto,
-            **settings,
-        )
+        model = linear_model(l2, loss=_core.Loss[loss], **settings)
         self._learner = _core.new_learner(model, filled(_core.Options(), half_life=half_life))
 
     def _model(self) -> dict[str, Any]:
@@ -115,7 +108,7 @@ class OnlineClassifier(Online):
 
 
 class OnlineRegressor(Online):
-    """The loss is squared, poisson, huber or quantile."""
+    """The loss is squared, poisson, huber, quantile, gamma or tweedie."""
 
     def __init__(
         self,
@@ -127,6 +120,7 @@ class OnlineRegressor(Online):
         half_life: float | None = None,
         huber_delta: float = 1,
         quantile: float = 0.5,
+        tweedie_power: float = 1.5,
     ) -> None:
         losses = [
             name
@@ -135,7 +129,11 @@ class OnlineRegressor(Online):
         ]
         if loss not in losses:
             raise ValueError(f"loss must be one of {', '.join(losses)}, not {loss!r}")
-        settings = {"huber_delta": huber_delta, "quantile": quantile}
+        settings = {
+            "huber_delta": huber_delta,
+            "quantile": quantile,
+            "tweedie_power": tweedie_power,
+        }
         super().__init__(loss, l2, half_life, l1=l1, fit_intercept=fit_intercept, **settings)
 
     def learn_one(self, x: Features, y: float, w: float = 1) -> None:

@@ -1,6 +1,5 @@
 """Hands arrays and tables to the library's predictor."""
 
-import io
 import json
 import warnings
 import weakref
@@ -9,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from . import _core
-from ._models import Model, goes_by_position, label_name, with_columns
+from . import _core, _sources, _tables
+from ._models import Model, composed, goes_by_position, label_name, with_columns
 from ._samples import Floats
 
 
@@ -33,9 +32,11 @@ def readable(X: Any) -> Any:
     )
 
 
-def for_matrix(model: Model, answer: _core.Answer, X: Any, threads: int) -> tuple[Floats, bool]:
+def for_matrix(
+    model: Model, answer: _core.Answer, X: Any, offsets: Floats, threads: int
+) -> tuple[Floats, bool]:
     """A row of numbers for each row, and whether all margins were finite."""
-    return _core.predict_matrix(*coefficients(model), answer, readable(X), threads)
+    return _core.predict_matrix(*coefficients(model), answer, readable(X), offsets, threads)
 
 
 class TablePredictor:
@@ -43,11 +44,13 @@ class TablePredictor:
 
     def __init__(self, model: Model) -> None:
         self.described = model["input"]
-        if self.described["format"] == "vw":
-            raise ValueError("the model takes Vowpal Wabbit's text: use riskmin predict")
         whole = {key: part for key, part in self.described.items() if key != "width"}
         self.reader = _core.TableReader(json.dumps(whole), model["weights"].shape[-1])
-        self.keys = {tuple(key) for key in self.described["keys"] if isinstance(key[0], str)}
+        # Release 0.1 may have learned 1 and 1.0 as two categories, and gave its models no score.
+        self.minds_spelling = "score" not in model
+
+    def named(self, *roles: str) -> list[str]:
+        return [c["name"] for c in self.described.get("columns", ()) if c["role"] in roles]
 
     def with_names(self, table: Any, used: list[str]) -> Any:
         """Gives the model's names to a frame that has its columns in order, label or not."""
@@ -58,30 +61,45 @@ class TablePredictor:
                 return table.set_axis(names, axis="columns")
         return table
 
-    def csv(self, table: Any) -> bytes:
-        used = [c for c in self.described["columns"] if c["role"] in ("number", "text", "either")]
-        names = [column["name"] for column in used]
-        table = with_columns(self.with_names(table, names), names).copy()
-        for name in (column["name"] for column in used if column["role"] == "text"):
-            # With a missing cell, pandas makes the category 1 into 1.0. The reader sees through
-            # that, except for a model of release 0.1 that hashes.
+    def respelled(self, table: Any) -> Any:
+        """With a missing cell, pandas makes the category 1 into 1.0."""
+        keys = {tuple(key) for key in self.described["keys"] if isinstance(key[0], str)}
+        table = table.copy()
+        for name in self.named("text"):
             spelled = {
-                value: str(value) if (name, str(value)) in self.keys else label_name(value)
+                value: str(value) if (name, str(value)) in keys else label_name(value)
                 for value in table[name].dropna().unique()
             }
             table[name] = table[name].map(spelled)
-        text = io.BytesIO()
-        table.to_csv(text, index=False, na_rep="NA")
-        return text.getvalue()
+        return table
 
-    def predict(self, model: Model, answer: _core.Answer, table: Any, threads: int) -> Floats:
+    def source(self, data: Any) -> _core.Source:
+        read = _core.ReadOptions()
+        if self.described["format"] == "vw" and _tables.is_table(data):
+            raise ValueError("the model takes Vowpal Wabbit's text: give the path of such a file")
+        used = self.named("number", "text", "either")
+        if not _tables.is_pandas(data):
+            given = {composed(name) for name in _tables.names_of(data) or used}
+            if absent := [name for name in used if composed(name) not in given]:
+                raise ValueError(f"the table lacks the model's columns {absent[:10]}")
+            return _sources.source_of(data, read)
+        table = self.with_names(data, used)
+        offsets = [name for name in self.named("offset", "exposure") if name in table]
+        table = with_columns(table, used + offsets)
+        if not self.minds_spelling:
+            return _sources.source_of(table, read)
+        text = _tables.text_of_pandas(self.respelled(table))
+        return _core.Source.of_table("the table", lambda: text, read, True, 0, False)
+
+    def predict(
+        self, model: Model, answer: _core.Answer, data: Any, offsets: Floats, threads: int
+    ) -> Floats:
         """A row of numbers for each row."""
-        text = self.csv(table)
         numbers, notes = _core.predict_table(
-            *coefficients(model), answer, self.reader, text, threads
+            *coefficients(model), answer, self.reader, self.source(data), offsets, threads
         )
-        if len(table) == 0 or len(numbers) != len(table):
-            raise ValueError(f"the table has {len(table)} rows, and {len(numbers)} could be read")
+        if _tables.is_in_memory(data) and (len(data) == 0 or len(numbers) != len(data)):
+            raise ValueError(f"the table has {len(data)} rows, and {len(numbers)} could be read")
         for note in notes:
             warnings.warn(note, stacklevel=4)
         return numbers

@@ -4,6 +4,7 @@
 #include <poll.h>
 
 #include <array>
+#include <chrono>
 #include <utility>
 
 #include "lib/samples/descriptor.hpp"
@@ -36,11 +37,19 @@ class DescriptorBytes final : public Bytes {
   int descriptor_;
 };
 
-class MemoryBytes final : public Bytes {
+class PiecewiseBytes final : public Bytes {
  public:
-  explicit MemoryBytes(std::string_view text) : rest_(text) {}
+  explicit PiecewiseBytes(std::function<std::string_view()> next) : next_(std::move(next)) {}
 
-  std::optional<std::size_t> read(std::span<char> out, bool /*patient*/) override {
+  std::optional<std::size_t> read(std::span<char> out, bool patient) override {
+    if (rest_.empty() && next_) {
+      // A call may take long, so whoever has no patience first gets to use what has come.
+      if (!patient && std::exchange(waited_, false)) return 0;
+      const auto start = std::chrono::steady_clock::now();
+      rest_ = next_();
+      waited_ = std::chrono::steady_clock::now() - start > kSlowPiece;
+      if (rest_.empty()) next_ = nullptr;
+    }
     if (rest_.empty()) return std::nullopt;
     const std::size_t size = rest_.copy(out.data(), out.size());
     rest_.remove_prefix(size);
@@ -48,7 +57,11 @@ class MemoryBytes final : public Bytes {
   }
 
  private:
+  static constexpr std::chrono::milliseconds kSlowPiece{20};
+
+  std::function<std::string_view()> next_;
   std::string_view rest_;
+  bool waited_ = false;
 };
 
 class JoinedBytes final : public Bytes {
@@ -82,6 +95,10 @@ class FailingBytes final : public Bytes {
 };
 
 }  // namespace
+
+std::unique_ptr<Bytes> piecewise_bytes(std::function<std::string_view()> next) {
+  return std::make_unique<PiecewiseBytes>(std::move(next));
+}
 
 std::unique_ptr<Bytes> failing(std::string cause) {
   return std::make_unique<FailingBytes>(std::move(cause));
@@ -155,10 +172,6 @@ std::optional<std::size_t> Transformed::produce(std::span<char> out, bool patien
 
 std::unique_ptr<Bytes> descriptor_bytes(int descriptor) {
   return std::make_unique<DescriptorBytes>(descriptor);
-}
-
-std::unique_ptr<Bytes> memory_bytes(std::string_view text) {
-  return std::make_unique<MemoryBytes>(text);
 }
 
 }  // namespace riskmin::detail

@@ -30,8 +30,9 @@ class Bytes {
 /// From a descriptor that someone else owns.
 std::unique_ptr<Bytes> descriptor_bytes(int descriptor);
 
-/// From memory that someone else owns.
-std::unique_ptr<Bytes> memory_bytes(std::string_view text);
+/// From a function that gives one piece after another, and an empty one at the end. A piece lasts
+/// until the next call. The reader waits for as long as a call takes.
+std::unique_ptr<Bytes> piecewise_bytes(std::function<std::string_view()> next);
 
 /// `first`, then `rest` unless that is null.
 std::unique_ptr<Bytes> joined(std::string first, std::unique_ptr<Bytes> rest);

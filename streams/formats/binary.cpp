@@ -10,6 +10,7 @@
 #include "riskmin/summary.hpp"
 #include "streams/formats/npy.hpp"
 #include "streams/formats/roles.hpp"
+#include "streams/formats/row_terms.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -42,6 +43,8 @@ class Binary final : public Parser {
  public:
   Binary(const Survey& survey, bool predicting)
       : predicting_(predicting),
+        weighted_(survey.schema.weighted()),
+        extras_(survey.schema.extras()),
         columns_(survey.schema.columns),
         widen_(widener_of(survey.element)),
         row_bytes_(survey.row_bytes()),
@@ -79,32 +82,39 @@ class Binary final : public Parser {
  private:
   void add_row(std::vector<double>& row, Parsed& out) const {
     double label = kUnknown;
-    std::optional<double> weight;
+    RowTerms terms;
+    const Column* refused = nullptr;
     const double* from = row.data();
     for (const std::size_t j : others_) {
       out.page.values.insert(out.page.values.end(), from, static_cast<const double*>(&row[j]));
       from = &row[j] + 1;
       if (columns_[j].role == Role::label) label = row[j] + 0.0;
-      if (columns_[j].role == Role::weight) weight = row[j];
+      if (columns_[j].qualifies_row() && !terms.take(columns_[j].role, row[j]))
+        refused = &columns_[j];
       if (columns_[j].role == Role::ignored) row[j] = 0;
     }
     out.page.values.insert(out.page.values.end(), from,
                            static_cast<const double*>(row.data() + row.size()));
     const auto bad =
         std::ranges::find_if_not(row, [](double value) { return std::isfinite(value); });
-    if (weight == 0 && (!predicting_ || bad != row.end())) {
+    if (terms.weight == 0 && (!predicting_ || bad != row.end())) {
       out.leave_out_row(out.line_count, Parsed::Gap::Kind::weightless);
       return;
     }
     if (bad != row.end())
       throw InputError(fmt::format("column {} is {}", bad - row.begin() + 1, *bad));
-    if (weight.value_or(0) < 0) throw InputError("the weight is negative");
-    if (weight) out.page.weights.push_back(*weight);
+    if (refused != nullptr) {
+      throw InputError(fmt::format("the {} is {}", name_of(refused->role),
+                                   refused->weighs() ? "negative" : "not above 0"));
+    }
+    terms.add_to(out.page, weighted_, extras_);
     out.page.end_row(label);
     out.lines.push_back(out.line_count);
   }
 
   bool predicting_;
+  bool weighted_;
+  Extras extras_;
   std::vector<Column> columns_;
   Widen widen_;
   std::size_t row_bytes_;

@@ -129,6 +129,7 @@ class Csv final : public Parser {
     if (witness == columns.end()) witness = std::ranges::find_if(columns, &Column::gives_features);
     witness_ = static_cast<std::size_t>(witness - columns.begin());
     mixed_ = plain && !schema.arff && !numeric_ && witness != columns.end();
+    if (!schema.id.empty()) numeric_ = mixed_ = false;
     levels_end_.assign(columns.size() + 1, columns.size());
     for (std::size_t j = columns.size(); j-- > 0;)
       levels_end_[j] = columns[j].role == Role::text && j != witness_ ? levels_end_[j + 1] : j;
@@ -287,6 +288,9 @@ class Csv final : public Parser {
         rest = usual_number(p, end, delimiter, value);
         if (rest != nullptr && role == Role::label) row.add_label(value);
         if (rest != nullptr && role == Role::number) row.add_number(j, value);
+      } else if (point && index_.schema.columns[j].qualifies_row()) {
+        rest = usual_number(p, end, delimiter, value);
+        if (rest != nullptr && !row.add_term(role, value)) return false;
       }
       std::string_view cell(p, rest != nullptr ? rest : std::find(p, end, delimiter));
       p += cell.size() + 1;

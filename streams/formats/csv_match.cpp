@@ -87,7 +87,8 @@ std::optional<Survey> match_record(const Record& record, char delimiter, const S
     for (const Column& column : those) names.add(column.name);
     std::vector<std::string> lacking;
     for (const Column& column : these) {
-      if ((!used_only || column.role < Role::label) && names.find(column.name) < 0)
+      if ((!used_only || column.role < Role::label) && names.find(column.name) < 0 &&
+          column.name != options.id)
         lacking.push_back(excerpt(column.name));
     }
     if (!lacking.empty()) {
@@ -97,6 +98,12 @@ std::optional<Survey> match_record(const Record& record, char delimiter, const S
     }
   };
   report(model.columns, *columns, true, "of the model are absent and count as zero");
+  for (const Column& column : model.columns) {
+    if (!column.adds_to_margin() || survey.schema.has(column.role)) continue;
+    survey.warnings.push_back(fmt::format("the {} '{}' is absent and counts as {}",
+                                          name_of(column.role), excerpt(column.name),
+                                          column.role == Role::exposure ? 1 : 0));
+  }
   report(*columns, model.columns, false, "are unseen by the model and left out");
   return survey;
 }

@@ -80,7 +80,7 @@ bool numbered_header(const Split& table) {
 bool has_header(const Split& table, const ReadOptions& options) {
   if (options.header) return *options.header;
   const std::vector<std::string>& first = table.records.front().fields;
-  for (const std::string& name : {options.label, options.weight}) {
+  for (const auto& [role, name] : named_roles(options)) {
     if (!name.empty() && !numeric(name) && std::ranges::count(first, name) > 0) return true;
   }
   if (table.records.size() == 1) return table.records.front().numbers() == 0;
@@ -130,8 +130,8 @@ std::size_t used_width(const Split& table) {
 
 void drop_weightless(std::vector<Record>& rows, const std::vector<ColumnSample>& samples,
                      const ReadOptions& options) {
-  if (options.weight.empty()) return;
-  const std::size_t column = find_column(columns_named(samples), options.weight);
+  if (weighing_column(options).empty()) return;
+  const std::size_t column = find_column(columns_named(samples), weighing_column(options));
   std::erase_if(rows, [&](const Record& record) {
     return column < record.fields.size() && is_zero(record.fields[column]);
   });

@@ -13,10 +13,14 @@ namespace riskmin::detail {
 TableIndex::TableIndex(const Schema& given, const BucketOwners* owners)
     : schema(given),
       features(given, owners),
-      weighted(given.has(Role::weight)),
-      weight_column(
-          static_cast<std::size_t>(std::ranges::find(schema.columns, Role::weight, &Column::role) -
-                                   schema.columns.begin())) {
+      weighted(given.weighted()),
+      weight_column(static_cast<std::size_t>(std::ranges::find_if(schema.columns, &Column::weighs) -
+                                             schema.columns.begin())),
+      extras(given.extras()),
+      offset_columns(
+          static_cast<std::size_t>(std::ranges::count_if(schema.columns, &Column::adds_to_margin))),
+      id_column(schema.id.empty() ? schema.columns.size()
+                                  : static_cast<std::size_t>(features.sources.find(schema.id))) {
   schema.keys = std::vector<std::string>();
   for (const Column& column : schema.columns) {
     columns.push_back({KeyPrefix(column.name + '\0'), hash_of(column.name),
@@ -28,7 +32,9 @@ void RowBuilder::begin() {
   row_.begin();
   label_.clear();
   label_number_.reset();
-  weight_ = 1;
+  terms_ = {};
+  offset_cells_ = 0;
+  id_.clear();
   lacks_weight_ = false;
 }
 
@@ -98,25 +104,27 @@ void RowBuilder::add_word(std::size_t column, std::string_view cell) {
   }
 }
 
-void RowBuilder::add_weight(std::string_view cell) {
+void RowBuilder::add_term(const Column& column, std::string_view cell) {
   const auto number = number_in(cell, index_.schema.decimal);
   // A row that has no label to score needs no weight.
-  lacks_weight_ = !number && predicting_ && is_missing_number(cell);
-  if (lacks_weight_) return;
-  if (!number || *number < 0)
-    throw InputError(fmt::format("the weight '{}' is not a number from 0 up", excerpt(cell)));
-  weight_ = *number;
+  if (!number && predicting_ && column.weighs() && is_missing_number(cell)) {
+    lacks_weight_ = true;
+  } else if (!number || !add_term(column.role, *number)) {
+    throw InputError(fmt::format("the {} '{}' is not {}", name_of(column.role), excerpt(cell),
+                                 RowTerms::rule_for(column.role)));
+  }
 }
 
 void RowBuilder::add_cell(std::size_t column, std::string_view cell) {
   const Role role = index_.schema.columns[column].role;
+  if (column == index_.id_column) id_ = cell;
   if (role == Role::ignored) return;
   if (role == Role::text) {
     add_level(column, cell);
     return;
   }
-  if (role == Role::weight) {
-    add_weight(cell);
+  if (index_.schema.columns[column].qualifies_row()) {
+    add_term(index_.schema.columns[column], cell);
     return;
   }
   const auto number = number_in(cell, index_.schema.decimal);
@@ -149,14 +157,17 @@ void RowBuilder::add_cell(std::string_view name, std::string_view cell, bool is_
 
 void RowBuilder::end(std::uint32_t line) {
   const bool labelled = label_number_ || !label_.empty();
-  if (!predicting_ && (weight_ == 0 || !labelled)) {
+  if (!predicting_ && (terms_.weight == 0 || !labelled)) {
     using Kind = Parsed::Gap::Kind;
-    out_.leave_out_row(line, weight_ == 0 ? Kind::weightless : Kind::unlabelled);
+    out_.leave_out_row(line, terms_.weight == 0 ? Kind::weightless : Kind::unlabelled);
     return;
   }
   if (lacks_weight_ && labelled) throw InputError("the row has a label and no weight");
+  if (!predicting_ && offset_cells_ < index_.offset_columns)
+    throw InputError("the row lacks its offset or exposure");
   row_.finish();
-  if (index_.weighted) out_.page.weights.push_back(weight_);
+  terms_.add_to(out_.page, index_.weighted, index_.extras);
+  if (!index_.schema.id.empty()) out_.ids.push_back(id_);
   if (label_number_) {
     out_.end_row(*label_number_, line);
   } else {

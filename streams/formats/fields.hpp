@@ -9,6 +9,7 @@
 
 #include "lib/samples/schema.hpp"
 #include "streams/formats/open_row.hpp"
+#include "streams/formats/row_terms.hpp"
 
 namespace riskmin::detail {
 
@@ -27,6 +28,9 @@ struct TableIndex {
   FeatureIndex features;
   bool weighted;
   std::size_t weight_column;  ///< If `weighted`.
+  Extras extras;
+  std::size_t offset_columns;
+  std::size_t id_column;  ///< Beyond the columns if none has the ids.
   std::vector<ColumnKeys> columns;
 };
 
@@ -65,13 +69,18 @@ class RowBuilder {
   }
   [[nodiscard]] bool needs_text() const { return row_.needs_text(); }
   void add_label(double label) { label_number_ = label; }
+  /// Of a column that `qualifies_row`. False if the value is out of its range.
+  [[nodiscard]] bool add_term(Role role, double value) {
+    if (role == Role::offset || role == Role::exposure) ++offset_cells_;
+    return terms_.take(role, value);
+  }
 
  private:
   [[gnu::noinline]] void add_key(const Key& key, std::uint32_t source, double value);
   void add_level(const KeyPrefix& prefix, std::uint32_t source, std::string_view cell);
   void add_level(std::size_t column, std::string_view cell);
   void add_word(std::size_t column, std::string_view cell);
-  void add_weight(std::string_view cell);
+  void add_term(const Column& column, std::string_view cell);
   [[nodiscard]] bool is_missing_in_either(std::size_t column, std::string_view cell);
   std::string_view category_in(std::string_view cell);
   void note_respelling();
@@ -84,7 +93,9 @@ class RowBuilder {
   std::string respelled_;
   std::string label_;
   std::optional<double> label_number_;  ///< In place of `label_`.
-  double weight_ = 1;
+  RowTerms terms_;
+  std::size_t offset_cells_ = 0;
+  std::string id_;
   bool lacks_weight_ = false;
 };
 

@@ -38,7 +38,8 @@ struct ForeignFile {
 
 constexpr std::string_view kZipMember = "PK\x03\x04";
 constexpr std::string_view kArrowFile =
-    "an Arrow or Feather file; convert it to CSV, as with pandas.read_feather and to_csv";
+    "an Arrow or Feather file; in Python, give pandas.read_feather of it to riskmin.fit, or "
+    "convert it to CSV";
 constexpr std::string_view kPickleFile =
     "a Python pickle; load it in Python and save the table as CSV or .npy";
 constexpr std::string_view kRdsFile = "an R object (.rds); in R, use readRDS and write.csv";
@@ -60,7 +61,9 @@ constexpr ForeignFile kForeignFiles[] = {
     {"\xD0\xCF\x11\xE0\xA1\xB1\x1A\xE1",
      "an Excel workbook (.xls, or one with a password) or another Office file; save the sheet as "
      "CSV"},
-    {"PAR1\x15", "a Parquet file; convert it to CSV, as with pandas.read_parquet and to_csv"},
+    {"PAR1\x15",
+     "a Parquet file; give it by its path to riskmin.fit in Python or to the command that pip "
+     "installs, with pyarrow, or convert it to CSV"},
     {"ARROW1\0\0"sv, kArrowFile},
     {"FEA1\0"sv, kArrowFile},
     {"Obj\x01", "an Avro file; convert it to JSON Lines or CSV"},

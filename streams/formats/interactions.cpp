@@ -22,10 +22,11 @@ const Column& factor_named(const Schema& schema, const std::string& name) {
 
 void require_features(const Column& column, Format format) {
   if (column.gives_features()) return;
-  const char* cause = column.role == Role::label    ? "is the label"
-                      : column.role == Role::weight ? "holds the weights"
-                      : format == Format::vw        ? "is ignored"
-                                             : "is left out; to use it, name it as categorical";
+  const char* cause = column.role == Role::label ? "is the label"
+                      : column.weighs()          ? "holds the weights"
+                      : column.adds_to_margin()  ? "is added to the margin"
+                      : format == Format::vw     ? "is ignored"
+                                                 : "is left out; to use it, name it as categorical";
   throw std::invalid_argument(fmt::format("'{}' {}", excerpt(column.name), cause));
 }
 

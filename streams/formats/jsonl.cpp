@@ -245,9 +245,9 @@ struct JsonHead {
 
 JsonHead json_head_with_weight(std::string_view head, const ReadOptions& options) {
   JsonHead all(head, {});
-  if (options.weight.empty() || all.samples.empty()) return all;
+  if (weighing_column(options).empty() || all.samples.empty()) return all;
   const std::string& weight =
-      all.samples[find_column(columns_named(all.samples), options.weight)].name;
+      all.samples[find_column(columns_named(all.samples), weighing_column(options))].name;
   JsonHead weighty(head, weight);
   if (weighty.samples.empty()) {
     for (ColumnSample& sample : all.samples) sample.cells.clear();

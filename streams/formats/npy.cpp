@@ -115,6 +115,13 @@ NpyHeader read_npy_header(std::string_view start) {
   return header;
 }
 
+std::string npy_header_for(std::string_view element, std::uint64_t rows, std::size_t columns) {
+  const std::string fields = fmt::format(
+      "{{'descr': '{}', 'fortran_order': False, 'shape': ({}, {}), }}\n", element, rows, columns);
+  // Version 1.0, and a length of two bytes.
+  return std::string(kNpyMagic) + std::string{1, 0, static_cast<char>(fields.size()), 0} + fields;
+}
+
 std::unique_ptr<Bytes> within_npy_shape(std::unique_ptr<Bytes> bytes, const KeepReading& keep) {
   const std::string start = peek_npy_header(bytes, keep);
   NpyHeader header;

@@ -26,6 +26,9 @@ std::size_t npy_header_size(std::string_view start);
 /// Throws `InputError`.
 NpyHeader read_npy_header(std::string_view start);
 
+/// The header of a matrix in C order.
+std::string npy_header_for(std::string_view element, std::uint64_t rows, std::size_t columns);
+
 /// The header and as many values as its shape has. Anything but padding after them is an error.
 std::unique_ptr<Bytes> within_npy_shape(std::unique_ptr<Bytes> bytes, const KeepReading& keep);
 

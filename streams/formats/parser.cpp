@@ -14,6 +14,7 @@ namespace riskmin::detail {
 void Parsed::clear() {
   page.clear();
   lines.clear();
+  ids.clear();
   line_count = 0;
   words.clear();
   letters.clear();
@@ -68,7 +69,10 @@ void Parsed::drop_last_record() {
   }
   page.starts.pop_back();
   page.labels.pop_back();
-  if (!page.weights.empty()) page.weights.pop_back();
+  for (const auto part : Page::kOptionalParts) {
+    if (!(page.*part).empty()) (page.*part).pop_back();
+  }
+  if (!ids.empty()) ids.pop_back();
   lines.pop_back();
   drop_row();
 }

@@ -68,6 +68,7 @@ struct Parsed {
 
   Page page;
   std::vector<std::uint32_t> lines;  ///< Of each row, from 0 at the start of the stretch.
+  std::vector<std::string> ids;      ///< Of each row, if the schema has an `id`.
   std::uint32_t line_count = 0;
   std::vector<Word> words;
   std::string letters;

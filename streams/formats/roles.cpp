@@ -100,7 +100,10 @@ void decide(const ColumnSample& sample, Column& column, Survey& survey) {
   const auto warn = [&](std::string_view text) {
     survey.warnings.push_back(about_column(column.name, text));
   };
-  if (undeclared && profile.numbers.empty() && profile.words.empty()) {
+  if (std::ranges::count(profile.words, kNestedCell) > 0) {
+    column.role = Role::ignored;
+    warn("holds lists, records or other values that make no features, and is left out");
+  } else if (undeclared && profile.numbers.empty() && profile.words.empty()) {
     column.role = sample.unnamed && profile.marks == 0 ? Role::ignored : Role::either;
   } else if (undeclared && profile.mostly(is_amount)) {
     throw InputError(
@@ -179,6 +182,19 @@ void add_first_keys(const std::vector<ColumnSample>& samples, Survey& survey) {
 
 }  // namespace
 
+std::array<std::pair<Role, std::string>, 5> named_roles(const ReadOptions& options) {
+  return {{{Role::label, options.label},
+           {Role::weight, options.weight},
+           {Role::offset, options.offset},
+           {Role::exposure, options.exposure},
+           {Role::frequency, options.frequency}}};
+}
+
+bool names_columns(const ReadOptions& options) {
+  return !options.categorical.empty() ||
+         std::ranges::any_of(named_roles(options), [](auto& role) { return !role.second.empty(); });
+}
+
 void warn_of_encoding(std::string_view head, Survey& survey) {
   if (is_utf8(head)) return;
   survey.warnings.emplace_back(
@@ -249,18 +265,25 @@ void assign_roles(const std::vector<ColumnSample>& samples, const ReadOptions& o
     columns[find_column(columns, name)].role = Role::text;
   for (const std::string& name : options.ignore)
     columns[find_column(columns, name)].role = Role::ignored;
-  if (!options.weight.empty()) columns[find_column(columns, options.weight)].role = Role::weight;
+  for (const auto& [role, name] : named_roles(options)) {
+    if (name.empty() || role == Role::label) continue;
+    Column& column = columns[find_column(columns, name)];
+    if (column.qualifies_row()) {
+      throw std::invalid_argument(fmt::format("column '{}' cannot be both the {} and the {}",
+                                              column.name, name_of(column.role), name_of(role)));
+    }
+    column.role = role;
+  }
   std::size_t label = columns.size() - 1;
   if (options.label.empty()) {
-    while (label > 0 &&
-           (columns[label].role == Role::ignored || columns[label].role == Role::weight))
-      --label;
+    while (label > 0 && !columns[label].gives_features()) --label;
   } else {
     label = find_column(columns, options.label);
   }
-  if (columns[label].role == Role::ignored || columns[label].role == Role::weight) {
-    throw std::invalid_argument(fmt::format(
-        "column '{}' cannot be the label and also ignored or the weight", columns[label].name));
+  if (const Column& column = columns[label]; !column.gives_features()) {
+    throw std::invalid_argument(
+        fmt::format("column '{}' cannot be the label and also ignored or the {}", column.name,
+                    name_of(column.qualifies_row() ? column.role : Role::weight)));
   }
   columns[label].role = Role::label;
   survey.schema.declared_classes = samples[label].declared_values;

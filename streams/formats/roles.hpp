@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "streams/formats/formats.hpp"
@@ -18,6 +20,18 @@ struct ColumnSample {
   Declared declared = Declared::nothing;
   std::size_t declared_values = 0;  ///< Of categories.
 };
+
+/// Stands in a table's text for a list, a record or the like. Such a column is left out.
+inline constexpr std::string_view kNestedCell = "(nested value)";
+
+/// The columns that options give a role other than as features, by that role. Some are empty.
+std::array<std::pair<Role, std::string>, 5> named_roles(const ReadOptions& options);
+/// Whether the options speak of a table's columns, other than to ignore them.
+bool names_columns(const ReadOptions& options);
+/// The column whose 0 lets a row hold anything, or nothing.
+inline const std::string& weighing_column(const ReadOptions& options) {
+  return options.weight.empty() ? options.frequency : options.weight;
+}
 
 /// With names that differ, and no roles yet.
 std::vector<Column> columns_named(const std::vector<ColumnSample>& samples);

@@ -96,7 +96,7 @@ std::size_t find_namespace(const std::vector<Column>& namespaces, const std::str
 }
 
 Survey survey_vw(std::string_view head, const ReadOptions& options) {
-  if (!options.label.empty() || !options.weight.empty() || !options.categorical.empty()) {
+  if (names_columns(options)) {
     throw std::invalid_argument(
         "Vowpal Wabbit's text has no columns to name as label, weight or categorical");
   }

@@ -80,6 +80,16 @@ class Report(Case):
         self.assertAlmostEqual(y2 - y1, y1 - y0, delta=0.2)
         self.assertTrue(x0 < x1 and y0 < y1)
 
+    def test_noisy_first_rows_and_the_time_of_reading_do_not_set_the_scale(self):
+        def trace(name, final):
+            rows = [(4**k, 100 + k / 100, final + 2.0**-k, 2.0**-k) for k in range(1, 12)]
+            text = "".join(f"{n},{n},{t},2,1,{risk},{error},,none\n" for n, t, risk, error in rows)
+            return self.write(name, HEADER + text)
+
+        first, second, timed, _ = self.page(trace("a", 0.3), trace("b", 0.304)).lines()[:4]
+        self.assertGreater(first[-1][1] - second[-1][1], 100)
+        self.assertGreater(timed[-1][0] - timed[0][0], 300)
+
     def test_resaved_and_cut_traces_draw_the_same(self):
         expected = self.page(self.write("t", DECADES)).lines()
         spreadsheet = DECADES.replace(",", ";").replace(".", ",").replace("\n", "\r\n")

@@ -30,7 +30,7 @@ TEST_CASE("every loss has the slope and curvature of its values, and a name that
     CAPTURE(to_string(kind));
     CHECK(named<Loss>(to_string(kind)) == kind);
     const auto loss = make_loss({.loss = kind});
-    const bool several = targets_of(kind) == Targets::many_classes;
+    const bool several = targets_of({.loss = kind}) == Targets::many_classes;
     const Vec margins = several ? vec({0.3, -1, 2}) : vec({0.3});
     const Vec step = kStep * Vec::Unit(margins.size(), 0);
     const LossAt here(*loss, margins, 1);
@@ -46,6 +46,24 @@ TEST_CASE("every loss has the slope and curvature of its values, and a name that
     CHECK(close(-std::log(p[1]), here.value));
     loss->log_probabilities(span_of(margins), p);
     CHECK(close(-p[1], here.value));
+  }
+}
+
+TEST_CASE("no margin does better than a loss's least value, and some margin comes close") {
+  constexpr int kSteps = 4000;
+  constexpr double kStep = 1e-3;
+  for (const Loss kind : all_losses()) {
+    const Targets targets = targets_of({.loss = kind});
+    if (targets == Targets::many_classes || (is_classifier(kind) && kind != Loss::logistic))
+      continue;
+    CAPTURE(to_string(kind));
+    const auto loss = make_loss({.loss = kind});
+    const double label = kind == Loss::logistic ? 0.3 : 2.5;
+    double least = LossAt(*loss, vec({0}), label).value;
+    for (int i = -kSteps; i <= kSteps; ++i)
+      least = std::min(least, LossAt(*loss, vec({i * kStep}), label).value);
+    CHECK(least >= loss->least_value(label) - 1e-12);
+    CHECK(least <= loss->least_value(label) + (kStep * kStep));
   }
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-// Not public API: what `read`, `load` and `fit` do with a file, done with bytes in memory.
+// Not public API: what `load` and `fit` do with a file, done with bytes in memory.
 
 #include <cstddef>
 #include <filesystem>
@@ -10,12 +10,8 @@
 #include <string_view>
 
 #include "riskmin/linear_model.hpp"
-#include "riskmin/read.hpp"
 
 namespace riskmin::detail {
-
-/// As `read` of a regular file. The text must outlive the result. `name` appears in errors.
-Rows read_text(std::string_view text, const std::string& name, const ReadOptions& options);
 
 /// As `Fit::json`, piece by piece. The sink is called in order, but on any thread.
 void write_model(const Fit& fit, const std::function<void(std::string_view)>& sink);

@@ -13,5 +13,7 @@ std::vector<Loss> all_losses();
 bool is_classifier(Loss loss);
 /// Whether its labels cannot be negative.
 bool takes_counts(Loss loss);
+/// Whether they cannot be 0 either.
+bool takes_positives(const LinearModel& model);
 
 }  // namespace riskmin::detail

@@ -10,6 +10,11 @@
 
 namespace riskmin::detail {
 
+struct ColumnView {
+  const double* values;
+  std::ptrdiff_t stride;
+};
+
 struct MatrixView {
   std::size_t rows = 0;
   std::size_t columns = 0;
@@ -25,12 +30,14 @@ struct MatrixView {
   // Sparse with 64-bit indices, which only `answer_matrix` takes.
   const std::int64_t* long_starts = nullptr;
   const std::int64_t* long_indices = nullptr;
+  /// Dense, with each column where it happens to lie. Only `matrix_rows` takes it.
+  const ColumnView* separate_columns = nullptr;
 
   void set_values(const double* data) { values = data; }
   void set_values(const float* data) { floats = data; }
 };
 
 Rows matrix_rows(const MatrixView& matrix, std::span<const double> labels,
-                 std::span<const double> weights);
+                 const RowColumns& others);
 
 }  // namespace riskmin::detail

@@ -43,4 +43,13 @@ void solve_implicit_step(const RowStep& row, const At& derivatives_at, double fi
   }
 }
 
+/// The same for a loss that is least where the margin is the label's logarithm. On the steep side
+/// of an exponential Newton's method would crawl, so a row that is far out begins at that point.
+template <class At>
+void solve_implicit_step_with_log_link(const RowStep& row, const At& derivatives_at) {
+  constexpr double kFarOut = 5;
+  const double gap = row.label > 0 ? std::log(row.label) - row.margins[0] : 0;
+  solve_implicit_step(row, derivatives_at, std::abs(gap) > kFarOut ? gap : 0);
+}
+
 }  // namespace riskmin::detail

@@ -1,4 +1,5 @@
-// log(1 + exp(-y m)), for y = 1 or -1.
+// log(1 + exp(-y m)), for y = 1 or -1. A proportion is that share of the one, and the rest of
+// the other.
 
 #include <array>
 #include <cmath>
@@ -24,12 +25,17 @@ class Logistic final : public MarginLoss {
 
   void implicit_step(const RowStep& row) const override {
     const double sign = row.label > 0 ? 1 : -1;
+    const double negative_share = row.label > 0 ? 1 - row.label : 0;
     solve_implicit_step(row, [=](double margin) {
       const double wrong = 1 / (1 + std::exp(sign * margin));
-      return Derivatives{-sign * wrong, wrong * (1 - wrong)};
+      return Derivatives{negative_share - (sign * wrong), wrong * (1 - wrong)};
     });
   }
 
+  [[nodiscard]] double least_value(double label) const override {
+    if (label <= 0 || label >= 1) return 0;
+    return -(label * std::log(label)) - ((1 - label) * std::log1p(-label));
+  }
   [[nodiscard]] double predict(std::span<const double> margins) const override {
     return margins[0] > 0 ? 1 : 0;
   }

@@ -62,6 +62,9 @@ class MarginLoss {
   /// A guess at the slopes' variance over their curvature, for residuals of this variance.
   [[nodiscard]] virtual double first_dispersion(double /*variance*/) const { return 1; }
 
+  /// The least loss that any margin gives this label. The deviance is twice the excess over it.
+  [[nodiscard]] virtual double least_value(double /*label*/) const { return 0; }
+
   /// As `Prediction::value`.
   [[nodiscard]] virtual double predict(std::span<const double> margins) const { return margins[0]; }
   /// A classifier writes one number for each class. The logarithms keep their digits where the
@@ -88,7 +91,7 @@ inline constexpr double kStraightClassifierLoss = 3;
 
 std::unique_ptr<MarginLoss> make_loss(const LinearModel& model);
 /// What it makes of labels.
-Targets targets_of(Loss loss);
+Targets targets_of(const LinearModel& model);
 /// Whether it has a gradient everywhere, as the paper's methods need.
 bool is_differentiable(Loss loss);
 /// The loss that `Loss::automatic` means for these targets.

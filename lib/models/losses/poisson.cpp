@@ -44,6 +44,9 @@ class Poisson final : public MarginLoss {
     solve_implicit_step(row, derivatives, first);
   }
 
+  [[nodiscard]] double least_value(double label) const override {
+    return label > 0 ? label * (1 - std::log(label)) : 0;
+  }
   [[nodiscard]] double predict(std::span<const double> margins) const override {
     return std::exp(margins[0]);
   }

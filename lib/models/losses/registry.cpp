@@ -11,7 +11,8 @@ namespace riskmin::detail {
 
 using LossFactory = std::unique_ptr<MarginLoss>(const LinearModel&);
 // NOLINTNEXTLINE(readability-redundant-declaration): only a unity build has seen them before.
-LossFactory make_logistic, make_squared, make_poisson, make_softmax, make_huber, make_quantile;
+LossFactory make_logistic, make_squared, make_poisson, make_softmax, make_huber, make_quantile,
+    make_gamma, make_tweedie;
 
 namespace {
 
@@ -31,6 +32,8 @@ constexpr std::array kLosses{
     LossEntry{Loss::softmax, "softmax", Targets::many_classes, make_softmax},
     LossEntry{Loss::huber, "huber", Targets::numbers, make_huber},
     LossEntry{Loss::quantile, "quantile", Targets::numbers, make_quantile, false},
+    LossEntry{Loss::gamma, "gamma", Targets::positives, make_gamma},
+    LossEntry{Loss::tweedie, "tweedie", Targets::counts, make_tweedie},
 };
 
 constexpr auto kLossNames = [] {
@@ -46,6 +49,13 @@ const LossEntry& entry_of(Loss loss) {
   return *found;
 }
 
+/// Tweedie's formula has only limits at the ends of its range.
+const LossEntry& entry_of(const LinearModel& model) {
+  if (model.loss == Loss::tweedie && model.tweedie_power == 1) return entry_of(Loss::poisson);
+  return entry_of(model.loss == Loss::tweedie && model.tweedie_power == 2 ? Loss::gamma
+                                                                          : model.loss);
+}
+
 }  // namespace
 
 std::span<const std::string_view> Names<Loss>::all() { return kLossNames; }
@@ -59,16 +69,18 @@ std::vector<Loss> all_losses() {
 }
 
 std::unique_ptr<MarginLoss> make_loss(const LinearModel& model) {
-  return entry_of(model.loss).make(model);
+  return entry_of(model).make(model);
 }
 
-Targets targets_of(Loss loss) { return entry_of(loss).targets; }
-bool is_classifier(Loss loss) { return are_classes(targets_of(loss)); }
-bool takes_counts(Loss loss) { return targets_of(loss) == Targets::counts; }
+Targets targets_of(const LinearModel& model) { return entry_of(model).targets; }
+bool is_classifier(Loss loss) { return are_classes(entry_of(loss).targets); }
+bool takes_counts(Loss loss) { return have_log_link(entry_of(loss).targets); }
+bool takes_positives(const LinearModel& model) { return targets_of(model) == Targets::positives; }
 bool is_differentiable(Loss loss) { return entry_of(loss).differentiable; }
 
 Loss usual_loss(Targets targets) {
   if (targets == Targets::two_classes) return Loss::logistic;
+  if (targets == Targets::counts) return Loss::poisson;
   return targets == Targets::many_classes ? Loss::softmax : Loss::squared;
 }
 

@@ -15,10 +15,11 @@ void Predictions::set_spread(double deviation) {
   narrowest_kink_ = tuning::filter::kNarrowestKink * deviation;
 }
 
-void Predictions::add(std::span<const double> margins, double label, double weight) {
+void Predictions::add(std::span<const double> margins, double label, double weight, double offset) {
   for (const double margin : margins) margins_.push_back(margin);
   labels_.push_back(label);
   weights_.push_back(weight);
+  offsets_.push_back(offset);
   if (labels_.size() == kTileRows) flush();
 }
 
@@ -33,6 +34,7 @@ void Predictions::flush() {
                       values.data(), &scratch_[size], &scratch_[2 * size], 0,
                       unused.data(), unused.data()};
   std::ranges::transform(margins_, scratch_.begin(), [&](double m) { return gain_.applied_to(m); });
+  for (std::size_t i = 0; size == count && i < count; ++i) scratch_[i] += offsets_[i];
   loss_->evaluate(tile);
   Welford losses;
   losses.add(std::span(values).first(count), weights_.data());
@@ -58,7 +60,7 @@ void Predictions::flush() {
   }
   if (settings_.keeps_latest) keep_tile();
   if (loss_->has_kink()) adapt_kink_width();
-  for (auto* part : {&margins_, &labels_, &weights_}) part->clear();
+  for (auto* part : {&margins_, &labels_, &weights_, &offsets_}) part->clear();
 }
 
 void Predictions::keep_tile() {
@@ -69,7 +71,7 @@ void Predictions::keep_tile() {
              static_cast<double>(kept) >= tuning::filter::kStretchShare * rows_) {
     older_ = std::exchange(newer_, {});
   }
-  newer_.merge({margins_, labels_, weights_, {}, {}});
+  newer_.merge({margins_, labels_, weights_, offsets_, {}, {}});
 }
 
 HeldOutRows Predictions::latest() const {
@@ -113,9 +115,10 @@ void Predictions::transfer(Sections& sections) {
   risk_.transfer(sections);
   drift_.transfer(sections);
   sections("predictions", 1, gain_, kink_width_, narrowest_kink_, rows_, weight_, weight_squares_,
-           before_stretch_, stretch_, stretches_, older_, newer_, margins_, labels_, weights_);
+           before_stretch_, stretch_, stretches_, older_, newer_, margins_, labels_, weights_,
+           offsets_);
   Archive::require(labels_.size() < kTileRows && weights_.size() == labels_.size() &&
-                   margins_.size() >= labels_.size());
+                   offsets_.size() == labels_.size() && margins_.size() >= labels_.size());
 }
 
 }  // namespace riskmin::detail

@@ -27,8 +27,8 @@ class Predictions {
   /// The loss must outlive it.
   Predictions(const MarginLoss& loss, const Settings& settings);
 
-  /// A row's margins before it was learned from, without the gain.
-  void add(std::span<const double> margins, double label, double weight);
+  /// A row's margins before it was learned from, without the gain and the offset.
+  void add(std::span<const double> margins, double label, double weight, double offset = 0);
   /// Takes in the rows of an unfinished tile.
   void flush();
   /// Starts the kink's width anew, for labels that spread this far.
@@ -72,6 +72,7 @@ class Predictions {
   std::vector<double> margins_;
   std::vector<double> labels_;
   std::vector<double> weights_;
+  std::vector<double> offsets_;
   std::vector<double> scratch_;
 };
 

@@ -50,6 +50,7 @@ double RowFilter::training_loss() const {
     const std::uint32_t start = rows.starts[i];
     predict(std::span(rows.columns).subspan(start, rows.starts[i + 1] - start),
             rows.values.empty() ? nullptr : rows.values.data() + start, margins.data());
+    margins[0] += rows.offset(i);
     sum += sample_.weight(i, rows_) * loss_of_row(loss_, margins, rows.labels[i], scratch);
     weight += sample_.weight(i, rows_);
   }

@@ -75,8 +75,8 @@ void RowFilter::learn(const RowList& rows, std::size_t row) {
     add_outputs(static_cast<std::size_t>(label) + 1);
   step(rows, row);
   for (std::size_t k = 0; k < margins_.size(); ++k)
-    prediction_[k] = predictions_.gain().applied_to(margins_[k]);
-  predictions_.add(margins_, label, weight);
+    prediction_[k] = predictions_.gain().applied_to(margins_[k]) + rows.offset(row);
+  predictions_.add(margins_, label, weight, rows.offset(row));
   labels_.add(label);
   weight_ += weight;
   weight_seen_ += weight;
@@ -100,20 +100,24 @@ void RowFilter::step(const RowList& rows, std::size_t row) {
     if (!std::isfinite(weighted_variances_[k] + margins_[k] + rows.labels[row]))
       throw Halt(Status::non_finite, "the objective or its gradient was NaN or infinite");
   }
-  loss_.implicit_step({outputs, margins_.data(), weighted_variances_.data(), rows.labels[row],
-                       predictions_.kink_width(), slopes_.data(), curvatures_.data()});  // 2
+  const double with_offset = margins_[0] + rows.offset(row);
+  // A row of frequency f is f samples, each with 1 / f of its weight.
+  const double share = 1 / rows.frequency(row);
+  loss_.implicit_step({outputs, outputs == 1 ? &with_offset : margins_.data(),
+                       weighted_variances_.data(), rows.labels[row], predictions_.kink_width(),
+                       slopes_.data(), curvatures_.data()});  // 2
   for (std::size_t k = 0; k < outputs; ++k) {
     const double slope = weight * slopes_[k];
     const double curvature = weight * curvatures_[k];
     const double innovation_variance = 1 + (curvature * variances_[k]);
     quadratics_[k] = {variances_[k], slope * innovation_variance, curvature};
-    innovations_.slope_squares += slope * slope;
-    innovations_.slope_fourths += slope * slope * slope * slope;
-    ++innovations_.slopes;
+    innovations_.slope_squares += share * slope * slope;
+    innovations_.slope_fourths += share * share * share * slope * slope * slope * slope;
+    innovations_.slopes += rows.frequency(row);
     innovations_.curvatures += curvature / innovation_variance;
   }
   innovations_.weight += weight;
-  innovations_.weight_squares += weight * weight;
+  innovations_.weight_squares += share * weight * weight;
   sparse_.update(quadratics_);  // 3
   dense_.update(quadratics_);
 }
@@ -132,7 +136,7 @@ void RowFilter::predict(std::span<const std::int32_t> columns, const double* val
 SurveyRequest RowFilter::survey_request() const {
   using namespace tuning::filter;
   const auto affordable = static_cast<std::size_t>(std::sqrt(kMostDenseProducts / outputs()));
-  return {loss_, settings_.counts, settings_.intercept, std::min(kMostDenseWeights, affordable)};
+  return {loss_, settings_.log_link, settings_.intercept, std::min(kMostDenseWeights, affordable)};
 }
 
 // A column may fill only after the first rows.

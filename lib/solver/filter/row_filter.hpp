@@ -27,6 +27,7 @@ class RowFilter {
   struct Settings {
     bool classifies = false;
     bool counts = false;
+    bool log_link = false;
     bool intercept = true;
     std::size_t outputs = 1;  ///< If more than 1, a label beyond them adds some.
     bool has_fields = false;
@@ -48,7 +49,7 @@ class RowFilter {
   /// Its columns have room. Throws `Halt` if a value is not finite, and learns nothing then.
   void learn(const RowList& rows, std::size_t row);
   void learn(const RowBlock& block);
-  /// The margins that the last row had before it was learned.
+  /// The margins that the last row had before it was learned, with its offset.
   [[nodiscard]] std::span<const double> last_prediction() const { return prediction_; }
   /// Writes a margin for each output. Columns may repeat, and `values` is null for ones.
   void predict(std::span<const std::int32_t> columns, const double* values, double* margins) const;

@@ -37,11 +37,15 @@ FirstRows survey_of(const RowList& rows, const SurveyRequest& request) {
   const auto zeros = static_cast<std::size_t>(std::ranges::count(rows.values, 0));
   survey.row_size = static_cast<double>(rows.columns.size() - zeros) / size;
   if (request.loss.has_label_units()) {
-    survey.centre = survey.labels.median();
+    survey.centre =
+        survey.labels.median() - (std::reduce(rows.offsets.begin(), rows.offsets.end()) / size);
     survey.noise.margin_variance = survey.labels.variance();
-  } else if (request.counts) {
+  } else if (request.log_link) {
+    double exposure = 0;
+    for (std::size_t i = 0; i < rows.size(); ++i) exposure += std::exp(rows.offset(i));
     // Half a count keeps the logarithm finite while all are 0.
-    survey.centre = std::log(std::accumulate(rows.labels.begin(), rows.labels.end(), 0.5) / size);
+    survey.centre =
+        std::log(std::accumulate(rows.labels.begin(), rows.labels.end(), 0.5) / exposure);
   }
   Welford weights;
   weights.add(rows.labels, rows.weights.data());

@@ -19,7 +19,7 @@ struct FirstRows {
 
 struct SurveyRequest {
   const MarginLoss& loss;
-  bool counts;
+  bool log_link;
   bool intercept;
   std::size_t most_dense;
 };

@@ -292,10 +292,17 @@ class Constrained final : public Controller {
     // A count is often started at a bound, from where a small budget cannot walk far.
     const bool compares =
         replications_.limits() == 0 && shares::kCallsForMiddle * count <= calls_until(1);
-    if (const auto middle = compares ? middle_point(x_, set_, search_.scales()) : std::nullopt) {
-      best_ = replications_.better_of(x_, *middle, count);
+    const Vec start = x_;
+    const std::uint64_t before = estimator_.calls();
+    for (const double length : shares::kStepsThroughMiddle) {
+      const auto next =
+          compares ? towards_middle(start, length, set_, search_.scales()) : std::nullopt;
+      if (!next || *next == x_) break;
+      best_ = replications_.better_of(x_, *next, count);
       x_ = best_.x;
-    } else {
+      if (x_ != *next) break;
+    }
+    if (estimator_.calls() == before) {
       best_ = replications_.judge(x_, replications_.observe(x_, count),
                                   shares::kWrongBound / tuning::race::kLooks);
     }

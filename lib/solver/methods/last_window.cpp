@@ -68,8 +68,12 @@ bool LastWindow::reached(double tolerance) {
       std::max(goal().margin * tolerance, too_smooth ? kShareOfSmoothing * bias : 0);
   if (decrement > wanted || state_.model.flat) return false;
   if (wants_all_digits()) return ++extra_steps_ > kMostExtraSteps;
-  return goal().tolerance || too_smooth || separable() ||
-         decrement <= kShareOfSamplingError * state_.sampling_error().after_fitting() ||
+  const double error = state_.sampling_error().after_fitting() / state_.window.repeats();
+  // The sampling error is that of all weights together, and one of them may have all the rest.
+  const double share = goal().may_find_all_digits
+                           ? kStandardErrors * kStandardErrors / state_.noise.dimensions()
+                           : kShareOfSamplingError;
+  return goal().tolerance || too_smooth || separable() || decrement <= share * error ||
          ++extra_steps_ > kMostExtraSteps;
 }
 
@@ -88,7 +92,7 @@ bool LastWindow::test_convergence() {
 // With an l1 penalty the zeros are a part of the answer, so a step that changes them is taken.
 bool LastWindow::zeros_still_change() {
   const Vec& target = newton_.now().proposal.target;
-  return state_.problem.penalty.l1 > 0 &&
+  return state_.problem.penalty.holds_zeros() &&
          ((state_.iterate.x.array() == 0) != (target.array() == 0)).any() &&
          extra_steps_++ < tuning::last_window::kMostExtraSteps;
 }

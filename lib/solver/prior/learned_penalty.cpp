@@ -45,7 +45,7 @@ void LearnedPenalty::observe(Estimator& estimator, const Batch& batch) {
         if (!(rows.weights[i] > 0)) continue;
         ++rows_;
         weights += rows.weights[i];
-        weight_squares += rows.weights[i] * rows.weights[i];
+        weight_squares += rows.weights[i] * rows.weights[i] / rows.frequency(i);
         labels_.add(rows.labels[i]);
         for (std::size_t e = rows.starts[i]; e < rows.starts[i + 1]; ++e) {
           if (rows.value(e) != 0)

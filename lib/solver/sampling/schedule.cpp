@@ -32,8 +32,9 @@ class FiniteSumSchedule final : public Schedule {
     const std::uint64_t kept_back = held_out(size_, progress.unknowns);
     double end = kept_back > 0 ? static_cast<double>(size_ - kept_back)
                                : std::floor(kLearnedShare * static_cast<double>(size_));
-    if (end <= seen) end = static_cast<double>(size_);
-    while (end < static_cast<double>(size_) && end / kFiniteGrowth >= least)
+    if (end <= seen || (settings().starts_warm && kept_back == 0)) end = static_cast<double>(size_);
+    while (end < static_cast<double>(size_) && !settings().starts_warm &&
+           end / kFiniteGrowth >= least)
       end = std::floor(end / kFiniteGrowth);
     return {std::min(whole_samples(end), settings().budgets.last_sample(progress.samples))};
   }

@@ -37,6 +37,8 @@ class Schedule {
     std::optional<double> half_life{};
     Budgets budgets{};
     bool may_hold_out = false;  ///< Whether the risk of a solved window needs held-out samples.
+    /// Whether the start is better than what a part of a finite sum would give.
+    bool starts_warm = false;
   };
 
   explicit Schedule(const Settings& settings) : settings_(settings) {}

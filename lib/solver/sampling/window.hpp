@@ -17,7 +17,14 @@ struct Window {
   std::uint64_t batches = 0;
   std::uint64_t last_batch_size = 0;
   double weight_seen = 0;
+  // Of all rows with frequencies: their squared weights, and those of the repeated rows.
+  double squares_seen = 0;
+  double repeated_squares_seen = 0;
 
+  /// How many times larger the effective sample size is with each row repeated.
+  [[nodiscard]] double repeats() const {
+    return repeated_squares_seen > 0 ? squares_seen / repeated_squares_seen : 1;
+  }
   [[nodiscard]] std::uint64_t size() const { return end - begin; }
   [[nodiscard]] double weight() const { return moments.value.weight; }
 
@@ -29,6 +36,8 @@ struct Window {
   void transfer(Sections& sections) {
     sections("window", 1, begin, end, moments, first_risk, batches, last_batch_size, weight_seen,
              stale);
+    if (sections.reading() ? sections.has("frequencies") : squares_seen > 0)
+      sections("frequencies", 1, squares_seen, repeated_squares_seen);
     Archive::require(begin <= end);
   }
 };

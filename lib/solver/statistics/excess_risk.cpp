@@ -1,5 +1,6 @@
 #include "lib/solver/statistics/excess_risk.hpp"
 
+#include <algorithm>
 #include <cassert>
 #include <cmath>
 
@@ -35,11 +36,17 @@ double penalty_bias(const Symmetric& hessian, const Vec& x, const Vec& ridge) {
 }
 
 Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
-                    double effective_size) {
+                    double effective_size, std::span<const ColumnShift> shifts, Index intercepts) {
   assert(covariance.cols() == face.free.size() && hessian.cols() == face.free.size());
   const Indices free = indices_of(face.free);
   const Mat root = inverse_root_on(face, hessian);
-  const Mat inverse = root.transpose() * root;
+  Mat inverse = root.transpose() * root;
+  for (const auto& [column, shift] : shifts) {
+    for (Index k = 0; k < intercepts; ++k) {
+      const auto found = std::find(free.begin(), free.end(), ((column + 1) * intercepts) + k);
+      if (found != free.end()) inverse.row(k) -= shift * inverse.row(found - free.begin());
+    }
+  }
   const Mat half = inverse * covariance(free, free);
   Vec errors = Vec::Zero(face.free.size());
   errors(free) =

@@ -2,6 +2,7 @@
 
 // How far the risk at x is above its minimum, and how far x is from its minimizer.
 
+#include "lib/samples/column_shifts.hpp"
 #include "lib/solver/numerics/face.hpp"
 #include "lib/solver/numerics/symmetric.hpp"
 #include "lib/solver/statistics/risk.hpp"
@@ -21,8 +22,10 @@ double capped_by_generalization_gap(double excess, const RiskEstimate& risk, dou
 /// `hessian` includes the penalty, which spares the first `unpenalized` entries.
 double penalty_bias(const Symmetric& hessian, const Vec& x, const Vec& ridge);
 
-/// The roots of the diagonal of H^-1 S H^-1 / n. Entries that the face holds get 0.
+/// The roots of the diagonal of H^-1 S H^-1 / n. Entries that the face holds get 0. The errors of
+/// the leading `intercepts` are of their values without the columns' `shifts`.
 Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
-                    double effective_size);
+                    double effective_size, std::span<const ColumnShift> shifts = {},
+                    Index intercepts = 0);
 
 }  // namespace riskmin::detail

@@ -19,16 +19,20 @@ RiskEstimate mean_of_rows(const Vec& values, const HeldOutRows& rows) {
   return {plain.mean, weighted_mean_error(plain, by_squares)};
 }
 
-Vec losses_at(const ConvexModel& model, Span margins, const HeldOutRows& rows) {
-  const std::vector<double> losses = model.losses(margins, rows.labels);
-  return view_of(losses);
-}
-
 double unseen_error(const ConvexModel& model, double rows) {
   return model.classifies() || model.takes_counts() ? unseen_outcome_error(rows) : 0;
 }
 
 }  // namespace
+
+Vec losses_at(const ConvexModel& model, Span margins, const HeldOutRows& rows) {
+  std::vector<double> whole(margins.begin(), margins.end());
+  // Only a model with one output takes offsets.
+  for (std::size_t i = 0; whole.size() == rows.offsets.size() && i < whole.size(); ++i)
+    whole[i] += rows.offsets[i];
+  const std::vector<double> losses = model.losses(whole, rows.labels);
+  return view_of(losses);
+}
 
 RiskEstimate leave_one_out_risk(const ConvexModel& model, const HeldOutRows& rows,
                                 const Moments& fitted, double unknowns) {

@@ -4,9 +4,13 @@
 
 #include "lib/models/model.hpp"
 #include "lib/solver/diagnosis.hpp"
+#include "lib/solver/numerics/algebra.hpp"
 #include "lib/solver/statistics/risk.hpp"
 
 namespace riskmin::detail {
+
+/// The loss of each row at these margins, to which its offset is added.
+Vec losses_at(const ConvexModel& model, Span margins, const HeldOutRows& rows);
 
 /// The risk by approximate leave-one-out. `rows` are a random part of those that the model was
 /// fitted to, and `fitted` has the losses of them all. Both figures are unknown if rows have so

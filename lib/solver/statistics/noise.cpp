@@ -13,10 +13,12 @@ Symmetric covariance_of(const Moments& probe, Form form) {
   const auto size = static_cast<Index>(probe.gradient.size());
   if (probe.gradient_m2 == 0 || probe.value.count < 2)
     return {full, Mat::Zero(size, full ? size : 1)};
-  Symmetric covariance = Symmetric::mean_of(probe.outer, probe.value.weight_squares, size, full);
+  Symmetric covariance = Symmetric::mean_of(probe.outer, probe.outer_weight(), size, full);
   covariance.add_outer(view_of(probe.gradient), -1);
   covariance.add_diagonal((-covariance.diagonal()).cwiseMax(0));
-  const auto count = static_cast<double>(probe.value.count);
+  auto count = static_cast<double>(probe.value.count);
+  if (probe.repeated_squares > 0)
+    count = std::max(count, probe.value.weight * probe.value.weight / probe.repeated_squares);
   covariance.entries *= count / (count - 1);
   return covariance;
 }

@@ -56,7 +56,7 @@ void PooledObjective::add_evidence(const Evidence& evidence, const WindowAtAncho
 
 PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) const {
   assert(std::ssize(window.gradient) == x.size());
-  const auto& [ridge, l1, unpenalized, region] = penalties_;
+  const auto& [ridge, l1, unpenalized, region, nonnegative] = penalties_;
   Value v;
   v.loss = window_share_ * window.value.mean;
   v.loss_gradient = window_share_ * view_of(window.gradient);
@@ -77,8 +77,10 @@ PooledObjective::Value PooledObjective::at(const Vec& x, const Moments& window) 
 Vec PooledObjective::residual(const Vec& x, const Value& value) const {
   const double l1 = penalties_.l1;
   Vec shortest = value.gradient;
-  for (Index j = penalties_.unpenalized; l1 > 0 && j < x.size(); ++j)
-    shortest[j] += x[j] == 0 ? -std::clamp(shortest[j], -l1, l1) : std::copysign(l1, x[j]);
+  // The largest slope that a weight at zero withstands.
+  const double held = penalties_.nonnegative ? tuning::kInfinity : l1;
+  for (Index j = penalties_.unpenalized; held > 0 && j < x.size(); ++j)
+    shortest[j] += x[j] == 0 ? -std::clamp(shortest[j], -l1, held) : std::copysign(l1, x[j]);
   return shortest;
 }
 

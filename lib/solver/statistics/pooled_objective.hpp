@@ -14,6 +14,7 @@ class PooledObjective {
     double l1 = 0;
     Index unpenalized = 0;  ///< Leading entries that the l1 penalty spares.
     const Region* region = nullptr;
+    bool nonnegative = false;
   };
 
   /// The window at the evidence's anchor.

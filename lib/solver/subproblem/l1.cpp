@@ -16,8 +16,10 @@ class OrthantSearch {
         diagonal_(hessian_.diagonal()),
         z_(model.x),
         gradient_(model.gradient),
-        penalty_(Vec::Constant(z_.size(), model.l1)) {
-    penalty_.head(model.unpenalized).setZero();
+        kinked_(Vec::Ones(z_.size())),
+        nonnegative_(model.nonnegative) {
+    kinked_.head(model.unpenalized).setZero();
+    penalty_ = model.l1 * kinked_;
   }
 
   Vec run() {
@@ -37,7 +39,7 @@ class OrthantSearch {
  private:
   /// Frees the zeros whose gradient exceeds the penalty by most.
   void free_zeros(Vec& free) const {
-    const Vec violation = gradient_.cwiseAbs() - penalty_;
+    const Vec violation = (nonnegative_ ? Vec(-gradient_) : Vec(gradient_.cwiseAbs())) - penalty_;
     const Vec gains = violation.cwiseAbs2().cwiseQuotient(diagonal_);
     std::vector<Index> candidates;
     for (Index j = 0; j < z_.size(); ++j) {
@@ -56,9 +58,9 @@ class OrthantSearch {
     const Vec sign = (z_.array() != 0).select(z_.cwiseSign(), -gradient_.cwiseSign());
     const Vec rhs = -gradient_ - penalty_.cwiseProduct(sign);
     const auto leaves_orthant = [&](const Vec& v) {
-      return (penalty_.array() > 0 && v.array() * sign.array() < 0).eval();
+      return (kinked_.array() > 0 && v.array() * sign.array() < 0).eval();
     };
-    Vec free = (z_.array() != 0 || penalty_.array() == 0).cast<double>();
+    Vec free = (z_.array() != 0 || kinked_.array() == 0).cast<double>();
     free_zeros(free);
 
     // A zero that the step would move the wrong way stays zero.
@@ -93,13 +95,15 @@ class OrthantSearch {
   Vec diagonal_;
   Vec z_;         ///< The best point so far.
   Vec gradient_;  ///< Of the model's smooth part at z.
+  Vec kinked_;    ///< 1 for the entries that may rest at zero.
   Vec penalty_;   ///< For each entry.
+  bool nonnegative_;
 };
 
 }  // namespace
 
 NewtonStep minimize_with_l1(const QuadraticModel& model) {
-  assert(model.l1 > 0 && model.unpenalized <= model.x.size());
+  assert((model.l1 > 0 || model.nonnegative) && model.unpenalized <= model.x.size());
   OrthantSearch search(model);
   NewtonStep step{.target = search.run()};
   step.decrement =

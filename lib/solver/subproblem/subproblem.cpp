@@ -14,7 +14,7 @@ NewtonStep minimize(const QuadraticModel& model) {
     step.target = region.custom != nullptr ? minimize_with_prox(model) : within(model);
     step.decrement = -model.gradient.dot(step.target - model.x) + region.penalty(model.x) -
                      region.penalty(step.target);
-  } else if (model.l1 > 0) {
+  } else if (model.l1 > 0 || model.nonnegative) {
     step = minimize_with_l1(model);
   } else {
     const Vec move = model.hessian.solve(-model.gradient, Vec::Ones(model.x.size()));

@@ -14,7 +14,8 @@ struct QuadraticModel {
   LinearSolver& hessian;
   const Region& region;  ///< It holds x + d, and may add a penalty. It cannot be combined with l1.
   double l1 = 0;
-  Index unpenalized = 0;  ///< Leading entries that `l1` spares.
+  Index unpenalized = 0;     ///< Leading entries that `l1` and `nonnegative` spare.
+  bool nonnegative = false;  ///< Like `l1`, it cannot be combined with the region.
 };
 
 struct NewtonStep {
@@ -29,7 +30,7 @@ struct NewtonStep {
 /// The model's minimizer, by whichever of the following suits it.
 NewtonStep minimize(const QuadraticModel& model);
 
-/// Newton steps within one orthant after another.
+/// Newton steps within one orthant after another, or within the positive one alone.
 NewtonStep minimize_with_l1(const QuadraticModel& model);
 /// Newton steps on one face of the bounds and the budget after another. Returns x + d.
 Vec minimize_within_bounds(const QuadraticModel& model);

@@ -38,11 +38,13 @@ std::optional<Vec> first_point(const Vec& point, const FeasibleSet& set, const V
   return found;
 }
 
-std::optional<Vec> middle_point(const Vec& x, const FeasibleSet& set, const Vec& scales) {
+std::optional<Vec> towards_middle(const Vec& x, double length, const FeasibleSet& set,
+                                  const Vec& scales) {
   const Eigen::ArrayXd ranges = telling_ranges(set, scales);
   const Vec middle = (ranges > 0).select(set.region().lower.array() + (ranges / 2), x);
   const Vec units = (ranges > 0).select(ranges, scales);
-  const std::optional<Vec> found = set.nearest_whole(middle, {units.asDiagonal(), units});
+  const std::optional<Vec> found =
+      set.nearest_whole(x + length * (middle - x), {units.asDiagonal(), units});
   return found == x ? std::nullopt : found;
 }
 

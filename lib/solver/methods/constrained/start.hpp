@@ -16,7 +16,9 @@ Vec scales_on_grid(const Vec& usual, const FeasibleSet& set);
 std::optional<Vec> first_point(const Vec& point, const FeasibleSet& set, const Vec& scales,
                                std::uint64_t seed);
 
-/// The same near the middle of the whole entries' ranges, if that is not x.
-std::optional<Vec> middle_point(const Vec& x, const FeasibleSet& set, const Vec& scales);
+/// The same on the way from x through the middle of the whole entries' ranges, which lies at a
+/// `length` of 1. There is none if that is x.
+std::optional<Vec> towards_middle(const Vec& x, double length, const FeasibleSet& set,
+                                  const Vec& scales);
 
 }  // namespace riskmin::detail

@@ -30,7 +30,7 @@ Face face_at(const PooledState& s, const Vec& gradient) {
     return region.face_at(x, region.possibly_free(x, gradient, errors));
   }
   // On the first batch, the zeros are only those of the start.
-  if (s.problem.penalty.l1 == 0 || s.window.batches < 2) return {Vec::Ones(x.size())};
+  if (!s.problem.penalty.holds_zeros() || s.window.batches < 2) return {Vec::Ones(x.size())};
   Vec free = (x.array() != 0).cast<double>();
   free.head(s.iterate.intercepts()).setOnes();
   return {free};
@@ -65,11 +65,11 @@ void Newton::rebuild() {
 bool Newton::learn_penalty() {
   PooledState& s = state_;
   if (!s.learned || !s.learned->learns() || !s.iterate.full()) return false;
-  const bool changed = s.learned->learn(
-      s.estimator,
-      {s.iterate.x, now_.value.loss_gradient, s.model.hessian, s.weight(), s.effective_size(),
-       s.shuffled_window().first(tuning::prior::kObservedRows)},
-      s.window.end);
+  const bool changed =
+      s.learned->learn(s.estimator,
+                       {s.iterate.x, now_.value.loss_gradient, s.model.hessian, s.weight(),
+                        s.repeated_size(), s.shuffled_window().first(tuning::prior::kObservedRows)},
+                       s.window.end);
   rebuild();
   return changed;
 }
@@ -143,8 +143,9 @@ void Newton::solve(double accuracy) {
                                  .fixed = objective_.fixed_hessian(),
                                  .window_share = objective_.window_share(),
                                  .accuracy = accuracy});
-  now_.proposal = minimize({s.iterate.x, now_.value.gradient, *solver, s.problem.region,
-                            s.problem.penalty.l1, s.iterate.intercepts()});
+  now_.proposal =
+      minimize({s.iterate.x, now_.value.gradient, *solver, s.problem.region, s.problem.penalty.l1,
+                s.iterate.intercepts(), s.problem.penalty.nonnegative});
   s.model.decrement = now_.decrement();
   if (!now_.proposal.target.allFinite() || !std::isfinite(now_.decrement()))
     throw Halt(Status::non_finite, "the step overflowed: the objective may have no minimum");
@@ -204,7 +205,7 @@ std::optional<double> Newton::search() {
     return t == 1 ? now_.proposal.target : s.problem.region.clamp(s.iterate.x + t * direction);
   };
   // A term without a gradient enters by its mean slope over the whole step, which is not exceeded.
-  const bool nonsmooth = s.problem.penalty.l1 > 0 || s.problem.region.active();
+  const bool nonsmooth = s.problem.penalty.holds_zeros() || s.problem.region.active();
   const double extra_slope = nonsmooth ? -now_.decrement() - now_.value.gradient.dot(direction) : 0;
   PooledObjective::Value tried;
   PooledObjective::Value best;

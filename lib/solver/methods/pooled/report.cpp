@@ -69,9 +69,9 @@ void Pooled::report_risk(const RiskEstimate& risk, Summary& summary) const {
   summary.risk = risk.mean;
   summary.risk_error = risk.error;
   const double unsolved = s.window.weight() > 0 ? s.model.decrement / 2 : 0;
-  summary.excess_risk =
-      capped_by_generalization_gap(last_window_.excess_risk() + unsolved, risk,
-                                   current_value().loss, s.effective_size(), s.noise.dimensions());
+  summary.excess_risk = capped_by_generalization_gap(
+      (last_window_.excess_risk() / s.window.repeats()) + unsolved, risk, current_value().loss,
+      s.repeated_size(), s.noise.dimensions());
 }
 
 void Pooled::conclude(Summary& summary, bool interrupted) {
@@ -132,7 +132,7 @@ void Pooled::add_standard_errors(Summary& summary) {
   last_window_.restore_smoothing();
   const Face face = newton_.measure_for_standard_errors();
   const Vec errors = sandwich_errors(s.noise.covariance().entries, s.model.hessian.entries, face,
-                                     s.effective_size());
+                                     s.repeated_size(), s.problem.shifts, s.iterate.intercepts());
   summary.standard_errors.assign(errors.begin(), errors.end());
 }
 

@@ -1,6 +1,7 @@
 #include "lib/solver/methods/pooled/review.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "lib/solver/curvature/flat_entries.hpp"
 #include "lib/solver/statistics/held_out.hpp"
@@ -22,10 +23,10 @@ Symmetric with_intercepts_pinned(Symmetric hessian, Index intercepts) {
   return hessian;
 }
 
-/// Leaves out the zeros that an l1 penalty holds.
+/// Leaves out the zeros that the penalty holds.
 Face face_of_fit(const PooledState& s) {
   Vec free = Vec::Ones(s.iterate.size());
-  if (s.problem.penalty.l1 > 0) free = (s.iterate.x.array() != 0).cast<double>();
+  if (s.problem.penalty.holds_zeros()) free = (s.iterate.x.array() != 0).cast<double>();
   free.head(s.iterate.intercepts()).setOnes();
   return {free};
 }
@@ -87,6 +88,7 @@ Review review(const PooledState& s, bool solved) {
   const HeldOutRows rows =
       left_out_in_turn(s, probe, with_intercepts_pinned(hessian, s.iterate.intercepts()));
   result.risk = leave_one_out_risk(model, rows, s.window.moments, static_cast<double>(x.size()));
+  result.risk->error /= std::sqrt(s.window.repeats());
   if (judges_penalty) result.diagnosis.margins = judge_margins(model, rows);
   return result;
 }

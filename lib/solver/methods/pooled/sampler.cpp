@@ -226,6 +226,8 @@ void Sampler::record_statistics() {
   s.iterate.last_finite = s.iterate.x;
   s.window.last_batch_size = batch_.samples.size();
   s.window.weight_seen += losses.weight;
+  if (moments.repeated_squares > 0) s.window.squares_seen += losses.weight_squares;
+  s.window.repeated_squares_seen += moments.repeated_squares;
   if (++s.window.batches == 1) s.window.first_risk = losses;
   if (const auto half_life = s.problem.options.half_life)
     s.evidence.decay(std::exp2(-static_cast<double>(batch_.samples.size()) / *half_life));

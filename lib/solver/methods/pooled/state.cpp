@@ -107,7 +107,8 @@ EarlierRows PooledState::earlier_rows() const {
 PooledObjective PooledState::objective(double penalty) const {
   return {evidence,
           {window.moments, parts.curvature->hessian(), !drift.shifted()},
-          {ridge(penalty), problem.penalty.l1, iterate.intercepts(), &problem.region},
+          {ridge(penalty), problem.penalty.l1, iterate.intercepts(), &problem.region,
+           problem.penalty.nonnegative},
           iterate.form,
           parts.curvature->fallback()};
 }

@@ -61,6 +61,9 @@ struct PooledState {
   [[nodiscard]] double effective_size() const {
     return weight_squares() > 0 ? weight() * weight() / weight_squares() : 0;
   }
+  /// The same with each row repeated as often as its frequency says. Only the report and learned
+  /// penalties go by this, since batches are made of rows.
+  [[nodiscard]] double repeated_size() const { return effective_size() * window.repeats(); }
   /// The window's share of that weight.
   [[nodiscard]] double window_share() const {
     return weight() > 0 ? window.weight() / weight() : 1;

@@ -1,4 +1,4 @@
-#include "cli/minimize/process.hpp"
+#include "cli/process.hpp"
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -12,8 +12,12 @@
 #include <cerrno>
 #include <chrono>
 #include <csignal>
+#include <memory>
 #include <system_error>
 #include <thread>
+#include <utility>
+
+#include "riskmin/rows.hpp"
 
 namespace riskmin::cli {
 namespace {
@@ -95,7 +99,68 @@ std::string failure_of(int status) {
   return WEXITSTATUS(status) == 0 ? "" : fmt::format("exited with {}", WEXITSTATUS(status));
 }
 
+int await_status(pid_t child) {
+  int status = 0;
+  while (::waitpid(child, &status, 0) < 0 && errno == EINTR) {
+  }
+  return status;
+}
+
+void end_process(pid_t child) {
+  ::kill(-child, SIGKILL);
+  ::kill(child, SIGKILL);
+  await_status(child);
+}
+
+void await_either(const Pipe& output, const Pipe& errors, int milliseconds) {
+  std::array<pollfd, 2> pipes{{{output.reader(), POLLIN, 0}, {errors.reader(), POLLIN, 0}}};
+  ::poll(pipes.data(), pipes.size(), milliseconds);
+}
+
+class Writer {
+ public:
+  explicit Writer(const std::vector<std::string>& arguments)
+      : child_(spawn(arguments, output_, errors_)) {
+    // It can then run on while we parse.
+    constexpr int kPipeBytes = 1 << 20;
+    ::fcntl(output_.reader(), F_SETPIPE_SZ, kPipeBytes);
+    output_.close_writer();
+    errors_.close_writer();
+  }
+  Writer(const Writer&) = delete;
+  Writer& operator=(const Writer&) = delete;
+  ~Writer() {
+    if (child_ != 0) end_process(child_);
+  }
+
+  std::string_view next() {
+    piece_.clear();
+    while (piece_.empty() && (output_.reader() >= 0 || errors_.reader() >= 0)) {
+      await_either(output_, errors_, -1);
+      output_.read_into(piece_);
+      errors_.read_into(complaints_);
+    }
+    if (!piece_.empty() || child_ == 0) return piece_;
+    const int status = await_status(std::exchange(child_, 0));
+    if (failure_of(status).empty()) return {};
+    complaints_.erase(complaints_.find_last_not_of('\n') + 1);
+    throw InputError(complaints_.empty() ? "its reader " + failure_of(status)
+                                         : complaints_.substr(complaints_.rfind('\n') + 1));
+  }
+
+ private:
+  Pipe output_;
+  Pipe errors_;
+  pid_t child_;
+  std::string piece_;
+  std::string complaints_;
+};
+
 }  // namespace
+
+std::function<std::string_view()> output_of_process(const std::vector<std::string>& arguments) {
+  return [writer = std::make_shared<Writer>(arguments)] { return writer->next(); };
+}
 
 Finished run_process(const std::vector<std::string>& arguments, std::optional<double> seconds,
                      const std::atomic<bool>& stop) {
@@ -111,10 +176,7 @@ Finished run_process(const std::vector<std::string>& arguments, std::optional<do
   for (auto wait = kShortestWait; ::waitpid(child, &status, WNOHANG) == 0;) {
     const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
     if (stop || (seconds && taken.count() > *seconds)) {
-      ::kill(-child, SIGKILL);
-      ::kill(child, SIGKILL);
-      while (::waitpid(child, &status, 0) < 0 && errno == EINTR) {
-      }
+      end_process(child);
       finished.failure =
           stop ? "was stopped" : fmt::format("did not end within {} s", seconds.value_or(0));
       return finished;
@@ -125,8 +187,7 @@ Finished run_process(const std::vector<std::string>& arguments, std::optional<do
                                                  std::chrono::milliseconds(kPollMilliseconds));
       continue;
     }
-    std::array<pollfd, 2> pipes{{{output.reader(), POLLIN, 0}, {errors.reader(), POLLIN, 0}}};
-    ::poll(pipes.data(), pipes.size(), kPollMilliseconds);
+    await_either(output, errors, kPollMilliseconds);
     output.read_into(finished.output);
     errors.read_into(finished.errors);
   }

@@ -1,10 +1,12 @@
 #pragma once
 
-// Runs one program to its end. No shell sees its arguments.
+// Runs other programs. No shell sees their arguments.
 
 #include <atomic>
+#include <functional>
 #include <optional>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace riskmin::cli {
@@ -20,5 +22,10 @@ struct Finished {
 /// is set. Throws `std::system_error` if it cannot be started.
 Finished run_process(const std::vector<std::string>& arguments, std::optional<double> seconds,
                      const std::atomic<bool>& stop);
+
+/// Starts it likewise, and gives what it prints piece by piece, with an empty one at the end. If it
+/// fails, that throws `InputError` with the last line of its errors. It is killed when the result
+/// goes.
+std::function<std::string_view()> output_of_process(const std::vector<std::string>& arguments);
 
 }  // namespace riskmin::cli

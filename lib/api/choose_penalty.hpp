@@ -11,4 +11,9 @@ namespace riskmin::detail {
 double choose_l2_strength(const RunSettings& settings, RowSource& source, std::uint64_t rows,
                           bool more_to_come, const Interrupt& interrupt);
 
+/// The l1 penalty that predicts best by cross-validation on the first `rows`, or a larger one that
+/// does as well within chance.
+double choose_l1(const RunSettings& settings, const RowSource& source, std::uint64_t rows,
+                 const Interrupt& interrupt);
+
 }  // namespace riskmin::detail
