@@ -15,8 +15,6 @@
 namespace riskmin::detail {
 namespace {
 
-/// Very wide rows are surveyed from fewer lines.
-constexpr std::size_t kHeadBytes = std::size_t{8} << 20U;
 
 constexpr std::string_view kTakesVw =
     "this model takes Vowpal Wabbit's text, and the data is not that";

@@ -10,6 +10,8 @@
 namespace riskmin::detail {
 
 inline constexpr std::size_t kHeadLines = 1000;
+/// Very wide rows are surveyed from fewer lines.
+inline constexpr std::size_t kHeadBytes = std::size_t{8} << 20U;
 
 /// An input's bytes, unpacked and decoded, up to the point where it is clear how to parse them.
 /// Its members throw `InputError` with a cause that does not yet name the input.

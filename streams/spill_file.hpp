@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "lib/samples/descriptor.hpp"
 #include "lib/samples/tile.hpp"
@@ -16,7 +17,7 @@ class SpillFile {
   struct Place {
     std::uint64_t offset = 0;
     std::size_t rows = 0;
-    std::size_t entries = 0;
+    std::size_t bytes_before_entries = 0;  ///< In each row.
     bool ones = false;
     bool sparse = false;
   };
@@ -33,6 +34,7 @@ class SpillFile {
  private:
   Descriptor file_;
   std::uint64_t size_ = 0;
+  std::vector<char> buffer_;
 };
 
 }  // namespace riskmin::detail

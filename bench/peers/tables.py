@@ -48,13 +48,12 @@ def write_policies(path: Path, rows: int) -> None:
             writer.write_table(group(min(ROWS_IN_GROUP, rows - start)))
 
 
-def with_riskmin(memory: float | None) -> Callable[[str], dict[str, float]]:
+def with_riskmin() -> Callable[[str], dict[str, float]]:
     import pyarrow.parquet  # noqa: F401
-
     import riskmin
 
     def fit(path: str) -> dict[str, float]:
-        model = riskmin.fit(path, label="claims", exposure="exposure", memory=memory)
+        model = riskmin.fit(path, label="claims", exposure="exposure")
         return dict(zip(model.feature_names_, model.coef_, strict=True))
 
     return fit
@@ -82,8 +81,7 @@ def megabytes(name: str) -> float:
 
 def measure(solver: str, path: str) -> None:
     """In a process of its own. The clock starts after the imports."""
-    name, _, memory = solver.partition(":")
-    fit = with_glum() if name == "glum" else with_riskmin(float(memory) if memory else None)
+    fit = with_glum() if solver == "glum" else with_riskmin()
     imported, start = megabytes("VmRSS"), time.perf_counter()
     weights = fit(path)
     seconds, peak = time.perf_counter() - start, megabytes("VmHWM")
@@ -104,12 +102,12 @@ def compare_parquet(rows: int) -> None:
         path = Path(folder) / "policies.parquet"
         write_policies(path, rows)
         peer = quickest("glum", path)
-        for solver in "glum", "riskmin", "riskmin:32e6":
+        for solver in "glum", "riskmin":
             run = peer if solver == "glum" else quickest(solver, path)
             own = (peer["peak"] - peer["imported"]) / (run["peak"] - run["imported"])
             apart = np.abs(np.divide(run["slopes"], peer["slopes"]) - 1).max()
             print(
-                f"| {solver.replace(':', ', memory ')} | {run['seconds']:.2f}"
+                f"| {solver} | {run['seconds']:.2f}"
                 f" | {peer['seconds'] / run['seconds']:.1f} | {run['peak']:.0f}"
                 f" | {peer['peak'] / run['peak']:.1f} | {own:.1f} | {apart:.0e} |",
                 flush=True,
@@ -119,7 +117,6 @@ def compare_parquet(rows: int) -> None:
 def compare_frames(rows: int, width: int = 20) -> None:
     import pandas as pd
     import polars as pl
-
     import riskmin
 
     rng = np.random.default_rng(0)

@@ -5,9 +5,8 @@ It needs pandas and pyarrow, and writes the folder logs, monday.parquet and clic
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import log_loss, roc_auc_score
-
 import riskmin
+from sklearn.metrics import log_loss, roc_auc_score
 
 SITES, ADS, ROWS_IN_DAY = 2000, 300, 30_000
 

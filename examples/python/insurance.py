@@ -5,7 +5,6 @@ It needs pandas and pyarrow, and writes policies.parquet and frequency.json.
 
 import numpy as np
 import pandas as pd
-
 import riskmin
 
 REGIONS = {"city": 0.3, "town": 0.0, "country": -0.2}  # What each adds to the log of the rate.

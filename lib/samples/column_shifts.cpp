@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 namespace riskmin::detail {
@@ -14,27 +15,46 @@ double entry(const Tile& tile, std::int32_t column) {
   return found != indices.end() && *found == column ? tile.values[0][found - indices.begin()] : 0;
 }
 
-/// For rows in any order: each shift becomes a repeat of its column, which spares a sort.
-void subtract_as_repeats(const std::vector<ColumnShift>& shifts, Tile& tile, Tile& spare) {
-  std::vector<double>& values = spare.value_storage;
-  std::vector<std::int32_t>& indices = spare.index_storage;
-  values.clear();
-  indices.clear();
-  for (std::size_t i = 0; i < tile.count; ++i) {
-    values.insert(values.end(), tile.values[i], tile.values[i] + tile.sizes[i]);
-    indices.insert(indices.end(), tile.indices[i], tile.indices[i] + tile.sizes[i]);
-    for (const ColumnShift& shift : shifts) {
-      values.push_back(-shift.value);
-      indices.push_back(shift.column);
+struct Entries {
+  double* values;
+  std::int32_t* indices;
+};
+
+/// Writes a sparse row without its shifts, and returns its new size.
+std::uint32_t subtract_in_order(const std::vector<ColumnShift>& shifts, const Tile& tile,
+                                std::size_t row, Entries out) {
+  const double* values = tile.values[row];
+  const std::int32_t* indices = tile.indices[row];
+  const std::uint32_t size = tile.sizes[row];
+  std::uint32_t k = 0;
+  std::uint32_t written = 0;
+  const auto copy_below = [&](std::int64_t column) {
+    for (; k < size && indices[k] < column; ++k, ++written) {
+      out.indices[written] = indices[k];
+      out.values[written] = values[k];
     }
-    tile.sizes[i] += static_cast<std::uint32_t>(shifts.size());
+  };
+  for (const ColumnShift& shift : shifts) {
+    copy_below(shift.column);
+    const bool stored = k < size && indices[k] == shift.column;
+    out.indices[written] = shift.column;
+    out.values[written++] = (stored ? values[k++] : 0) - shift.value;
   }
-  values.swap(tile.value_storage);
-  indices.swap(tile.index_storage);
-  tile.own_sparse(tile.count);
-  tile.ascending_below = 0;
-  tile.may_repeat = true;
-  tile.merge_repeats();
+  copy_below(std::numeric_limits<std::int64_t>::max());
+  return written;
+}
+
+/// The same, where each shift becomes a repeat of its column, which spares a sort.
+std::uint32_t subtract_in_any_order(const std::vector<ColumnShift>& shifts, const Tile& tile,
+                                    std::size_t row, Entries out) {
+  std::uint32_t size = tile.sizes[row];
+  std::copy_n(tile.values[row], size, out.values);
+  std::copy_n(tile.indices[row], size, out.indices);
+  for (const ColumnShift& shift : shifts) {
+    out.indices[size] = shift.column;
+    out.values[size++] = -shift.value;
+  }
+  return size;
 }
 
 }  // namespace
@@ -67,45 +87,32 @@ std::vector<ColumnShift> find_shifts(const RowSource& rows, std::uint64_t count,
 }
 
 void subtract_shifts(const std::vector<ColumnShift>& shifts, Tile& tile, Tile& spare) {
-  if (shifts.back().column >= tile.ascending_below) {
-    subtract_as_repeats(shifts, tile, spare);
+  if (!tile.sparse) {
+    double* out = spare.own_dense(tile.count, tile.width);
+    for (std::size_t i = 0; i < tile.count; ++i, out += tile.width) {
+      std::copy_n(tile.values[i], tile.width, out);
+      for (const ColumnShift& shift : shifts) out[shift.column] -= shift.value;
+    }
+    spare.value_storage.swap(tile.value_storage);
+    tile.own_dense(tile.count, tile.width);
     return;
   }
-  std::vector<double>& values = spare.value_storage;
-  std::vector<std::int32_t>& indices = spare.index_storage;
-  values.clear();
-  indices.clear();
-  for (std::size_t i = 0; i < tile.count; ++i) {
-    const std::size_t start = values.size();
-    if (!tile.sparse) {
-      values.insert(values.end(), tile.values[i], tile.values[i] + tile.width);
-      for (const ColumnShift& shift : shifts)
-        values[start + static_cast<std::size_t>(shift.column)] -= shift.value;
-      continue;
-    }
-    std::size_t k = 0;
-    const auto copy_below = [&](std::int64_t column) {
-      for (; k < tile.sizes[i] && tile.indices[i][k] < column; ++k) {
-        indices.push_back(tile.indices[i][k]);
-        values.push_back(tile.values[i][k]);
-      }
-    };
-    for (const ColumnShift& shift : shifts) {
-      copy_below(shift.column);
-      const bool stored = k < tile.sizes[i] && tile.indices[i][k] == shift.column;
-      indices.push_back(shift.column);
-      values.push_back((stored ? tile.values[i][k++] : 0) - shift.value);
-    }
-    copy_below(std::int64_t{1} << 32U);
-    tile.sizes[i] = static_cast<std::uint32_t>(values.size() - start);
+  const bool ascending = shifts.back().column < tile.ascending_below;
+  const std::size_t most = tile.entries() + (tile.count * shifts.size());
+  if (spare.value_storage.size() < most) spare.value_storage.resize(most);
+  if (spare.index_storage.size() < most) spare.index_storage.resize(most);
+  for (std::size_t i = 0, used = 0; i < tile.count; used += tile.sizes[i++]) {
+    const Entries out{&spare.value_storage[used], &spare.index_storage[used]};
+    tile.sizes[i] = ascending ? subtract_in_order(shifts, tile, i, out)
+                              : subtract_in_any_order(shifts, tile, i, out);
   }
-  values.swap(tile.value_storage);
-  indices.swap(tile.index_storage);
-  if (tile.sparse) {
-    tile.own_sparse(tile.count);
-  } else {
-    tile.own_dense(tile.count, tile.width);
-  }
+  spare.value_storage.swap(tile.value_storage);
+  spare.index_storage.swap(tile.index_storage);
+  tile.own_sparse(tile.count);
+  if (ascending) return;
+  tile.ascending_below = 0;
+  tile.may_repeat = true;
+  tile.merge_repeats();
 }
 
 }  // namespace riskmin::detail

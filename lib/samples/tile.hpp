@@ -59,6 +59,7 @@ struct Tile {
   // For rows that have no lasting home.
   std::vector<double> value_storage;
   std::vector<std::int32_t> index_storage;
+  std::vector<char> byte_storage;
   std::vector<std::int32_t> renumbered;
   std::vector<double> merged_values;
   std::vector<std::int32_t> merged_indices;

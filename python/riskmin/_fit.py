@@ -11,6 +11,8 @@ from ._linear import Linear, Path, warn_about
 from ._settings import ClassWeight, Penalty, filled, linear_model, member
 
 Names = str | Sequence[str]
+# Once most rows come from the temporary file, holding more of the others gains no time.
+MEMORY_BESIDE_SPILL = 16 << 20
 
 
 def names_in(given: Names) -> list[str]:
@@ -148,6 +150,8 @@ def fit(
         checkpoint=checkpoint and os.fspath(checkpoint),
         resume=resume and os.fspath(resume),
     )
+    if memory is None and resume is None and _sources.is_far_beyond_memory(data, options.memory):
+        options.memory = MEMORY_BESIDE_SPILL
     run = model, options, threads or 0
     # A fit that stops early may not meet the one missing cell that calls for the reader.
     may_stop = any((max_samples, max_iterations, max_epochs, max_seconds, checkpoint, resume))

@@ -98,6 +98,11 @@ class Files:
                 f"the Parquet files differ in a column's type: {error}"
             ) from None
 
+    def cells(self) -> int:
+        import pyarrow.parquet as pq
+
+        return len(self.schema) * sum(pq.read_metadata(path).num_rows for path, _ in self.files)
+
     def batches(self) -> Iterator[Any]:
         import pyarrow as pa
         import pyarrow.parquet as pq

@@ -5,6 +5,9 @@ from typing import Any
 
 from . import _core, _parquet, _tables
 
+BYTES_IN_CELL = 12
+FAR_BEYOND = 2
+
 
 def paths_in(data: Any) -> list[str] | None:
     """If it is a path or a list of them."""
@@ -12,6 +15,14 @@ def paths_in(data: Any) -> list[str] | None:
     if items and all(isinstance(item, str | os.PathLike) for item in items):
         return [os.fspath(item) for item in items]
     return None
+
+
+def is_far_beyond_memory(data: Any, memory: int) -> bool:
+    """Whether it is Parquet whose rows will mostly wait in the temporary file."""
+    paths = paths_in(data)
+    if not paths or not all(map(_parquet.is_parquet, paths)):
+        return False
+    return BYTES_IN_CELL * _parquet.Files(paths).cells() > FAR_BEYOND * memory
 
 
 def source_of(data: Any, read: _core.ReadOptions) -> _core.Source:

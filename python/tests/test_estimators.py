@@ -176,7 +176,7 @@ def test_ctrl_c_comes_through_while_the_library_works():
     def handler(_, frame):
         # Python itself hears a signal once, after a call. To be heard at one call again and again,
         # it must come through while the library works.
-        if frame.f_code.co_name == "fit" and not finished.is_set():
+        if frame.f_code.co_name == "_fit_array" and not finished.is_set():
             heard[frame.f_lasti] += 1
             if heard[frame.f_lasti] == 3:
                 finished.set()

@@ -231,7 +231,7 @@ def test_bad_rows_are_refused(method, tmp_path):
         getattr(model, method)(sparse.csr_array(([1.0], [5_000_000], [0, 1]), shape=(1, 5)))
 
     model, table = from_the_command(tmp_path, 2)
-    with pytest.raises(riskmin.InputError, match="the table, line 3: 'many' in column 'a'"):
+    with pytest.raises(riskmin.InputError, match="the table, row 1: 'many' in column 'a'"):
         getattr(model, method)(table[:2].assign(a=[1, "many"]))
     with pytest.raises(ValueError, match="has 0 rows"):
         getattr(model, method)(table[:0])

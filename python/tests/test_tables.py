@@ -170,6 +170,33 @@ def test_a_table_is_read_again_when_its_later_rows_change_a_choice(tmp_path):
         same_model(riskmin.fit(data).summary_, expected)
 
 
+def test_doubles_far_down_a_table_mean_what_they_do_in_csv(tmp_path):
+    # After 16 MiB of text, doubles reach the reader as their bits.
+    rows, rng = 160_000, np.random.default_rng(0)
+    late = np.arange(rows) > rows - 5000
+    table = pd.DataFrame(rng.normal(size=(rows, 6)), columns=list("abcdef")).assign(
+        level=(rng.integers(0, 4, rows) + 0.5) / 4 + late / 16,
+        later=np.where(late, rng.normal(size=rows), np.nan),
+        code=np.where(late & (rng.random(rows) < 0.5), rng.choice(["A1", "B2", "C3"], rows), "7"),
+        user=[f"u{k}" for k in rng.permutation(rows) // 4],
+        years=rng.uniform(0.5, 2, rows),
+        y=rng.gamma(2, size=rows),
+    )
+    for part, options in (
+        (table, dict(categorical="level", exposure="years", ignore="f")),
+        (table[[*"abcdef", "y"]], {}),
+    ):
+        part.to_csv(tmp_path / "rows.csv", index=False)
+        expected = riskmin.fit(tmp_path / "rows.csv", **options)
+        part.to_parquet(tmp_path / "rows.parquet")
+        found = riskmin.fit(tmp_path / "rows.parquet", **options)
+        assert list(found.feature_names_) == list(expected.feature_names_)
+        assert np.array_equal(found.coef_, expected.coef_)
+    table.loc[rows - 9, "years"] = -0.25
+    with pytest.raises(ValueError, match=f"row {rows - 9}: .*-0.25"):
+        riskmin.fit(table, exposure="years", ignore=["user", "code"])
+
+
 def numbers(rows=3000):
     frame = policies(rows).dropna().drop(columns=["region", "diesel"])
     return frame.assign(count=1 + np.arange(len(frame)) % 3)

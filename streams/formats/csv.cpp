@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <array>
+#include <forward_list>
 #include <utility>
 
 #include "streams/formats/cells.hpp"
 #include "streams/formats/csv_records.hpp"
 #include "streams/formats/fields.hpp"
 #include "streams/formats/formats.hpp"
+#include "streams/formats/packed_number.hpp"
 #include "streams/formats/plain_number.hpp"
 
 namespace riskmin::detail {
@@ -33,6 +35,15 @@ bool may_be_special(std::string_view cell) {
   const std::size_t size = std::min(cell.size(), swar::kBytes - 1);
   const std::uint64_t word = swar::first_bytes(swar::load(cell.data()) | kSmallLetters, size);
   return word == kWords[size][0] || word == kWords[size][1];
+}
+
+/// As `usual_number`, and also for a packed one.
+[[gnu::always_inline]] inline const char* quick_number(const char* p, const char* end,
+                                                       char delimiter, double& value) {
+  if (*p != packed::kMark) return usual_number(p, end, delimiter, value);
+  if (!packed::read({p, end}, value)) return nullptr;
+  p += packed::kSize;
+  return *p == delimiter || *p == '\n' ? p : nullptr;
 }
 
 constexpr std::size_t kLevelsAtOnce = 64;
@@ -184,7 +195,11 @@ class Csv final : public Parser {
   [[nodiscard]] std::vector<std::string> cells_of(std::string_view record) const override {
     CsvRecords records(record, index_.schema.delimiter, index_.schema.arff);
     records.next();
-    return {records.fields().begin(), records.fields().end()};
+    std::vector<std::string> cells;
+    std::string digits;
+    for (const std::string_view cell : records.fields())
+      cells.emplace_back(packed::spelled_out(cell, digits));
+    return cells;
   }
 
   void add_empty_rows(std::size_t count, Parsed& out) const override {
@@ -209,7 +224,7 @@ class Csv final : public Parser {
     out.page.store_ones();
     for (std::size_t j = 0; j < columns.size(); ++j) {
       double value = 0;
-      p = end - p < kLookAhead ? nullptr : usual_number(p, end - 1, delimiter, value);
+      p = end - p < kLookAhead ? nullptr : quick_number(p, end - 1, delimiter, value);
       if (p == nullptr || *p != (j + 1 < columns.size() ? delimiter : '\n')) return 0;
       ++p;
       if (columns[j].role == Role::label) {
@@ -285,11 +300,11 @@ class Csv final : public Parser {
           continue;
         }
       } else if (double value = 0; point && (role == Role::number || role == Role::label)) {
-        rest = usual_number(p, end, delimiter, value);
+        rest = quick_number(p, end, delimiter, value);
         if (rest != nullptr && role == Role::label) row.add_label(value);
         if (rest != nullptr && role == Role::number) row.add_number(j, value);
       } else if (point && index_.schema.columns[j].qualifies_row()) {
-        rest = usual_number(p, end, delimiter, value);
+        rest = quick_number(p, end, delimiter, value);
         if (rest != nullptr && !row.add_term(role, value)) return false;
       }
       std::string_view cell(p, rest != nullptr ? rest : std::find(p, end, delimiter));
@@ -297,7 +312,8 @@ class Csv final : public Parser {
       if (rest == nullptr) {
         const bool quoted = cell.starts_with('"') && cell.find('"', 1) == cell.size() - 1;
         cell = trimmed(quoted ? cell.substr(1, cell.size() - 2) : cell);
-        if (cell.starts_with('"')) return false;
+        if (cell.starts_with('"') || (cell.starts_with(packed::kMark) && role != Role::ignored))
+          return false;
         row.add_cell(j, cell);
       }
       if (j == witness && (cell.empty() || cell == index_.schema.columns[j].name)) return false;
@@ -353,7 +369,12 @@ class Csv final : public Parser {
       if (!whole)
         throw InputError(fmt::format("{} fields where the table has {}", cells.size(), width));
       row.begin();
-      for (std::size_t j = 0; j < width; ++j) row.add_cell(j, cells[j]);
+      std::forward_list<std::string> digits;  // The row may look at a cell again when it ends.
+      for (std::size_t j = 0; j < width; ++j) {
+        const bool is_packed = cells[j].starts_with(packed::kMark);
+        row.add_cell(j,
+                     is_packed ? packed::spelled_out(cells[j], digits.emplace_front()) : cells[j]);
+      }
       row.end(records.line());
     } catch (const InputError& error) {
       if (index_.weighted && whole && is_zero(cells[index_.weight_column])) {

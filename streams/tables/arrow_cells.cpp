@@ -15,6 +15,7 @@
 
 #include "streams/formats/cells.hpp"
 #include "streams/formats/csv_quoting.hpp"
+#include "streams/formats/packed_number.hpp"
 #include "streams/formats/roles.hpp"
 
 namespace riskmin::detail {
@@ -23,6 +24,8 @@ namespace {
 /// An empty cell would make a row of them look like a blank line.
 constexpr std::string_view kNullCell = "NA";
 constexpr std::size_t kLongestNumberText = 32;
+/// A copy of a fixed length needs no call.
+constexpr std::size_t kShortEntry = 32;
 constexpr std::int64_t kSecondsPerDay = 86400;
 
 const char* buffer_of(const ArrowArray& array, std::int64_t number) {
@@ -56,14 +59,26 @@ void write_integer(const ArrowCells& cells, const ArrowArray& array, std::int64_
   if (array.dictionary == nullptr || std::cmp_less(value, 0) ||
       std::cmp_greater_equal(value, array.dictionary->length))
     throw InputError("an index lies outside its dictionary");
-  cells.dictionary->write(*array.dictionary, static_cast<std::int64_t>(+value), out);
+  if (cells.entry_starts.empty())
+    return cells.dictionary->write(*array.dictionary, static_cast<std::int64_t>(+value), out);
+  const std::size_t* start = &cells.entry_starts[static_cast<std::size_t>(+value)];
+  const std::size_t size = start[1] - start[0];
+  const char* entry = cells.entries.text().data() + start[0];
+  if (size > kShortEntry) return out.append({entry, size});
+  std::memcpy(out.room(kShortEntry).data(), entry, kShortEntry);
+  out.resize(out.size() + size);
 }
 
-template <class T>
+/// It means its own shortest digits, which is not the double of the same value.
 void write_float(const ArrowCells& /*cells*/, const ArrowArray& array, std::int64_t at,
                  TextBuffer& out) {
-  const T value = element<T>(buffer_of(array, 1), at);
+  const auto value = element<float>(buffer_of(array, 1), at);
   std::isnan(value) ? out.append(kNullCell) : write_digits(value, out);
+}
+
+void write_double(const ArrowCells& cells, const ArrowArray& array, std::int64_t at,
+                  TextBuffer& out) {
+  write_number(element<double>(buffer_of(array, 1), at), out, cells.packs);
 }
 
 void write_half(const ArrowCells& /*cells*/, const ArrowArray& array, std::int64_t at,
@@ -198,8 +213,8 @@ constexpr std::pair<std::string_view, ArrowCells::Write> kArrowWriters[] = {
     {"l", write_integer<std::int64_t>},
     {"L", write_integer<std::uint64_t>},
     {"e", write_half},
-    {"f", write_float<float>},
-    {"g", write_float<double>},
+    {"f", write_float},
+    {"g", write_double},
     {"u", write_string<std::int32_t>},
     {"U", write_string<std::int64_t>},
     {"z", write_string<std::int32_t>},
@@ -241,8 +256,15 @@ bool is_null(const ArrowArray& array, std::int64_t at) {
          !bit(buffer_of(array, 0), at);
 }
 
-void write_number(double value, TextBuffer& out) {
-  std::isnan(value) ? out.append(kNullCell) : write_digits(value, out);
+void write_number(double value, TextBuffer& out, bool packing) {
+  constexpr double kLargestWithoutExponent = 1e15;
+  if (std::isnan(value)) return out.append(kNullCell);
+  if (!(std::abs(value) < kLargestWithoutExponent)) return write_digits(value, out);
+  if (const auto whole = static_cast<std::int64_t>(value); static_cast<double>(whole) == value)
+    return write_digits(whole, out);
+  if (!packing) return write_digits(value, out);
+  packed::write(value, out.room(packed::kSize).data());
+  out.resize(out.size() + packed::kSize);
 }
 
 ArrowCells::ArrowCells(const ArrowSchema& schema)
@@ -263,9 +285,23 @@ ArrowCells::ArrowCells(const ArrowSchema& schema)
   }
 }
 
+void ArrowCells::begin(const ArrowArray& array, bool packing) {
+  packs = packing;
+  entries.resize(0);
+  entry_starts.clear();
+  if (!dictionary || array.dictionary == nullptr || array.dictionary->length > array.length) return;
+  for (std::int64_t k = 0; k < array.dictionary->length; ++k) {
+    entry_starts.push_back(entries.size());
+    dictionary->write(*array.dictionary, k, entries);
+  }
+  entry_starts.push_back(entries.size());
+  entries.room(kShortEntry);
+}
+
 void ArrowCells::write(const ArrowArray& array, std::int64_t row, TextBuffer& out) const {
   const std::int64_t at = array.offset + row;
-  has_validity_&& is_null(array, at) ? out.append(kNullCell) : write_(*this, array, at, out);
+  if (has_validity_ && is_null(array, at)) return out.append(kNullCell);
+  write_(*this, array, at, out);
 }
 
 }  // namespace riskmin::detail

@@ -9,6 +9,7 @@
 #include "riskmin/detail/tables.hpp"
 #include "riskmin/summary.hpp"
 #include "streams/formats/csv_quoting.hpp"
+#include "streams/input.hpp"
 #include "streams/tables/arrow_cells.hpp"
 
 namespace riskmin {
@@ -49,6 +50,7 @@ class ArrowText {
   std::string_view next() {
     // Small enough to be in the cache still when it is parsed.
     constexpr std::size_t kPiece = std::size_t{256} << 10U;
+    bytes_ += text_.size();
     text_.resize(0);
     if (!std::exchange(begun_, true)) {
       write_header();
@@ -60,6 +62,9 @@ class ArrowText {
   }
 
  private:
+  /// Only the parser knows packed numbers, so all that a survey may see is spelled out.
+  [[nodiscard]] bool packs() const { return bytes_ > 2 * kHeadBytes; }
+
   void check(int code) {
     if (code == 0) return;
     const char* cause = stream_->get_last_error(stream_.get());
@@ -107,6 +112,8 @@ class ArrowText {
     for (std::size_t j = 0; fits && j < columns_.size(); ++j)
       fits = batch_->children[j]->length >= batch_->offset + batch_->length;
     if (!fits) throw InputError("a record batch does not have the table's columns");
+    for (std::size_t j = 0; j < columns_.size(); ++j)
+      columns_[j].begin(*batch_->children[j], packs());
   }
 
   void write_row() {
@@ -117,7 +124,7 @@ class ArrowText {
       end_cell();
     }
     for (const AddedColumn& column : added_) {
-      write_number(column.values[rows_], text_);
+      write_number(column.values[rows_], text_, packs());
       end_cell();
     }
     text_.span().back() = '\n';
@@ -130,6 +137,7 @@ class ArrowText {
   TextBuffer text_;
   std::int64_t row_ = 0;  ///< Within the batch.
   std::size_t rows_ = 0;
+  std::size_t bytes_ = 0;
   bool begun_ = false;
   bool ended_ = false;
 };

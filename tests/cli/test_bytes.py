@@ -217,7 +217,7 @@ class Bytes(Case):
             (bytes.fromhex("d0cf11e0a1b11ae1") + bytes(504), r"Excel workbook \(.xls,"),
             (zipped({"arr_0.npy": npy(LINE)}), r"\(.npz\).*numpy.save"),
             (zipped({"d/": "", "d/a.xlsx": workbook}), "zip archive that holds 'd/a.xlsx'; unpack"),
-            (b"PAR1\x15\x04\x15\n", "Parquet file; convert"),
+            (b"PAR1\x15\x04\x15\n", "Parquet file; give it .* or convert"),
             (b"SQLite format 3\0", "sqlite3 -csv"),
             (gzip.compress(b"X\n\0\0\0\3\0\4"), "readRDS"),
             (pickle.dumps(LINE), "pickle"),

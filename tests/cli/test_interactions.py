@@ -152,7 +152,7 @@ class Products(Case):
         )
         data = self.write("rows", "a,b,y\n" + rows)
         text = output("fit", data, "--interactions", "a:b", *HASHED, "--hash-names", 1).decode()
-        self.assertRegex(text, r"\n  a=p:b=u +\d\.\d+  #\d+\n$")
+        self.assertRegex(text, r"\n  a=p:b=u +\d\.\d+  #\d+\n(?!  )")
 
     def test_wrong_requests_are_refused(self):
         table = self.write(

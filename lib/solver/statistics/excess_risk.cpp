@@ -35,6 +35,15 @@ double penalty_bias(const Symmetric& hessian, const Vec& x, const Vec& ridge) {
   return gradient.dot(move) / 2;
 }
 
+Mat stiff_in_common_shifts(Mat hessian, const Face& face, Index classes) {
+  for (Index first = 0; classes > 1 && first < hessian.rows(); first += classes) {
+    if ((face.free.segment(first, classes).array() == 0).any()) continue;
+    auto block = hessian.block(first, first, classes, classes);
+    block.array() += block.trace() / static_cast<double>(classes * classes);
+  }
+  return hessian;
+}
+
 Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
                     double effective_size, std::span<const ColumnShift> shifts, Index intercepts) {
   assert(covariance.cols() == face.free.size() && hessian.cols() == face.free.size());

@@ -22,6 +22,10 @@ double capped_by_generalization_gap(double excess, const RiskEstimate& risk, dou
 /// `hessian` includes the penalty, which spares the first `unpenalized` entries.
 double penalty_bias(const Symmetric& hessian, const Vec& x, const Vec& ridge);
 
+/// Softmax cannot tell a shift that all classes share, so H^-1 would blow up the rounding errors of
+/// S along it. This gives H curvature there, which changes nothing else in the sandwich.
+Mat stiff_in_common_shifts(Mat hessian, const Face& face, Index classes);
+
 /// The roots of the diagonal of H^-1 S H^-1 / n. Entries that the face holds get 0. The errors of
 /// the leading `intercepts` are of their values without the columns' `shifts`.
 Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,

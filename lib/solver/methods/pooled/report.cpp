@@ -131,8 +131,10 @@ void Pooled::add_standard_errors(Summary& summary) {
   const PooledState& s = state_;
   last_window_.restore_smoothing();
   const Face face = newton_.measure_for_standard_errors();
-  const Vec errors = sandwich_errors(s.noise.covariance().entries, s.model.hessian.entries, face,
-                                     s.repeated_size(), s.problem.shifts, s.iterate.intercepts());
+  const Mat hessian = stiff_in_common_shifts(s.model.hessian.entries, face,
+                                             static_cast<Index>(s.iterate.layout.outputs));
+  const Vec errors = sandwich_errors(s.noise.covariance().entries, hessian, face, s.repeated_size(),
+                                     s.problem.shifts, s.iterate.intercepts());
   summary.standard_errors.assign(errors.begin(), errors.end());
 }
 
