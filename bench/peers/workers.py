@@ -8,6 +8,8 @@ import numpy as np
 import riskmin
 
 CALL_SECONDS = 0.02
+LONG_RUN = 10_000
+KINDS = ("smooth", "jumps", "limited")
 PRICES = np.array([2, 3, 5, 1.5, 4])
 
 
@@ -41,19 +43,27 @@ def run(kind: str, sleeps: bool, calls: int, workers: int) -> tuple[float, Any]:
         progress=False,
         **limits,
     )
-    return time.perf_counter() - start, result.x
+    return time.perf_counter() - start, result
 
 
 def main() -> None:
     warnings.simplefilter("ignore")
     print("| Simulator | A call | Calls | Workers | Times as fast as one |\n" + "|---" * 5 + "|")
     for sleeps, calls, workers in ((False, 500, 2), (True, 2000, 16)):
-        for kind in ("smooth", "jumps", "limited"):
-            (alone, x), (shared, same) = (run(kind, sleeps, calls, count) for count in (1, workers))
-            if not np.array_equal(x, same):
+        for kind in KINDS:
+            (alone, one), (shared, many) = (
+                run(kind, sleeps, calls, count) for count in (1, workers)
+            )
+            if not np.array_equal(one.x, many.x):
                 raise SystemExit(f"{workers} workers gave another answer than one")
             manner = "sleeps" if sleeps else "computes"
             print(f"| {kind} | {manner} | {calls} | {workers} | {alone / shared:.2f} |", flush=True)
+    # One worker would take minutes, and cannot take less than its sleeps.
+    for kind in KINDS:
+        seconds, result = run(kind, True, LONG_RUN, 16)
+        print(
+            f"| {kind} | sleeps | {LONG_RUN} | 16 | {result.calls * CALL_SECONDS / seconds:.2f} |"
+        )
 
 
 if __name__ == "__main__":

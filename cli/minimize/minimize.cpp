@@ -86,7 +86,8 @@ int run(const MinimizeCommand& command) {
     progress.say(fmt::format("warning: the program's arguments have no {}",
                              fmt::join(arguments.unused(), " and no ")));
   std::optional<Trace> trace;
-  if (!command.trace_path.empty()) trace.emplace(command.trace_path, command.start.size());
+  if (!command.trace_path.empty())
+    trace.emplace(command.trace_path, command.start.size(), !command.options.resume.empty());
   std::vector<std::string> failures;
   options.callback = [&](const Iteration& row) {
     progress.show(row);

@@ -35,8 +35,8 @@ std::optional<std::size_t> take_variable(std::string_view& text) {
 
 std::size_t existing(std::size_t number, std::size_t variables) {
   if (number >= 1 && number <= variables) return number;
-  throw std::invalid_argument(
-      fmt::format("there is no x{}: --start names the variables x1 to x{}", number, variables));
+  throw std::invalid_argument(fmt::format(
+      "there is no x{}: the last variable that --start gives is x{}", number, variables));
 }
 
 /// Adds a sum of terms to the coefficients, whose first entry is the constant.

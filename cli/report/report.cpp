@@ -92,11 +92,17 @@ std::string paths_of(const std::vector<Run>& runs) {
 std::size_t first_telling_row(const std::vector<Iteration>& rows) {
   constexpr double kErrorsOverLast = 5;
   constexpr std::size_t kFewestRows = 4;
+  const auto tells = [&rows](const Iteration& row) {
+    const Iteration& last = rows.back();
+    constexpr double kSquare = kErrorsOverLast * kErrorsOverLast;
+    // A tiny batch may have a small error by chance.
+    return kSquare * static_cast<double>(row.batch_size) >= static_cast<double>(last.batch_size) &&
+           row.risk_error <= kErrorsOverLast * last.risk_error &&
+           row.risk <= last.risk + (kSquare * last.risk_error);
+  };
   std::size_t first = 0;
   while (first + kFewestRows < rows.size() && !std::isnan(rows.back().risk_error) &&
-         !(rows[first].risk_error <= kErrorsOverLast * rows.back().risk_error &&
-           rows[first].risk <=
-               rows.back().risk + (kErrorsOverLast * kErrorsOverLast * rows.back().risk_error)))
+         !tells(rows[first]))
     ++first;
   return first;
 }

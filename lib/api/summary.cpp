@@ -43,6 +43,7 @@ std::string report_of_fields(std::vector<FieldPenalty> fields) {
 /// All its weights in their order if they are few, and else those that matter most.
 std::string report_of_output(const Fit& fit, std::size_t output) {
   constexpr std::size_t kShownOfClass = 8;
+  constexpr std::size_t kNameWidth = 28;
   const bool several = fit.intercept.size() > 1;
   const std::size_t size = fit.weights.size() / fit.intercept.size();
   const std::size_t most = several ? kShownOfClass : kShown;
@@ -50,10 +51,13 @@ std::string report_of_output(const Fit& fit, std::size_t output) {
   std::vector<std::size_t> places(std::min(size, most));
   std::iota(places.begin(), places.end(), first);
   if (size > most) places = detail::leading_weights(fit, first, first + size, most);
-  const auto line = [](std::string_view name, double value, std::span<const double> errors,
-                       std::size_t at) {
+  std::size_t width = kNameWidth;
+  for (const std::size_t at : places)
+    width = std::max(width, std::min(fit.feature_name(at - first).size(), 2 * kNameWidth));
+  const auto line = [width](std::string_view name, double value, std::span<const double> errors,
+                            std::size_t at) {
     const std::string error = at < errors.size() ? fmt::format(" ± {:.2g}", errors[at]) : "";
-    return fmt::format("  {:<28} {:>12.6g}{}\n", name, value, error);
+    return fmt::format("  {:<{}} {:>12.6g}{}\n", name, width, value, error);
   };
   std::string text;
   if (several && output < fit.labels.size()) text = fmt::format("class {}\n", fit.labels[output]);

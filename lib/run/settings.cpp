@@ -129,8 +129,13 @@ void restore_settings(Sections& sections, const std::string& path, RunSettings& 
   ConstraintFunctions functions;
   transfer_settings(sections, stored, functions);
   if (stored.model.has_value() != settings.model.has_value() ||
-      stored.dimension != settings.dimension)
-    throw std::invalid_argument(path + " is a checkpoint of another problem");
+      stored.dimension != settings.dimension) {
+    const bool same_kind = stored.model.has_value() == settings.model.has_value();
+    const char* kind = stored.model ? "it is of fit" : "it is of minimize";
+    throw std::invalid_argument(
+        fmt::format("{} is a checkpoint of another problem: {}", path,
+                    same_kind ? "it has another number of variables" : kind));
+  }
   settings.l2_strength = stored.l2_strength;
   settings.shifts = stored.shifts;
   settings.skips_unused = stored.skips_unused;

@@ -175,6 +175,8 @@ class Processes(Workers):
         child.process.join()
 
     def close(self) -> None:
+        for pipe in self.children:  # So that they all wind down at once.
+            pipe.close()
         for child in list(self.children.values()):
             self.end(child)
 

@@ -132,3 +132,18 @@ def test_the_call_centre_is_staffed_within_its_limits(tmp_path, monkeypatch):
     assert (check.means - 3 * check.mean_errors < limits).all()
     # The offered loads sum to 16 agents, and it began with 45.
     assert 16 < result.x.sum() <= 27
+
+
+@pytest.mark.parametrize("seed", [0, 4])
+def test_new_bounds_on_resuming_keep_the_proof_of_a_point_within_them(seed, tmp_path):
+    def day(x, rng):
+        return x @ [10, 17], [max(0, rng.uniform(30, 50) - x @ [4, 6])]
+
+    def run(upper, **file):
+        options = dict(integrality=True, mean_at_most=[1], max_calls=600, seed=seed)
+        return riskmin.minimize(day, [8, 8], bounds=[(0, upper)] * 2, **options, **file)
+
+    first = run(None, checkpoint=tmp_path / "run")
+    again = run(15, resume=tmp_path / "run")
+    assert first.success and again.success and list(again.x) == list(first.x)
+    assert max(run(5, resume=tmp_path / "run").x) <= 5

@@ -124,6 +124,15 @@ class Minimize(Case):
         summary = json.loads(result.stdout)
         self.assertEqual(summary["status"], "infeasible")
         self.assertAlmostEqual(summary["means"][0]["mean"], 1, delta=0.2)
+        self.assertRegex(summary["message"], "mean 1 is 1.* its limit is 0")
+
+    def test_a_resumed_run_goes_on_with_its_trace(self):
+        trace, saved = self.folder / "trace.csv", self.folder / "run.ckpt"
+        minimize("--max-calls", 100, "--trace", trace, "--checkpoint", saved, *awk())
+        first = trace.read_text()
+        minimize("--max-calls", 200, "--trace", trace, "--resume", saved, *awk())
+        self.assertTrue(trace.read_text().startswith(first))
+        self.assertGreater(int(list(csv.DictReader(lines_of(trace)))[-1]["calls"]), 100)
 
     def test_the_trace_and_the_report_show_the_variables(self):
         trace, page = self.folder / "trace.csv", self.folder / "page.html"

@@ -83,7 +83,10 @@ class Report(Case):
     def test_noisy_first_rows_and_the_time_of_reading_do_not_set_the_scale(self):
         def trace(name, final):
             rows = [(4**k, 100 + k / 100, final + 2.0**-k, 2.0**-k) for k in range(1, 12)]
-            text = "".join(f"{n},{n},{t},2,1,{risk},{error},,none\n" for n, t, risk, error in rows)
+            rows = [(2, 100, 0.01, 1e-6), *rows]  # A tiny batch that is lucky.
+            text = "".join(
+                f"{n},{n},{t},{n},1,{mean},{error},,none\n" for n, t, mean, error in rows
+            )
             return self.write(name, HEADER + text)
 
         first, second, timed, _ = self.page(trace("a", 0.3), trace("b", 0.304)).lines()[:4]

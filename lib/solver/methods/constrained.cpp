@@ -53,6 +53,19 @@ void require_suitable(const Problem& problem) {
          fmt::format("more than {} variables", tuning::matrices::kLargestFull));
 }
 
+std::string why_infeasible(const Summary& summary) {
+  for (std::size_t k = 0; k < summary.means.size(); ++k) {
+    const auto& output = summary.means[k];
+    if (output.mean <= output.limit) continue;
+    const std::string_view text = "no point was found whose means are within their limits";
+    if (std::isnan(output.mean)) return std::string(text);
+    return fmt::format("{} (at x, mean {} is {:.3g} and its limit is {:.3g})", text, k + 1,
+                       output.mean, output.limit);
+  }
+  return "x seems to meet the limits, but it would take more calls to prove that with 95% "
+         "confidence";
+}
+
 FeasibleSet set_of(const Problem& problem) {
   require_suitable(problem);
   const Index size = std::ssize(problem.start);
@@ -104,17 +117,12 @@ class Constrained final : public Controller {
     add_warnings(last.x, summary.warnings);
     if (estimator_.calls() > 0 && estimator_.failed_calls() == estimator_.calls()) {
       summary.status = Status::non_finite;
-      summary.message = "the objective was NaN or infinite";
+      summary.message = fmt::format("the objective{} was NaN or infinite",
+                                    replications_.limits() > 0 ? " or an output" : "");
     }
     if (best_.feasible || replications_.limits() == 0 || !summary.usable()) return;
     summary.status = Status::infeasible;
-    const bool seems_so = (best_.means.tail(replications_.limits()).array() <= 0).all();
-    summary.message =
-        fmt::format("{}, and {}",
-                    seems_so ? "x seems to meet the limits, but it would take more calls to prove "
-                               "that with 95% confidence"
-                             : "no point was found whose means are within their limits",
-                    summary.message);
+    summary.message = fmt::format("{}, and {}", why_infeasible(summary), summary.message);
   }
 
   [[nodiscard]] std::string why_no_standard_errors() const override {
@@ -135,8 +143,16 @@ class Constrained final : public Controller {
     const auto holds = [&](const Vec& x) {
       return set_.nonlinear_count() == 0 || set_.contains(x, search_.scales());
     };
-    if (stored.size() != given.size() || stored != given || !holds(x_) || !holds(best_.x))
-      move_to(Vec(x_));
+    if (stored.size() == given.size() && stored == given && holds(x_) && holds(best_.x)) return;
+    if (stage_ != Stage::done) weigh(current());
+    const Verdict proved = best_;
+    move_to(Vec(x_));
+    // But a proof of the limits holds in any set, and there may be no calls left for a new one.
+    const bool on_grid =
+        (set_.whole().array() == 0 || proved.x.array() == proved.x.array().round()).all();
+    if (replications_.limits() > 0 && proved.feasible && on_grid &&
+        set_.contains(proved.x, search_.scales()))
+      best_ = proved;
   }
 
   void move_to(const Vec& point) override {
@@ -288,7 +304,7 @@ class Constrained final : public Controller {
     std::uint64_t count =
         std::min(std::max<std::uint64_t>(2, calls_until(shares::kStartShare)), calls_until(1));
     if (options_.max_seconds) count = std::min(count, shares::kMostTimedStart);
-    if (count == 0) return false;
+    if (count == 0 || best_.feasible) return false;
     // A count is often started at a bound, from where a small budget cannot walk far.
     const bool compares =
         replications_.limits() == 0 && shares::kCallsForMiddle * count <= calls_until(1);
