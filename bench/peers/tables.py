@@ -27,7 +27,7 @@ def write_policies(path: Path, rows: int) -> None:
     effects = {name: rng.normal(0, 0.2, levels) for name, levels in LEVELS.items()}
 
     def group(size: int) -> Any:
-        columns = {
+        columns: dict[str, Any] = {
             "age": rng.integers(18, 90, size),
             "vehicle_age": rng.poisson(7, size),
             "bonus_malus": 50 + rng.geometric(0.1, size),

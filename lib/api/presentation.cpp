@@ -14,6 +14,7 @@
 #include "lib/api/diagnosis.hpp"
 #include "lib/api/hashed_names.hpp"
 #include "lib/api/start.hpp"
+#include "lib/models/losses/loss.hpp"
 #include "lib/samples/huge_pages.hpp"
 #include "lib/samples/labels.hpp"
 
@@ -173,6 +174,12 @@ Fit present(Outcome outcome, const RunSettings& settings, const Layout& layout,
       listed_features(outcome.x, layout, description, source, settings.options.compact, fit);
   for (std::string& warning : warnings_of(outcome.diagnosis, layout, features))
     fit.warnings.push_back(std::move(warning));
+  if (description.schema.has(Role::exposure) && make_loss(fit.model)->has_label_units()) {
+    fit.warnings.push_back(fmt::format(
+        "the {} loss has no logarithmic link, so the exposure's logarithm is added to its "
+        "predictions and does not make them a rate",
+        to_string(fit.model.loss)));
+  }
   centre_classes(outcome.x, layout, holds_zeros(fit.model));
   Appraisal appraisal;
   // One shard may have a bad row that the others know nothing of yet.

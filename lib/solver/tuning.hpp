@@ -473,6 +473,10 @@ inline constexpr double kTraceError = 3;
 /// The loss's own Hessian is the whole one less the penalty. Taking off only this share of that
 /// keeps it definite.
 inline constexpr double kPenaltyRemoved = 0.99;
+/// With a unit diagonal, a smaller pivot of S is rounding.
+inline constexpr double kRoundingPivot = 1e-13;
+/// Without a penalty, a weight is undecided if the others inflate its variance by this factor.
+inline constexpr double kCollinearInflation = 1e10;
 /// From this many samples for each unknown, models of most of them and of all have the same risk.
 inline constexpr double kManyPerUnknown = 50;
 /// Losses that differ by this many standard errors may do so by chance.

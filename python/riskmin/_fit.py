@@ -10,12 +10,14 @@ from ._estimators import Classifier, Regressor, estimator_of
 from ._linear import Linear, Path, warn_about
 from ._settings import ClassWeight, Penalty, filled, linear_model, member
 
-Names = str | Sequence[str]
+Names = str | Sequence[str] | None
 # Once most rows come from the temporary file, holding more of the others gains no time.
 MEMORY_BESIDE_SPILL = 16 << 20
 
 
 def names_in(given: Names) -> list[str]:
+    if given is None:
+        return []
     return [given] if isinstance(given, str) else [str(name) for name in given]
 
 
@@ -91,9 +93,11 @@ def fit(
     `interactions` lists pairs such as "a:b". `loss` is logistic, softmax, squared, poisson, gamma,
     tweedie, huber or quantile, and by default follows from the labels. `l2` and `l1` are numbers or
     "auto". `class_weight` is "balanced" or a dictionary by label. `warm_start` is a model or
-    the path of one.
+    the path of one. `nonnegative` keeps the weights at or above 0, and `hash_bits` bounds the
+    number of features.
 
-    The result has `summary_`, `report()`, `feature_names_`, `coef_`, `predict` and `save`.
+    The result has `summary_`, `report()`, `feature_names_`, `coef_`, `predict` and `save`, and with
+    `standard_errors` also `standard_errors_` and `intercept_error_`.
     """
     if tweedie_power is not None and loss != "tweedie" and resume is None:
         raise ValueError("tweedie_power needs loss='tweedie'")
@@ -130,6 +134,8 @@ def fit(
         quantile=quantile,
         tweedie_power=tweedie_power,
     )
+    if isinstance(warm_start, bool):
+        raise TypeError("warm_start must be a model or the path of one")
     if isinstance(warm_start, Linear):
         model.start_at(warm_start._as_saved())
     elif warm_start is not None:
@@ -159,6 +165,9 @@ def fit(
     if fitted is None:
         fitted = _models.model_of(_core.fit_source(*run, _sources.source_of(data, read)))
     warn_about(fitted, stacklevel=3)
+    if skipped := fitted["skipped_rows"]:
+        cause = "were bad or had no label" if skip_bad_rows else "had no label"
+        warnings.warn(f"{skipped} rows {cause}, and were left out", stacklevel=2)
     roles = {column["name"]: column["role"] for column in fitted["input"].get("columns", ())}
     for name in _tables.dictionaries_of_numbers(data):
         if roles.get(name) == "number":

@@ -41,6 +41,13 @@ def warn_about(model: _models.Model, stacklevel: int) -> None:
         warnings.warn(model["message"], ConvergenceWarning, stacklevel=stacklevel)
 
 
+def warn_of_codes(X: Any, stacklevel: int) -> None:
+    for name in _tables.dictionaries_of_numbers(X):
+        advice = "to give each value a weight, put a letter before it, or use riskmin.fit"
+        text = f"the categories of {name!r} are read as numbers; {advice}"
+        warnings.warn(text, stacklevel=stacklevel)
+
+
 def has_only_numbers(table: Any) -> bool:
     """Whether it is a frame that makes an array, without a missing cell."""
     try:
@@ -133,7 +140,9 @@ class Linear(BaseEstimator):
             if names == self._columns:
                 self.feature_names_in_ = np.array(names, dtype=object)
         elif not _tables.is_table(X) or [str(name) for name in names] != self._columns:
-            raise ValueError(f"the stream began with a table of the columns {self._columns[:20]}")
+            raise ValueError(
+                f"the stream began with a table of the columns {self._columns[:20]}, in that order"
+            )
         y = column_or_1d(terms.counted_labels(y), warn=True)
         assert_all_finite(y, input_name="y")
         if _tables.is_in_memory(X) and len(X) != len(y):
@@ -249,6 +258,7 @@ class Linear(BaseEstimator):
                 if not _tables.is_table(X) or len(X) == 0 or has_only_numbers(X):
                     raise
             self._adopt(fit or self._fit_table(X, y, terms, earlier))
+        warn_of_codes(X, stacklevel=3)
         return self
 
     def _partial_fit(self, X: Any, y: Any, classes: Any, terms: Terms) -> Self:
@@ -272,6 +282,8 @@ class Linear(BaseEstimator):
                     "give riskmin.fit a reader of all the chunks"
                 )
             (self._add_table if reads else self._add_array)(X, y, terms, classes, first)
+        if first:
+            warn_of_codes(X, stacklevel=4)
         self._model = None
         if self._stream["bytes"] >= 2 * self._settings(stream=True)[1].memory:
             self._current()

@@ -44,7 +44,8 @@ def columns_of(path: str) -> Any:
     try:
         schema = pq.read_schema(path)
     except pa.ArrowException as error:
-        raise _core.InputError(f"{path} is not a whole Parquet file: {error}") from None
+        cause = error if is_parquet(path) else "name files of other formats, and not their folder"
+        raise _core.InputError(f"{path} is not a whole Parquet file: {cause}") from None
     index = (schema.pandas_metadata or {}).get("index_columns", [])
     # Dictionaries of text are decoded sooner than the text itself.
     text = pa.dictionary(pa.int32(), pa.string())

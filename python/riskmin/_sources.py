@@ -30,10 +30,14 @@ def source_of(data: Any, read: _core.ReadOptions) -> _core.Source:
     if paths := paths_in(data):
         for path in paths:
             os.stat(path)  # Python's own error, for programs that catch it.
-        if not all(map(_parquet.is_parquet, paths)):
+        if len(kinds := set(map(_parquet.is_parquet, paths))) > 1:
+            raise ValueError("Parquet files cannot be joined with files of another format")
+        if kinds == {False}:
             return _core.Source.of_files(paths, read)
         name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
         data, finite = _parquet.Files(paths), True
+    if hasattr(type(data), "collect") and not _tables.is_table(data):
+        raise TypeError("a lazy frame must be run first: pass its .collect()")
     if not _tables.is_table(data):
         raise TypeError(
             "the data must be a path, a list of paths, a data frame or anything with "

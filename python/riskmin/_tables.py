@@ -23,7 +23,8 @@ def is_pandas(table: Any) -> bool:
 
 
 def is_table(table: Any) -> bool:
-    return is_pandas(table) or hasattr(type(table), "__arrow_c_stream__")
+    is_column = getattr(table, "ndim", None) == 1
+    return is_pandas(table) or (hasattr(type(table), "__arrow_c_stream__") and not is_column)
 
 
 def is_in_memory(table: Any) -> bool:

@@ -14,6 +14,10 @@ ARGUMENTS = {"weight": "sample_weight"}
 
 def checked(role: str, given: ArrayLike, rows: int | None) -> Floats:
     name = ARGUMENTS.get(role, role)
+    if isinstance(given, str):
+        raise TypeError(f"{name} takes numbers here, such as table[{given!r}], and no name")
+    if np.asarray(given).dtype.kind == "m":
+        raise TypeError(f"{name} holds durations: divide it by the unit that you mean")
     if np.isscalar(given) and rows is not None:
         given = np.full(rows, given)
     values: Floats = check_array(given, ensure_2d=False, dtype=float, order="C", input_name=name)

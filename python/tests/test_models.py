@@ -177,6 +177,22 @@ def test_softmax_has_the_errors_of_each_class():
     assert found == pytest.approx(errors, rel=0.01)
 
 
+@pytest.mark.parametrize("l2", [1e-4, 1e-11, 0])
+def test_the_levels_of_a_category_have_errors_only_with_a_penalty(l2):
+    rng = np.random.default_rng(0)
+    level, x = rng.choice(list("abc"), 5000), rng.normal(size=5000)
+    table = pd.DataFrame({"x": x, "level": level, "y": rng.poisson(np.exp(0.3 * x))})
+    model = riskmin.fit(table, loss="poisson", l2=l2, standard_errors=True)
+    # The penalty picks the weights that add up to 0.
+    expected = sm.formula.poisson("y ~ x + C(level, Sum)", table).fit(cov_type="HC0", disp=0).bse
+    errors = dict(zip(model.feature_names_, model.standard_errors_, strict=True))
+    assert errors["x"] == pytest.approx(expected["x"], rel=2e-3)
+    if l2 == 0:
+        assert np.isnan(errors["level=a"]) and "collinear" in model.summary_["warnings"][0]
+    else:
+        assert errors["level=a"] == pytest.approx(expected["C(level, Sum)[S.a]"], rel=2e-3)
+
+
 @pytest.mark.parametrize("width", [30, 700])
 @pytest.mark.parametrize("l1", [0, 0.02])
 def test_nonnegative_weights_are_those_of_bounded_least_squares(width, l1):

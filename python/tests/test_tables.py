@@ -236,6 +236,17 @@ def test_faults_are_named():
         riskmin.fit(frame, **OPTIONS).predict(arrow().drop_columns("age"))
     with pytest.warns(match="categories of 'age' are read as numbers"):
         riskmin.fit(frame.astype({"age": "category"}), **OPTIONS)
+    with pytest.warns(match="categories of 'age' are read as numbers"):
+        riskmin.Regressor().fit(frame[["age"]].astype("category"), frame.claims)
+    with pytest.warns(match=f"{(frame.claims == 0).sum()} rows had no label"):
+        riskmin.fit(frame.assign(claims=frame.claims.where(frame.claims > 0)), **OPTIONS)
+    with pytest.warns(match="does not make them a rate"):
+        riskmin.fit(frame, loss="squared", exposure="years")
+    days = pd.to_timedelta(365 * frame.years, "D")
+    with pytest.raises(riskmin.InputError, match="exposure '.neither number nor text"):
+        riskmin.fit(frame.assign(years=days), **OPTIONS)
+    with pytest.raises(TypeError, match="exposure holds durations"):
+        riskmin.Regressor("poisson").fit(frame[["age"]], frame.claims, exposure=days)
     for table in frame, numbers().reset_index(drop=True):
         table.loc[2100, "years"] = 0
         with pytest.raises(riskmin.InputError, match="the table, row 2100: the exposure '0'"):

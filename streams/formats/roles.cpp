@@ -102,7 +102,7 @@ void decide(const ColumnSample& sample, Column& column, Survey& survey) {
   };
   if (std::ranges::count(profile.words, kNestedCell) > 0) {
     column.role = Role::ignored;
-    warn("holds lists, records or other values that make no features, and is left out");
+    warn("holds lists, durations or other values that make no features, and is left out");
   } else if (undeclared && profile.numbers.empty() && profile.words.empty()) {
     column.role = sample.unnamed && profile.marks == 0 ? Role::ignored : Role::either;
   } else if (undeclared && profile.mostly(is_amount)) {

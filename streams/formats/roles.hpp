@@ -22,7 +22,7 @@ struct ColumnSample {
 };
 
 /// Stands in a table's text for a list, a record or the like. Such a column is left out.
-inline constexpr std::string_view kNestedCell = "(nested value)";
+inline constexpr std::string_view kNestedCell = "(neither number nor text)";
 
 /// The columns that options give a role other than as features, by that role. Some are empty.
 std::array<std::pair<Role, std::string>, 5> named_roles(const ReadOptions& options);

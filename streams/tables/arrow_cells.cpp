@@ -228,7 +228,6 @@ constexpr std::pair<std::string_view, ArrowCells::Write> kArrowWriters[] = {
     {"ttm", write_moment<std::int32_t, Shown::time>},
     {"tt", write_moment<std::int64_t, Shown::time>},
     {"ts", write_moment<std::int64_t, Shown::both>},
-    {"tD", write_integer<std::int64_t>},
     {"", write_nested},
 };
 

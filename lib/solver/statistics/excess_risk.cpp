@@ -9,6 +9,25 @@
 #include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
+namespace {
+
+/// L with L L' = S. The indicators of a category add up to the intercept's column, so S is
+/// singular, and a slight penalty would blow up what rounding leaves in that direction.
+Mat root_without_rounding(const Mat& covariance) {
+  const Vec sizes = covariance.diagonal().cwiseMax(0).cwiseSqrt();
+  const Vec scale = (sizes.array() > 0).select(sizes.cwiseInverse(), 0);
+  Mat lower = scale.asDiagonal() * covariance * scale.asDiagonal();
+  for (Index j = 0; j < lower.cols(); ++j) {
+    auto column = lower.col(j).tail(lower.rows() - j);
+    column.noalias() -= lower.bottomLeftCorner(column.size(), j) * lower.row(j).head(j).transpose();
+    const double pivot = column[0];
+    column *= pivot < tuning::risk::kRoundingPivot ? 0 : 1 / std::sqrt(pivot);
+  }
+  lower.triangularView<Eigen::StrictlyUpper>().setZero();
+  return sizes.asDiagonal() * lower;
+}
+
+}  // namespace
 
 double excess_risk_bound(double excess, double degrees, double effective_size) {
   using namespace tuning::risk;
@@ -56,11 +75,20 @@ Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
       if (found != free.end()) inverse.row(k) -= shift * inverse.row(found - free.begin());
     }
   }
-  const Mat half = inverse * covariance(free, free);
   Vec errors = Vec::Zero(face.free.size());
-  errors(free) =
-      (half.cwiseProduct(inverse).rowwise().sum().cwiseMax(0) / effective_size).cwiseSqrt();
+  errors(free) = (inverse * root_without_rounding(covariance(free, free))).rowwise().norm() /
+                 std::sqrt(effective_size);
   return errors;
+}
+
+Indices collinear_entries(const Mat& hessian, const Face& face) {
+  const Indices free = indices_of(face.free);
+  const Vec inflations = inverse_root_on(face, hessian)
+                             .colwise()
+                             .squaredNorm()
+                             .transpose()
+                             .cwiseProduct(hessian.diagonal()(free));
+  return free(indices_of((inflations.array() > tuning::risk::kCollinearInflation).cast<double>()));
 }
 
 }  // namespace riskmin::detail

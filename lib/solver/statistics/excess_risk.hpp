@@ -32,4 +32,7 @@ Vec sandwich_errors(const Mat& covariance, const Mat& hessian, const Face& face,
                     double effective_size, std::span<const ColumnShift> shifts = {},
                     Index intercepts = 0);
 
+/// The free entries that the others can stand in for, so that the data do not decide them.
+Indices collinear_entries(const Mat& hessian, const Face& face);
+
 }  // namespace riskmin::detail

@@ -136,6 +136,13 @@ void Pooled::add_standard_errors(Summary& summary) {
   const Vec errors = sandwich_errors(s.noise.covariance().entries, hessian, face, s.repeated_size(),
                                      s.problem.shifts, s.iterate.intercepts());
   summary.standard_errors.assign(errors.begin(), errors.end());
+  if (!s.traits.built_in || s.problem.penalty.l2 != 0.0 || last_window_.separable()) return;
+  const Indices collinear = collinear_entries(hessian, face);
+  for (const Index j : collinear) summary.standard_errors[static_cast<std::size_t>(j)] = kUnknown;
+  if (collinear.size() == 0) return;
+  summary.warnings.emplace_back(
+      "some columns are collinear, as a category's levels are with the intercept. With l2 = 0 the "
+      "data do not decide their weights, which get no standard errors; use the default penalty");
 }
 
 void Pooled::add_review(Summary& summary) {
