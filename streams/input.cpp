@@ -15,7 +15,6 @@
 namespace riskmin::detail {
 namespace {
 
-
 constexpr std::string_view kTakesVw =
     "this model takes Vowpal Wabbit's text, and the data is not that";
 
