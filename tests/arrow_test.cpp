@@ -1,5 +1,6 @@
 // Arrow's C stream, from a producer that is written out here.
 
+#include <Eigen/Core>
 #include <array>
 #include <cerrno>
 

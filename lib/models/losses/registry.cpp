@@ -10,9 +10,10 @@
 namespace riskmin::detail {
 
 using LossFactory = std::unique_ptr<MarginLoss>(const LinearModel&);
-// NOLINTNEXTLINE(readability-redundant-declaration): only a unity build has seen them before.
+// NOLINTBEGIN(readability-redundant-declaration): only a unity build has seen them before.
 LossFactory make_logistic, make_squared, make_poisson, make_softmax, make_huber, make_quantile,
     make_gamma, make_tweedie;
+// NOLINTEND(readability-redundant-declaration)
 
 namespace {
 
