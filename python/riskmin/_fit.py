@@ -156,6 +156,7 @@ def fit(
         checkpoint=checkpoint and os.fspath(checkpoint),
         resume=resume and os.fspath(resume),
     )
+    data = _sources.opened(data)
     if memory is None and resume is None and _sources.is_far_beyond_memory(data, options.memory):
         options.memory = MEMORY_BESIDE_SPILL
     run = model, options, threads or 0

@@ -76,6 +76,7 @@ class Files:
             import pyarrow as pa
         except ImportError:
             raise ImportError("reading Parquet needs pyarrow: pip install pyarrow") from None
+        self.name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
         self.files = [
             file
             for path in paths

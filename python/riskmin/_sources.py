@@ -17,25 +17,28 @@ def paths_in(data: Any) -> list[str] | None:
     return None
 
 
-def is_far_beyond_memory(data: Any, memory: int) -> bool:
-    """Whether it is Parquet whose rows will mostly wait in the temporary file."""
+def opened(data: Any) -> Any:
+    """Paths of Parquet become their table. Anything else stays as it is."""
     paths = paths_in(data)
-    if not paths or not all(map(_parquet.is_parquet, paths)):
-        return False
-    return BYTES_IN_CELL * _parquet.Files(paths).cells() > FAR_BEYOND * memory
+    return _parquet.Files(paths) if paths and all(map(_parquet.is_parquet, paths)) else data
+
+
+def is_far_beyond_memory(data: Any, memory: int) -> bool:
+    """Whether it is opened Parquet whose rows will mostly wait in the temporary file."""
+    return isinstance(data, _parquet.Files) and BYTES_IN_CELL * data.cells() > FAR_BEYOND * memory
 
 
 def source_of(data: Any, read: _core.ReadOptions) -> _core.Source:
-    name, finite = "the table", _tables.can_be_read_again(data)
+    data = opened(data)
     if paths := paths_in(data):
         for path in paths:
             os.stat(path)  # Python's own error, for programs that catch it.
-        if len(kinds := set(map(_parquet.is_parquet, paths))) > 1:
+        if any(map(_parquet.is_parquet, paths)):
             raise ValueError("Parquet files cannot be joined with files of another format")
-        if kinds == {False}:
-            return _core.Source.of_files(paths, read)
-        name = paths[0] if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
-        data, finite = _parquet.Files(paths), True
+        return _core.Source.of_files(paths, read)
+    name, finite = "the table", _tables.can_be_read_again(data)
+    if isinstance(data, _parquet.Files):
+        name, finite = data.name, True
     if hasattr(type(data), "collect") and not _tables.is_table(data):
         raise TypeError("a lazy frame must be run first: pass its .collect()")
     if not _tables.is_table(data):
