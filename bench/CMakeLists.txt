@@ -10,6 +10,13 @@ endforeach()
 target_compile_options(paper PRIVATE -O1)
 target_compile_definitions(paper PRIVATE Eigen=riskmin_eigen)  # It meets the controller.
 target_link_libraries(throughput PRIVATE benchmark::benchmark)
+find_package(NLopt QUIET NAMES nlopt_cxx NLopt CONFIGS NLoptConfig.cmake)
+if(NLopt_FOUND)
+  target_link_libraries(throughput PRIVATE ${NLOPT_LIBRARIES})
+  target_compile_definitions(throughput PRIVATE RISKMIN_HAS_NLOPT)
+else()
+  set_source_files_properties(throughput/frozen_samples.cpp PROPERTIES HEADER_FILE_ONLY ON)
+endif()
 # So that a sampled stack has names.
 set_target_properties(throughput PROPERTIES ENABLE_EXPORTS ON)
 

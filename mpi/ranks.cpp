@@ -1,10 +1,9 @@
 #include <oneapi/tbb/global_control.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <algorithm>
 #include <array>
-#include <climits>
-#include <cstdint>
-#include <cstring>
+#include <memory>
 #include <stdexcept>
 
 #include "lib/ranks/communicator.hpp"
@@ -47,18 +46,43 @@ bool has_other_threads() {
          tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism) > 1;
 }
 
-/// Most messages are a few flags, and travel with their size in one collective.
-struct Envelope {
-  std::uint64_t size = 0;
-  std::array<char, 120> start{};
-};
+int free_duplicate(MPI_Comm /*original*/, int /*key*/, void* value, void* /*extra*/) {
+  const std::unique_ptr<MPI_Comm> duplicate(static_cast<MPI_Comm*>(value));
+  int ended = 0;
+  MPI_Finalized(&ended);
+  return ended != 0 ? MPI_SUCCESS : MPI_Comm_free(duplicate.get());
+}
+
+/// A communicator of the same ranks, on which our messages cannot meet the caller's. All ranks make
+/// it at their first message, and it lasts as long as the original.
+MPI_Comm duplicate_of(MPI_Comm original) {
+  checked_thread_level();
+  static const int key = [] {
+    int made = MPI_KEYVAL_INVALID;
+    check(MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, free_duplicate, &made, nullptr));
+    return made;
+  }();
+  void* value = nullptr;
+  int found = 0;
+  check(MPI_Comm_get_attr(original, key, static_cast<void*>(&value), &found));
+  if (found == 0) {
+    auto duplicate = std::make_unique<MPI_Comm>();
+    check(MPI_Comm_dup(original, duplicate.get()));
+    check(MPI_Comm_set_attr(original, key, duplicate.get()));
+    value = static_cast<void*>(duplicate.release());
+  }
+  return *static_cast<MPI_Comm*>(value);
+}
+
+/// MPI counts in an int, so a message travels in parts. The last is shorter than this.
+constexpr int kLongestPart = 1 << 24;
 
 }  // namespace
 
 Ranks::Ranks(MPI_Comm communicator, Split how) : communicator_(communicator) {
   checked_thread_level();
   if (communicator == MPI_COMM_NULL) throw std::invalid_argument("the communicator is null");
-  // There a collective gathers from the other group, whose size is not this one's.
+  // There a rank's number names a process of the other group.
   int joins_two_groups = 0;
   check(MPI_Comm_test_inter(communicator, &joins_two_groups));
   if (joins_two_groups != 0)
@@ -91,32 +115,28 @@ void Ranks::on_allowed_threads(const Options& options, Summary& summary,
   summary.warnings.push_back(warning);
 }
 
-std::vector<std::string> Ranks::all_gather(std::string_view bytes) const {
-  checked_thread_level();
-  Envelope own{bytes.size()};
-  bytes.remove_prefix(bytes.copy(own.start.data(), own.start.size()));
-  std::vector<Envelope> envelopes(size);
-  check(MPI_Allgather(&own, sizeof own, MPI_BYTE, envelopes.data(), sizeof own, MPI_BYTE,
-                      communicator_));
-  std::vector<std::string> all;
-  std::vector<int> counts;
-  std::vector<int> places;
-  std::uint64_t total = 0;
-  for (const Envelope& envelope : envelopes) {
-    all.emplace_back(envelope.start.data(), std::min(envelope.size, envelope.start.size()));
-    places.push_back(static_cast<int>(total));
-    counts.push_back(static_cast<int>(envelope.size - all.back().size()));
-    total += envelope.size - all.back().size();
+void Ranks::send(std::size_t to, std::string_view bytes) const {
+  for (int count = kLongestPart; count == kLongestPart;) {
+    count = static_cast<int>(std::min<std::size_t>(bytes.size(), kLongestPart));
+    check(MPI_Send(bytes.data(), count, MPI_BYTE, static_cast<int>(to), 0,
+                   duplicate_of(communicator_)));
+    bytes.remove_prefix(static_cast<std::size_t>(count));
   }
-  if (total == 0) return all;
-  if (total > INT_MAX)
-    throw std::runtime_error("the ranks' sums exceed 2 GiB together: use fewer ranks");
-  std::string rest(total, '\0');
-  check(MPI_Allgatherv(bytes.data(), counts[rank], MPI_BYTE, rest.data(), counts.data(),
-                       places.data(), MPI_BYTE, communicator_));
-  for (std::size_t r = 0; r < size; ++r)
-    all[r].append(rest, static_cast<std::size_t>(places[r]), static_cast<std::size_t>(counts[r]));
-  return all;
+}
+
+std::string Ranks::receive(std::size_t from) const {
+  MPI_Comm own = duplicate_of(communicator_);
+  std::string bytes;
+  for (int count = kLongestPart; count == kLongestPart;) {
+    MPI_Status status{};
+    check(MPI_Probe(static_cast<int>(from), 0, own, &status));
+    check(MPI_Get_count(&status, MPI_BYTE, &count));
+    const std::size_t before = bytes.size();
+    bytes.resize(before + static_cast<std::size_t>(count));
+    check(
+        MPI_Recv(bytes.data() + before, count, MPI_BYTE, static_cast<int>(from), 0, own, &status));
+  }
+  return bytes;
 }
 
 }  // namespace riskmin::mpi

@@ -3,7 +3,7 @@
 BUILD_PACKAGES=(g++ cmake ninja-build libtbb-dev libeigen3-dev libboost-dev libhwy-dev
   librandom123-dev libfast-float-dev libfmt-dev libcli11-dev nlohmann-json3-dev
   zlib1g-dev libbz2-dev liblzma-dev libzstd-dev libutf8proc-dev)
-TEST_PACKAGES=(catch2 libbenchmark-dev git zstd python3 python3-venv python3-dev
+TEST_PACKAGES=(catch2 libbenchmark-dev libnlopt-cxx-dev git zstd python3 python3-venv python3-dev
   libopenmpi-dev openmpi-bin dpkg-dev file)
 
 as_root() {

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
+#include <utility>
 
 #include "lib/kernels/kernels.hpp"
 #include "lib/samples/labels.hpp"
@@ -61,13 +62,8 @@ class MatrixRows final : public RowSource {
   [[nodiscard]] RowShape shape() const override {
     std::size_t row_size = matrix_.columns;
     if (sparse() && !labels_.empty()) row_size = entries_ / labels_.size();
-    return {matrix_.columns,
-            row_size,
-            coder_.classes().size(),
-            !weights_.empty(),
-            !sparse() && matrix_.column_stride == 1,
-            !sparse(),
-            {!offsets_.empty(), !frequencies_.empty()}};
+    return {matrix_.columns,   row_size,  coder_.classes().size(),
+            !weights_.empty(), !sparse(), {!offsets_.empty(), !frequencies_.empty()}};
   }
 
   void load(SampleIds ids, std::uint64_t /*seed*/, Tile& tile) const override {
@@ -89,6 +85,8 @@ class MatrixRows final : public RowSource {
       tile.offsets[i] = offsets_[ids[i]];
     for (std::size_t i = 0; tile.extras.frequencies && i < ids.size(); ++i)
       tile.frequencies[i] = frequencies_[ids[i]];
+    tile.upcoming_values = tile.upcoming_indices = {};
+    if (are_consecutive(ids)) point_ahead(ids.back() + 1, ids.size(), tile);
     if (sparse()) {
       load_sparse(ids, tile);
     } else if (matrix_.separate_columns != nullptr) {
@@ -146,6 +144,21 @@ class MatrixRows final : public RowSource {
     if (!offsets_.empty() && !std::isfinite(offsets_[row_number(i)]))
       throw InputError("the offset is not finite");
     coder_.code({.number = labels_[i] + 0.0});
+  }
+
+  void point_ahead(std::size_t first, std::size_t count, Tile& tile) const {
+    const bool in_one_piece = matrix_.separate_columns == nullptr && matrix_.column_stride == 1 &&
+                              std::cmp_equal(matrix_.row_stride, matrix_.columns);
+    if (!sparse() && !in_one_piece) return;
+    const auto start = [&](std::size_t row) {
+      row = std::min(row, matrix_.rows);
+      return sparse() ? static_cast<std::size_t>(matrix_.starts[row]) : row * matrix_.columns;
+    };
+    const auto of = [begin = start(first), end = start(first + count)](const auto* entries) {
+      return upcoming(std::span(entries, end), begin, end);
+    };
+    tile.upcoming_values = matrix_.floats != nullptr ? of(matrix_.floats) : of(matrix_.values);
+    if (sparse()) tile.upcoming_indices = of(matrix_.indices);
   }
 
   void load_sparse(SampleIds ids, Tile& tile) const {
@@ -211,6 +224,9 @@ class MatrixRows final : public RowSource {
       return;
     }
     if constexpr (std::is_same_v<Scalar, float>) {
+      tile.has_floats = tile.takes_floats;
+      for (std::size_t i = 0; i < ids.size(); ++i) tile.floats[i] = row(i);
+      if (tile.has_floats) return;
       double* out = tile.own_dense(ids.size(), width);
       for (std::size_t i = 0; i < ids.size(); ++i) kernels::widen(row(i), width, out + (i * width));
     } else {

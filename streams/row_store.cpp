@@ -200,6 +200,7 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
   tile.ascending_below = tally_.ascending ? Tile::kAllColumns : 0;
   tile.may_repeat = !tally_.ascending;
   tile.ones = tile.sparse;
+  tile.upcoming_values = tile.upcoming_indices = {};
   bool lacks_values = false;
   std::bitset<kTileRows> copied;
   std::size_t used = 0;
@@ -225,6 +226,11 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
       tile.values[i + k] = ones ? nullptr : page.values.data() + start;
       if (tile.sparse) tile.indices[i + k] = page.indices.data() + start;
       tile.sizes[i + k] = page.starts[first + k + 1] - start;
+    }
+    if (run == ids.size()) {
+      const std::size_t end = page.starts[first + run];
+      tile.upcoming_values = upcoming<double>(page.values, end, end - page.starts[first]);
+      tile.upcoming_indices = upcoming<std::int32_t>(page.indices, end, end - page.starts[first]);
     }
     std::copy_n(&page.labels[first], run, &tile.labels[i]);
     if (weighted_) std::copy_n(&page.weights[first], run, &tile.weights[i]);

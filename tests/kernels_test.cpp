@@ -49,6 +49,23 @@ double worst(const Values& got, std::size_t terms,
   return error;
 }
 
+void check_floats(std::size_t n, std::size_t d) {
+  const Values drawn = normals(n * d, 0);
+  const std::vector<float> floats(drawn.begin(), drawn.end());
+  const Values doubles(floats.begin(), floats.end());
+  std::vector<const float*> narrow;
+  std::vector<const double*> wide;
+  for (std::size_t i = 0; i < n; ++i)
+    narrow.push_back(&floats[i * d]), wide.push_back(&doubles[i * d]);
+  Values ours = normals((2 * n) + d, 1);
+  Values same = ours;
+  kernels::dots_of_floats({narrow.data(), n, d}, drawn.data(), ours.data(), &ours[n]);
+  kernels::dots({wide.data(), n, d}, drawn.data(), same.data(), &same[n]);
+  kernels::accumulate_floats({narrow.data(), n, d}, drawn.data(), &ours[2 * n]);
+  kernels::accumulate({wide.data(), n, d}, drawn.data(), &same[2 * n]);
+  CHECK(ours == same);
+}
+
 void check_products(std::size_t n, std::size_t d) {
   CAPTURE(n, d);
   // Separate allocations, so that the sanitizers see a read past a row's end.
@@ -81,8 +98,7 @@ void check_products(std::size_t n, std::size_t d) {
   CHECK(worst(m2, n, [&](auto j, auto i) { return std::pow(a[i][j] - mean[j], 2); }) < bound);
 
   Values gram(d * d);
-  Values scaled(4 * n);
-  kernels::gram(rows, c.data(), scaled.data(), gram.data());
+  kernels::gram(rows, c.data(), gram.data());
   for (std::size_t e = 0; e < d * d; ++e)
     gram[e] = e % d > e / d ? gram[(e % d * d) + (e / d)] : gram[e];
   CHECK(worst(gram, n, [&](auto e, auto i) { return c[i] * a[i][e / d] * a[i][e % d]; }) < bound);
@@ -121,8 +137,11 @@ double ulps(double got, long double exact) {
 TEST_CASE("products match plain loops on every target and every remainder") {
   on_every_target([] {
     for (const std::size_t n : {1, 2, 5, 8, 39}) {
-      for (const std::size_t d : {1, 3, 4, 9, 16, 22, 37, 71}) check_products(n, d);
+      for (const std::size_t d : {1, 3, 4, 7, 9, 16, 22, 37, 71})
+        check_products(n, d), check_floats(n, d);
     }
+    check_products(3, 131);
+    check_products(131, 3);
   });
 }
 

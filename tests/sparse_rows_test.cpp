@@ -1,7 +1,6 @@
 // Sparse rows as a reader may leave them: in any order, with repeats, and without values.
 
 #include <algorithm>
-#include <barrier>
 #include <cmath>
 #include <map>
 #include <numeric>
@@ -12,6 +11,7 @@
 #include "riskmin/riskmin.hpp"
 #include "streams/row_store.hpp"
 #include "tests/support.hpp"
+#include "tests/thread_ranks.hpp"
 
 namespace sparse_rows {
 namespace {
@@ -173,36 +173,6 @@ struct Supplied {
   UsedColumns rows;
 };
 
-/// Runs `work(communicator)` on two threads that are each other's ranks.
-template <class Work>
-void on_two_ranks(const Work& work) {
-  struct Threads final : Transport {
-    std::barrier<>* barrier = nullptr;
-    std::vector<std::string>* board = nullptr;
-
-    [[nodiscard]] std::vector<std::string> all_gather(std::string_view bytes) const override {
-      (*board)[rank] = bytes;
-      barrier->arrive_and_wait();
-      std::vector<std::string> all = *board;
-      barrier->arrive_and_wait();
-      return all;
-    }
-  };
-  std::barrier<> barrier(2);
-  std::vector<std::string> board(2);
-  const auto run = [&](std::size_t rank) {
-    Threads transport;
-    transport.rank = rank;
-    transport.size = 2;
-    transport.barrier = &barrier;
-    transport.board = &board;
-    Communicator communicator(&transport);
-    work(communicator);
-  };
-  const std::jthread other(run, 1);
-  run(0);
-}
-
 }  // namespace
 
 TEST_CASE("rows in any order, with repeats or without values, give the model of tidy ones") {
@@ -278,7 +248,7 @@ TEST_CASE("shards agree on the field of every column, also after a resume") {
   const std::vector raw{raw_rows(300, 900, stride, false, 1), raw_rows(300, 900, stride, false, 2)};
   std::array<std::map<std::size_t, std::pair<std::int32_t, std::string>>, 2> whole;
   auto resumed = whole;
-  on_two_ranks([&](Communicator& ranks) {
+  testing::on_ranks(2, [&](Communicator& ranks) {
     const std::size_t rank = ranks.rank();
     const Paging paging{.finite = finite, .fields = names[rank]};
     PagedRows source(raw[rank], paging);

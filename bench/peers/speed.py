@@ -187,6 +187,22 @@ def fashion() -> None:
     race.against("fastest batch solver", dict(settings))
 
 
+def to_tolerance(path: Path) -> None:
+    """The default penalty, to a millionth of the start's gap. LIBLINEAR has no softmax."""
+    features, labels = matrix_of(text_of(path))
+    names, classes = np.unique(labels, return_inverse=True)
+    target = 1e-6 * np.log(len(names))
+    race = Race(f"{path.name}, softmax, to 1e-6", features, classes, 1 / len(classes), target)
+    # A tenth full or more, the peer is faster on an array.
+    if features.nnz > 0.1 * np.prod(features.shape):
+        race.features = features.toarray()
+    steps = (LogisticRegression(tol=0, max_iter=count) for count in (250, 1000, 4000))
+    race.against(
+        "fastest batch solver",
+        {"newton-cg": race.batch("newton-cg", (1e-5, 1e-6, 1e-7)), "lbfgs": steps},
+    )
+
+
 def growth(folder: Path) -> None:
     def sparse(features: int, entries: int) -> Callable[[], list[bytes]]:
         return lambda: generated(100_000, features, entries)
@@ -224,6 +240,8 @@ def main() -> None:
             ),
             "memory": in_memory,
             "fashion": fashion,
+            "softmax mnist": lambda: to_tolerance(options.data / "mnist_t10k.svm.gz"),
+            "softmax news": lambda: to_tolerance(options.data / "news20.bz2"),
             "growth": lambda: growth(folder),
         }
         for name, case in cases.items():

@@ -3,16 +3,22 @@
 #include <fmt/format.h>
 #include <oneapi/tbb/task_arena.h>
 
+#include <array>
 #include <ctime>
 
+#include "bench/throughput/matrices.hpp"
 #include "examples/models/activity_network.hpp"
+#include "riskmin/matrix.hpp"
 #include "riskmin/mpi.hpp"
 
 namespace {
 
+/// What this rank has sent and received.
 struct Traffic {
-  double collectives = 0;
-  double bytes = 0;  ///< That this rank sent.
+  double messages = 0;
+  double bytes = 0;
+
+  void add(int count) { ++messages, bytes += count; }
 } traffic;
 
 void print_row(std::string_view name, const std::function<riskmin::Summary(MPI_Comm)>& run) {
@@ -22,11 +28,28 @@ void print_row(std::string_view name, const std::function<riskmin::Summary(MPI_C
   MPI_Barrier(MPI_COMM_WORLD);
   traffic = {};
   const riskmin::Summary shared = run(MPI_COMM_WORLD);
+  std::array most{traffic.messages, traffic.bytes};
+  MPI_Allreduce(MPI_IN_PLACE, most.data(), most.size(), MPI_DOUBLE, MPI_MAX, MPI_COMM_WORLD);
   const auto iterations = static_cast<double>(shared.iterations);
   if (rank > 0) return;
   fmt::print("| {} | {:.2f} | {:.2f} | {} | {:.1f} | {:.0f} |\n", name, alone,
-             alone / shared.seconds, iterations, traffic.collectives / iterations,
-             traffic.bytes / iterations);
+             alone / shared.seconds, iterations, most[0] / iterations, most[1] / iterations);
+}
+
+/// Each rank has its part of the same rows, which touch few of the features.
+riskmin::Summary wide_shards(MPI_Comm ranks) {
+  static const bench::Sparse all =
+      bench::sparse_matrix(16'000, 1'000'000, 40, bench::Columns::zipf);
+  static const Eigen::VectorXd labels = bench::labels_for(all, 2);
+  int rank = 0;
+  int size = 0;
+  MPI_Comm_rank(ranks, &rank);
+  MPI_Comm_size(ranks, &size);
+  const Eigen::Index first = all.rows() * rank / size;
+  const Eigen::Index count = (all.rows() * (rank + 1) / size) - first;
+  const bench::Sparse own = all.middleRows(first, count);
+  return riskmin::mpi::fit({ranks, riskmin::mpi::Split::shards}, {},
+                           riskmin::rows(own, labels.segment(first, count)), {.tolerance = 1e-3});
 }
 
 double costly(riskmin::ConstVectorRef x, riskmin::Rng& rng, riskmin::VectorRef gradient) {
@@ -56,22 +79,22 @@ void print_table() {
   print_row("logistic, d 20, 40 million generated rows", [](MPI_Comm ranks) {
     return riskmin::mpi::fit(ranks, {}, riskmin::Synthetic{}.rows(), {.max_samples = 40'000'000});
   });
+  print_row("logistic, 16,000 rows of a million features, in shards", wide_shards);
 }
 
 }  // namespace
 
 // MPI's profiling interface lets these two stand in front of the real ones.
 // NOLINTBEGIN(readability-identifier-naming)
-int MPI_Allgather(const void* in, int count, MPI_Datatype type, void* out, int each,
-                  MPI_Datatype out_type, MPI_Comm ranks) {
-  traffic = {traffic.collectives + 1, traffic.bytes + count};
-  return PMPI_Allgather(in, count, type, out, each, out_type, ranks);
+int MPI_Send(const void* data, int count, MPI_Datatype type, int to, int tag, MPI_Comm ranks) {
+  traffic.add(count);
+  return PMPI_Send(data, count, type, to, tag, ranks);
 }
 
-int MPI_Allgatherv(const void* in, int count, MPI_Datatype type, void* out, const int* counts,
-                   const int* places, MPI_Datatype out_type, MPI_Comm ranks) {
-  traffic = {traffic.collectives + 1, traffic.bytes + count};
-  return PMPI_Allgatherv(in, count, type, out, counts, places, out_type, ranks);
+int MPI_Recv(void* data, int count, MPI_Datatype type, int from, int tag, MPI_Comm ranks,
+             MPI_Status* status) {
+  traffic.add(count);
+  return PMPI_Recv(data, count, type, from, tag, ranks, status);
 }
 // NOLINTEND(readability-identifier-naming)
 
@@ -82,8 +105,8 @@ int main() {
   MPI_Comm_rank(MPI_COMM_WORLD, &rank);
   if (rank == 0) {
     std::puts(
-        "| Run | Seconds on 1 rank | Speed-up | Iterations | Collectives an iteration | Bytes an "
-        "iteration, from each rank |\n|---|---|---|---|---|---|");
+        "| Run | Seconds on 1 rank | Speed-up | Iterations | Messages an iteration | Bytes an "
+        "iteration, to and from the busiest rank |\n|---|---|---|---|---|---|");
   }
   try {
     tbb::task_arena(1).execute(print_table);

@@ -21,6 +21,8 @@ struct Work {
   std::uint64_t bytes = 0;
 };
 
+double seconds_of(const std::function<void()>& work);
+
 /// Times `ours`, and the baseline in turns with it. The counter `ratio` is the median of the
 /// baseline's time over ours, so a machine whose speed drifts does not bend it.
 void compare(benchmark::State& state, const Work& work);
@@ -44,8 +46,20 @@ class Pass {
   riskmin::detail::Moments moments_;
 };
 
+/// Of a user's own choosing.
+struct Shape {
+  std::ptrdiff_t rows;
+  std::ptrdiff_t features;
+  std::ptrdiff_t row_size;
+  std::ptrdiff_t classes;
+};
+
 void add_passes();
-void add_own_passes(std::size_t features, double density);
+void add_own_passes(const Shape& shape);
+void add_fit(const Shape& shape);
+void add_oversubscribed();
+void add_frozen_samples();
+void add_network();
 void add_runs();
 void add_learner();
 void add_serial_shares();

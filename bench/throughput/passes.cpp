@@ -5,39 +5,31 @@
 #include <oneapi/tbb/parallel_for.h>
 #include <oneapi/tbb/parallel_reduce.h>
 
-#include <Eigen/SparseCore>
 #include <algorithm>
 
 #include "bench/throughput/compare.hpp"
+#include "bench/throughput/matrices.hpp"
 #include "riskmin/matrix.hpp"
 
 namespace bench {
 namespace {
 
-using Eigen::Index;
 using Eigen::VectorXd;
-using Sparse = Eigen::SparseMatrix<double, Eigen::RowMajor>;
 constexpr Index kDenseBytes = Index{1} << 29U;  // Far beyond any cache.
 constexpr Index kNonZeros = 32'000'000;
 
-VectorXd labels_of(Index rows, std::uint64_t classes) {
-  riskmin::Rng rng(1, 0);
-  VectorXd labels(rows);
-  for (double& label : labels) label = static_cast<double>(rng() % classes);
-  return labels;
+riskmin::Loss loss_for(Index classes) {
+  return classes > 2 ? riskmin::Loss::softmax : riskmin::Loss::logistic;
 }
 
 /// Against a plain read of the features.
 template <class Scalar>
-void dense_pass(benchmark::State& state, Index width, std::uint64_t classes) {
+void dense_pass(benchmark::State& state, Index width, Index classes) {
   const Index rows = std::max<Index>(2, kDenseBytes / Index{sizeof(Scalar)} / width);
-  Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor> features(rows, width);
+  Dense<Scalar> features = dense_matrix<Scalar>(rows, width);
   const std::span entries(features.data(), static_cast<std::size_t>(features.size()));
-  riskmin::Rng rng(0, 0);
-  for (Scalar& entry : entries) entry = static_cast<Scalar>(rng() % 2001) / 1000 - 1;
-  const VectorXd labels = labels_of(rows, classes);
-  Pass pass(riskmin::rows(features, labels), static_cast<std::uint64_t>(rows),
-            classes > 2 ? riskmin::Loss::softmax : riskmin::Loss::logistic);
+  const VectorXd labels = labels_for(features, classes);
+  Pass pass(riskmin::rows(features, labels), static_cast<std::uint64_t>(rows), loss_for(classes));
   const auto part = [&](const tbb::blocked_range<Index>& r, Scalar sum) {
     using Map = Eigen::Map<Eigen::Vector<Scalar, Eigen::Dynamic>>;
     return sum + Map(features.data() + r.begin(), r.end() - r.begin()).sum();
@@ -49,28 +41,11 @@ void dense_pass(benchmark::State& state, Index width, std::uint64_t classes) {
   compare(state, {std::ref(pass), read, static_cast<std::uint64_t>(rows), entries.size_bytes()});
 }
 
-/// Columns are uniform, which is the hardest case for the caches.
-Sparse sparse_matrix(Index rows, Index width, Index row_size) {
-  Sparse features(rows, width);
-  features.reserve(rows * row_size);
-  riskmin::Rng rng(0, 0);
-  const Index stretch = width / row_size;
-  for (Index i = 0; i < rows; ++i) {
-    features.startVec(i);
-    for (Index k = 0; k < row_size; ++k) {
-      const auto bits = static_cast<Index>(rng() >> 1U);
-      features.insertBack(i, (k * stretch) + (bits % stretch)) = static_cast<double>(bits) * 1e-19;
-    }
-  }
-  features.finalize();
-  return features;
-}
-
 /// Against Eigen's A x and then A' c, with a block of rows and a sum for each thread.
-void sparse_pass(benchmark::State& state, Index width, Index row_size, Index non_zeros) {
-  const Index rows = std::max<Index>(2, non_zeros / row_size);
-  const Sparse features = sparse_matrix(rows, width, row_size);
-  const VectorXd labels = labels_of(rows, 2);
+void sparse_pass(benchmark::State& state, Index width, Index row_size, Columns kind) {
+  const Index rows = std::max<Index>(2, kNonZeros / row_size);
+  const Sparse features = sparse_matrix(rows, width, row_size, kind);
+  const VectorXd labels = labels_for(features, 2);
   Pass pass(riskmin::rows(features, labels), static_cast<std::uint64_t>(rows));
   const auto threads = static_cast<Index>(
       tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
@@ -92,14 +67,16 @@ void sparse_pass(benchmark::State& state, Index width, Index row_size, Index non
 }
 
 template <class Scalar>
-void add_dense(std::string_view kind, Index width, std::uint64_t classes = 2) {
+void add_dense(std::string_view kind, Index width, Index classes = 2) {
   add(fmt::format("{}/{}", kind, width),
       [=](benchmark::State& state) { dense_pass<Scalar>(state, width, classes); });
 }
 
-void add_sparse(Index width, Index row_size, Index non_zeros = kNonZeros) {
-  add(fmt::format("sparse/{}/{}/{}", width, row_size, non_zeros),
-      [=](benchmark::State& state) { sparse_pass(state, width, row_size, non_zeros); });
+void add_sparse(Index width, Index row_size) {
+  for (const Columns kind : {Columns::zipf, Columns::uniform}) {
+    add(fmt::format("sparse_{}/{}/{}", kind == Columns::zipf ? "zipf" : "uniform", width, row_size),
+        [=](benchmark::State& state) { sparse_pass(state, width, row_size, kind); });
+  }
 }
 
 }  // namespace
@@ -112,14 +89,10 @@ void add_passes() {
   add_sparse(1'000'000, 40);
 }
 
-void add_own_passes(std::size_t features, double density) {
-  const auto width = static_cast<Index>(features);
-  if (density < 1) {
-    add_sparse(width, std::max<Index>(1, std::lround(density * static_cast<double>(width))));
-    return;
-  }
-  add_dense<double>("dense", width);
-  add_dense<float>("dense_float32", width);
+void add_own_passes(const Shape& shape) {
+  if (shape.row_size < shape.features) return add_sparse(shape.features, shape.row_size);
+  add_dense<double>("dense", shape.features, shape.classes);
+  add_dense<float>("dense_float32", shape.features, shape.classes);
 }
 
 }  // namespace bench

@@ -14,7 +14,9 @@
 #include <thread>
 
 #include "bench/throughput/compare.hpp"
+#include "bench/throughput/matrices.hpp"
 #include "lib/samples/descriptor.hpp"
+#include "riskmin/matrix.hpp"
 #include "riskmin/read.hpp"
 #include "riskmin/synthetic.hpp"
 
@@ -29,18 +31,22 @@ void sample_stack(int /*signal*/) {
   ::backtrace(stacks.emplace_back().data(), std::tuple_size_v<Stack>);
 }
 
-double percent_within(std::string_view function) {
+double percent_within(std::initializer_list<std::string_view> functions) {
   const auto is_it = [&](void* address) {
     Dl_info info{};
     return ::dladdr(address, &info) != 0 && info.dli_sname != nullptr &&
-           std::string_view(info.dli_sname).find(function) != std::string_view::npos;
+           std::ranges::any_of(functions, [&](std::string_view function) {
+             return std::string_view(info.dli_sname).find(function) != std::string_view::npos;
+           });
   };
   const auto count = std::ranges::count_if(
       stacks, [&](const Stack& stack) { return std::ranges::any_of(stack, is_it); });
   return 100 * static_cast<double>(count) / static_cast<double>(stacks.size());
 }
 
-void measure(benchmark::State& state, std::uint64_t rows, const std::function<void()>& run) {
+/// `shared` names more functions that would use all threads if there were several.
+void measure(benchmark::State& state, std::uint64_t rows, const std::function<void()>& run,
+             std::string_view shared = "run_parallel") {
   stacks.reserve(200'000);
   sample_stack(0);  // The first backtrace loads a library, which a handler must not.
   stacks.clear();
@@ -56,14 +62,23 @@ void measure(benchmark::State& state, std::uint64_t rows, const std::function<vo
   compare(state, {.ours = [&] { tbb::task_arena(1).execute(run); }, .items = rows});
   ::timer_delete(timer);
   state.counters["serial_percent"] =
-      100 - percent_within("run_parallel") - percent_within("parse_stretch");
-  state.counters["reading_percent"] = percent_within("next_stretch");
+      100 - percent_within({"run_parallel", "parse_stretch", "for_each_task", shared});
+  state.counters["reading_percent"] = percent_within({"next_stretch"});
 }
 
 void from_generator(benchmark::State& state) {
   constexpr std::uint64_t kRows = 10'000'000;
   measure(state, kRows,
           [=] { riskmin::fit({}, riskmin::Synthetic{}.rows(), {.max_samples = kRows}); });
+}
+
+void from_wide_rows(benchmark::State& state) {
+  constexpr Index kRows = 200'000;
+  const Sparse features = sparse_matrix(kRows, 1'000'000, 40, Columns::zipf);
+  const Eigen::VectorXd labels = labels_for(features, 2);
+  // These rows make a single leaf, which the model itself shares out.
+  measure(
+      state, kRows, [&] { riskmin::fit({}, riskmin::rows(features, labels)); }, "detail6Linear");
 }
 
 void from_pipe(benchmark::State& state) {
@@ -96,6 +111,7 @@ void from_pipe(benchmark::State& state) {
 
 void add_serial_shares() {
   add("serial_share/generator", from_generator, 5);
+  add("serial_share/wide", from_wide_rows, 1);
   add("serial_share/pipe", from_pipe, 3);
 }
 

@@ -3,10 +3,10 @@
 // The same run on every rank of a communicator. Link riskmin::mpi.
 //
 // All ranks make the same call with the same options, and get the same result. The caller
-// initializes MPI; riskmin uses collectives alone, on the calling thread. Below MPI_THREAD_FUNNELED
-// the whole run stays on that thread, with a warning. Whatever ends the run on one rank ends it on
-// all. An exception passes through on its own rank, and the others throw one that names that rank
-// and the cause.
+// initializes MPI; riskmin uses a duplicate of the communicator, on the calling thread. Below
+// MPI_THREAD_FUNNELED the whole run stays on that thread, with a warning. Whatever ends the run on
+// one rank ends it on all. An exception passes through on its own rank, and the others throw one
+// that names that rank and the cause.
 
 #include <mpi.h>
 
@@ -50,7 +50,8 @@ class Ranks final : private detail::Transport {
  private:
   static void on_allowed_threads(const Options& options, Summary& summary,
                                  const std::function<void()>& work);
-  [[nodiscard]] std::vector<std::string> all_gather(std::string_view bytes) const override;
+  void send(std::size_t to, std::string_view bytes) const override;
+  [[nodiscard]] std::string receive(std::size_t from) const override;
 
   MPI_Comm communicator_;
 };

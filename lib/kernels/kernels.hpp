@@ -7,28 +7,62 @@
 #include <cstdint>
 #include <span>
 
+#include "lib/samples/prefetch.hpp"
+
 namespace riskmin::detail::kernels {
 
-struct DenseRows {
-  const double* const* rows;
+template <class Scalar>
+struct RowsOf {
+  const Scalar* const* rows;
   std::size_t count;
   std::size_t width;
+  Upcoming upcoming{};  ///< Products with vectors and with outputs fetch this while they work.
 };
+using DenseRows = RowsOf<double>;
+/// They are widened as they are loaded, and give the bits that the same rows of doubles do.
+using FloatRows = RowsOf<float>;
 
 /// out[i] = row i . x and, unless null, squares[i] = |row i|^2.
 void dots(DenseRows rows, const double* x, double* out, double* squares);
+void dots_of_floats(FloatRows rows, const double* x, double* out, double* squares);
 
 /// sum += factors[i] * row i, over all rows.
 void accumulate(DenseRows rows, const double* factors, double* sum);
+void accumulate_floats(FloatRows rows, const double* factors, double* sum);
 
 /// Each column's mean and sum of squared deviations, in two passes.
 void column_moments(DenseRows rows, double* mean, double* m2);
 
 /// Row-major `sum` += factors[i] * row i * row i', in the lower triangle. Entries a little above
-/// the diagonal are changed too. `scaled` is scratch for 4 * count values.
-void gram(DenseRows rows, const double* factors, double* scaled, double* sum);
+/// the diagonal are changed too.
+void gram(DenseRows rows, const double* factors, double* sum);
 
-/// out[i * outputs + k] = row i . column k of the row-major x. `outputs` is at least 2.
+/// A matrix whose entry (i, j) is data[i * row_stride + j * column_stride].
+struct Strided {
+  const double* data;
+  std::size_t row_stride;
+  std::size_t column_stride;
+};
+
+/// The entries of a result that are wanted. Some beside a triangle are changed too.
+enum class Part { all, lower, upper };
+
+/// out += factor * left * right. The rows of `right` and `out` are contiguous.
+struct MatrixProduct {
+  std::size_t rows;
+  std::size_t terms;
+  std::size_t columns;
+  Strided left;
+  const double* right;
+  std::size_t right_stride;
+  double* out;
+  std::size_t out_stride;
+  double factor = 1;
+  Part part = Part::all;
+};
+void add_product(const MatrixProduct& product);
+
+/// out[i * outputs + k] = row i . column k of the row-major x.
 void multiply(DenseRows rows, const double* x, std::size_t outputs, double* out);
 
 /// sum[j * outputs + k] += row i [j] * factors[i * outputs + k], over all rows.

@@ -189,7 +189,11 @@ void FunctionModel::moments(Span x, Form outer, const Leaf& leaf, Moments& out) 
     out.merge(values, s.along, std::reduce(s.spare.begin(), s.spare.end()));
     if (outer == Form::none) return;
     s.per_row.fill(1);
-    add_outer(s.tile, layout(), s.per_row.data(), outer, s.filled_in, out.outer.data());
+    if (outer == Form::full) {
+      add_outer(s.tile, layout(), s.per_row.data(), s.filled_in, out.outer.data());
+    } else {
+      add_rows(squared_entries(s.tile, s.expanded), layout(), s.per_row.data(), out.outer.data());
+    }
   });
 }
 

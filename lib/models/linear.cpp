@@ -1,17 +1,23 @@
 #include "lib/models/linear.hpp"
 
+#include <oneapi/tbb/global_control.h>
+#include <oneapi/tbb/task_arena.h>
+
 #include <algorithm>
 #include <cmath>
 #include <functional>
 #include <numeric>
 #include <utility>
 
-#include "lib/models/tile_algebra.hpp"
+#include "lib/models/linear_sums.hpp"
 
 namespace riskmin::detail {
 namespace {
 
 constexpr std::size_t kMostPreparedBytes = std::size_t{24} << 20U;
+constexpr std::size_t kLongSum = std::size_t{1} << 15U;
+/// Sorting rows into stripes about doubles their cost.
+constexpr std::size_t kFewestThreadsForLeaf = 3;
 
 double dot(const double* a, const double* b, std::size_t size) {
   return size == 1 ? *a * *b : std::transform_reduce(a, a + size, b, 0.0);
@@ -40,7 +46,16 @@ void Linear::refresh() {
   // Taller tiles let x and the sum take turns in the cache less often.
   const bool scattered = shape_.columns > 16 * (shape_.row_size + 64);
   tile_rows_ = scattered ? kTileRows
-                         : std::max<std::size_t>(tile_rows_for(shape_.row_size), softmax_ ? 32 : 1);
+                         : std::max<std::size_t>(tile_rows_for(shape_.row_size), softmax_ ? 64 : 1);
+  has_long_sum_ = scattered && !shape_.dense && layout_.size() > kLongSum;
+}
+
+std::size_t Linear::threads_for(const Leaf& leaf) const {
+  if (!has_long_sum_ || leaf.batch.size() < kFewestThreadsForLeaf * tile_rows_) return 1;
+  const std::size_t all =
+      std::min(static_cast<std::size_t>(tbb::this_task_arena::max_concurrency()),
+               tbb::global_control::active_value(tbb::global_control::max_allowed_parallelism));
+  return all >= kFewestThreadsForLeaf * leaf.leaves ? all / leaf.leaves : 1;
 }
 
 std::uint64_t Linear::grain() const {
@@ -49,9 +64,11 @@ std::uint64_t Linear::grain() const {
   return std::max<std::uint64_t>(8 * tile_rows_, entries / (shape_.row_size + 8));
 }
 
-void Linear::load(SampleIds ids, const Leaf& leaf, bool keeps_order) const {
+void Linear::load(SampleIds ids, const Leaf& leaf, Use use) const {
   if (prepared_.size() > 0) return prepared_.load(ids, leaf.scratch.tile);
-  leaf.scratch.tile.keeps_order = keeps_order;
+  leaf.scratch.tile.keeps_order = use == Use::copies;
+  leaf.scratch.tile.takes_floats = use == Use::products && !softmax_ && shifts_.empty();
+  leaf.scratch.tile.has_floats = false;
   rows_.load(ids, leaf.seed, leaf.scratch.tile);
   leaf.scratch.tile.merge_repeats();
   if (!shifts_.empty()) subtract_shifts(shifts_, leaf.scratch.tile, leaf.scratch.filled_in);
@@ -60,7 +77,7 @@ void Linear::load(SampleIds ids, const Leaf& leaf, bool keeps_order) const {
 void Linear::copy_rows(const Leaf& leaf, RowList& out) const {
   out.clear();
   leaf.for_each_tile(tile_rows_, [&](std::uint64_t, SampleIds ids) {
-    load(ids, leaf, true);
+    load(ids, leaf, Use::copies);
     out.add(leaf.scratch.tile);
   });
   // Now, while the source still has them.
@@ -104,55 +121,76 @@ void Linear::apply_loss(Scratch& s, bool stiffened) const {
   if (stiffened) loss_->stiffen(tile);
 }
 
-void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
-  Scratch& s = leaf.scratch;
+struct Linear::TileMoments {
+  Welford value;
+  Welford value_by_squares;
+  double squares = 0;  ///< Of the gradients' lengths, weighted.
+  double repeated_squares = 0;
+  double smoothing_excess = 0;
+  double near_kink = 0;
+};
+
+Linear::TileMoments Linear::moments_of_tile(Span x, Scratch& s) const {
   const Tile& tile = s.tile;
   const std::size_t outputs = layout_.outputs;
-  out.reset(layout_.size(), outer);
-  double squares = 0;
-  // A long x and a long sum would push each other out of the cache, so each gets its own sweep.
-  const bool two_sweeps = far_apart(layout_) && leaf.batch.size() * outputs <= 4 * layout_.size();
-  s.spare.clear();
-  for_each_loaded(leaf, outer, [&](std::uint64_t) {
-    margins_of(tile, layout_, x.data(), s.margins.data(), s.per_row.data());
-    apply_loss(s);
-    out.value.add(Span(s.values).first(tile.count), tile.weights_or_null());
-    if (tile.weighted) {
-      for (std::size_t i = 0; i < tile.count; ++i) s.along[i] = tile.weights[i] * tile.weights[i];
-      out.value_by_squares.add(Span(s.values).first(tile.count), s.along.data());
-      for (std::size_t i = 0; tile.extras.frequencies && i < tile.count; ++i)
-        out.repeated_squares += s.along[i] / tile.frequencies[i];
-    }
-    double* slopes = s.slopes.data();
+  margins_of(tile, layout_, x.data(), s.margins.data(), s.per_row.data());
+  apply_loss(s);
+  TileMoments out;
+  out.value.add(Span(s.values).first(tile.count), tile.weights_or_null());
+  if (tile.weighted) {
+    for (std::size_t i = 0; i < tile.count; ++i) s.along[i] = tile.weights[i] * tile.weights[i];
+    out.value_by_squares.add(Span(s.values).first(tile.count), s.along.data());
+    for (std::size_t i = 0; tile.extras.frequencies && i < tile.count; ++i)
+      out.repeated_squares += s.along[i] / tile.frequencies[i];
+  }
+  double* slopes = s.slopes.data();
+  if (outputs == 1) {
+    for (std::size_t i = 0; i < tile.count; ++i) s.per_row[i] *= slopes[i] * slopes[i];
+  } else {
     for (std::size_t i = 0; i < tile.count; ++i)
       s.per_row[i] *= dot(slopes + (i * outputs), slopes + (i * outputs), outputs);
-    for (std::size_t i = 0; tile.weighted && i < tile.count; ++i) {
-      s.per_row[i] *= tile.weights[i];
-      for (std::size_t k = 0; k < outputs; ++k) slopes[(i * outputs) + k] *= tile.weights[i];
-    }
-    squares += std::reduce(s.per_row.data(), s.per_row.data() + tile.count);
-    if (two_sweeps) {
-      s.spare.insert(s.spare.end(), slopes, slopes + (tile.count * outputs));
-    } else {
-      add_rows(tile, layout_, slopes, out.gradient.data());
-    }
-    if (outer != Form::none) add_gradient_outer(s, outer, out.outer.data());
-    for (std::size_t i = 0; smoothing_ > 0 && i < tile.count; ++i) {
-      out.smoothing_excess += tile.weight(i) * s.smoothing_excess[i];
-      out.near_kink += tile.weight(i) * s.near_kink[i];
-    }
-  });
-  if (two_sweeps) {
-    for_each_loaded(leaf, outer, [&](std::uint64_t position) {
-      add_rows(tile, layout_, &s.spare[(position - leaf.batch.begin) * outputs],
-               out.gradient.data());
-    });
   }
+  for (std::size_t i = 0; tile.weighted && i < tile.count; ++i) {
+    s.per_row[i] *= tile.weights[i];
+    for (std::size_t k = 0; k < outputs; ++k) slopes[(i * outputs) + k] *= tile.weights[i];
+  }
+  out.squares = std::reduce(s.per_row.data(), s.per_row.data() + tile.count);
+  for (std::size_t i = 0; smoothing_ > 0 && i < tile.count; ++i) {
+    out.smoothing_excess += tile.weight(i) * s.smoothing_excess[i];
+    out.near_kink += tile.weight(i) * s.near_kink[i];
+  }
+  return out;
+}
+
+void Linear::moments(Span x, Form outer, const Leaf& leaf, Moments& out) const {
+  out.reset(layout_.size(), outer);
+  double squares = 0;
+  const auto work = [&](Scratch& s, std::uint64_t, const auto& add) {
+    const TileMoments of_tile = moments_of_tile(x, s);
+    add(kOfRows, s.tile, s.slopes.data());
+    if (outer == Form::diagonal)
+      add(kOfSquares, squared_entries(s.tile, s.expanded), squared_slopes(s));
+    if (outer == Form::full) add_gradient_outer(s, out.outer.data());
+    return of_tile;
+  };
+  const auto fold = [&](const TileMoments& of_tile) {
+    out.value.merge(of_tile.value);
+    out.value_by_squares.merge(of_tile.value_by_squares);
+    squares += of_tile.squares;
+    out.repeated_squares += of_tile.repeated_squares;
+    out.smoothing_excess += of_tile.smoothing_excess;
+    out.near_kink += of_tile.near_kink;
+  };
+  add_up(leaf, outer, work, fold,
+         {out.gradient.data(), outer == Form::diagonal ? out.outer.data() : nullptr});
   const double weight = out.value.weight;
   if (weight == 0) return;
-  for (double& g : out.gradient) g *= 1 / weight;
-  const double* mean = out.gradient.data();
-  out.gradient_m2 = squares - (weight * dot(mean, mean, layout_.size()));
+  const double of_mean = sum_of_pieces(layout_.size(), [&](std::size_t first, std::size_t count) {
+    const std::span mean(out.gradient.data() + first, count);
+    for (double& g : mean) g *= 1 / weight;
+    return dot(mean.data(), mean.data(), count);
+  });
+  out.gradient_m2 = squares - (weight * of_mean);
   // The difference has lost its digits if the mean dwarfs the spread.
   if (out.gradient_m2 < 1e-4 * squares) out.gradient_m2 = two_pass_m2(x, leaf, out);
 }
@@ -166,7 +204,7 @@ double Linear::two_pass_m2(Span x, const Leaf& leaf, const Moments& moments) con
   present.assign(layout_.inputs, 0.0);
   double weight = 0;
   double m2 = 0;
-  for_each_loaded(leaf, Form::none, [&](std::uint64_t) {
+  for_each_loaded(leaf, Use::entries, [&](std::uint64_t) {
     margins_of(s.tile, layout_, x.data(), s.margins.data(), nullptr);
     apply_loss(s);
     for (std::size_t i = 0; i < s.tile.count; ++i) {
@@ -208,7 +246,7 @@ void Linear::margins_on_line(const Line& line, std::uint64_t position, SampleIds
     s.tile.count = count;
     s.tile.weighted = weighted_;
   } else {
-    load(ids, leaf);
+    load(ids, leaf, Use::products);
     margins_of(s.tile, layout_, line.x.data(), s.margins.data(), nullptr);
     margins_of(s.tile, layout_, line.direction.data(), s.along.data(), nullptr);
     for (std::size_t i = 0; s.tile.extras.offsets && i < count; ++i)

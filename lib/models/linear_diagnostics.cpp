@@ -104,7 +104,7 @@ void Linear::ranges(const Leaf& leaf, ColumnRanges& out) const {
   const Tile& tile = leaf.scratch.tile;
   out.outcomes.assign(std::max<std::size_t>(2, layout_.outputs),
                       {0, std::vector<ValueRange>(shape_.columns)});
-  for_each_loaded(leaf, Form::none, [&](std::uint64_t) {
+  for_each_loaded(leaf, Use::entries, [&](std::uint64_t) {
     for (std::size_t i = 0; i < tile.count; ++i) {
       if (tile.weight(i) == 0) continue;
       const auto add_to = [&](std::size_t number) {

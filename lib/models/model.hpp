@@ -9,6 +9,7 @@
 
 #include "lib/models/column_ranges.hpp"
 #include "lib/models/held_out_rows.hpp"
+#include "lib/models/influential_rows.hpp"
 #include "lib/models/layout.hpp"
 #include "lib/models/losses/loss.hpp"
 #include "lib/models/moments.hpp"
@@ -42,6 +43,7 @@ struct Leaf {
   std::uint64_t seed;
   const Interrupt& interrupt;
   Scratch& scratch;
+  std::uint64_t leaves = 1;  ///< About how many its pass has.
 
   /// Calls `work(position, ids)` for each `rows` samples in turn.
   template <class Work>
@@ -52,23 +54,6 @@ struct Leaf {
       batch.order.map(at, ids);
       work(at, SampleIds(ids));
     }
-  }
-
-  /// The same with a quarter of each tile from each quarter of the leaf. The processor then follows
-  /// four streams of memory, and has their next rows on the way while it computes.
-  template <class Work>
-  void for_each_tile_of_four(std::size_t rows, const Work& work) const {
-    const std::uint64_t quarter = batch.size() / 4;
-    for (std::uint64_t done = 0; done < quarter; done += rows / 4) {
-      interrupt.check();
-      const std::size_t part = std::min<std::uint64_t>(rows / 4, quarter - done);
-      for (std::size_t k = 0; k < 4; ++k)
-        batch.order.map(batch.begin + (k * quarter) + done,
-                        std::span(scratch.ids).subspan(k * part, part));
-      work(batch.begin + (4 * done), SampleIds(scratch.ids).first(4 * part));
-    }
-    Leaf{batch.part(batch.begin + (4 * quarter), batch.end), seed, interrupt, scratch}
-        .for_each_tile(rows, work);
   }
 };
 
@@ -93,6 +78,10 @@ class ConvexModel {
                        WeightedSum& out) const = 0;
   /// Times the line's direction, which may change while the line stays `seen`.
   virtual void hessian_product(const Line& line, const Leaf& leaf, WeightedSum& out) const = 0;
+  /// Draws each row for each output with the chance c * sum of a[j]^2 * chances[j], where c is its
+  /// weighted curvature. With one over the Hessian's diagonal, that is roughly its leverage.
+  virtual void influential_rows(Span x, Span chances, const Leaf& leaf,
+                                InfluentialRows& out) const = 0;
   /// Whether the loss has a kink, which `smooth` rounds off over a width in the label's units.
   [[nodiscard]] virtual bool has_kink() const = 0;
   virtual void smooth(double width) = 0;

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "lib/samples/pieces.hpp"
 #include "riskmin/summary.hpp"
 
 namespace riskmin::detail {
@@ -35,6 +36,19 @@ Welford two_pass(std::span<const double> v, const Weight& w) {
   return block;
 }
 
+void set_to_zeros(std::vector<double>& sum, std::size_t size) {
+  sum.resize(size);
+  for_pieces(size, [&](std::size_t first, std::size_t count) {
+    std::fill_n(sum.data() + first, count, 0.0);
+  });
+}
+
+void add_to(std::vector<double>& sum, const std::vector<double>& other) {
+  for_pieces(sum.size(), [&](std::size_t first, std::size_t count) {
+    for (std::size_t j = first; j < first + count; ++j) sum[j] += other[j];
+  });
+}
+
 }  // namespace
 
 void Welford::add(std::span<const double> values, const double* weights) {
@@ -63,10 +77,10 @@ double Welford::standard_error() const {
 }
 
 void Moments::reset(std::size_t size, Form form) {
-  outer.assign(entries_of(form, size), 0.0);
+  set_to_zeros(outer, entries_of(form, size));
   smoothing_excess = near_kink = repeated_squares = 0;
   value = value_by_squares = {};
-  gradient.assign(size, 0.0);
+  set_to_zeros(gradient, size);
   gradient_m2 = 0;
 }
 
@@ -76,30 +90,44 @@ void Moments::merge(const Moments& other) {
   smoothing_excess += other.smoothing_excess;
   near_kink += other.near_kink;
   repeated_squares += other.repeated_squares;
-  for (std::size_t j = 0; j < outer.size(); ++j) outer[j] += other.outer[j];
+  add_to(outer, other.outer);
 }
 
 void Moments::merge(const Welford& values, std::span<const double> mean, double m2) {
   if (values.weight > 0) {
     const double share = values.weight / (value.weight + values.weight);
-    const double distance = sum_of(gradient.size(), [&](std::size_t j) {
-      const double delta = mean[j] - gradient[j];
-      gradient[j] += share * delta;
-      return delta * delta;
-    });
+    const auto move = [&](std::size_t first, std::size_t count) {
+      double* __restrict own = gradient.data() + first;
+      const double* __restrict other = mean.data() + first;
+      return sum_of(count, [=](std::size_t j) {
+        const double delta = other[j] - own[j];
+        own[j] += share * delta;
+        return delta * delta;
+      });
+    };
+    const double distance = sum_of_pieces(gradient.size(), move);
     gradient_m2 += value.weight > 0 ? m2 + (value.weight * share * distance) : m2;
   }
   value.merge(values);
 }
 
 bool Moments::finite() const {
+  // Zero times a number is zero only if that is finite.
+  const auto zeros = [&](std::size_t first, std::size_t count) {
+    return sum_of(count, [&](std::size_t j) { return 0 * gradient[first + j]; });
+  };
   return std::isfinite(value.mean) && std::isfinite(gradient_m2) &&
-         std::ranges::all_of(gradient, [](double g) { return std::isfinite(g); });
+         sum_of_pieces(gradient.size(), zeros) == 0;
+}
+
+void WeightedSum::reset(std::size_t size) {
+  weight = 0;
+  set_to_zeros(sum, size);
 }
 
 void WeightedSum::merge(const WeightedSum& other) {
   weight += other.weight;
-  for (std::size_t j = 0; j < sum.size(); ++j) sum[j] += other.sum[j];
+  add_to(sum, other.sum);
 }
 
 }  // namespace riskmin::detail

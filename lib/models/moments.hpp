@@ -90,10 +90,7 @@ struct WeightedSum {
   double weight = 0;
   std::vector<double> sum;
 
-  void reset(std::size_t size) {
-    weight = 0;
-    sum.assign(size, 0.0);
-  }
+  void reset(std::size_t size);
   void merge(const WeightedSum& other);
 };
 

@@ -60,15 +60,17 @@ struct RowList {
   }
 
   void add(const Tile& tile) {
-    for (std::size_t i = 0; i < tile.count; ++i) {
-      if (tile.sparse) {
-        add({tile.indices[i], tile.sizes[i]}, tile.ones ? nullptr : tile.values[i], tile.labels[i],
-            tile.weight(i));
-      } else {
-        add_dense({tile.values[i], tile.width}, tile.labels[i], tile.weight(i));
-      }
-      set_extras(tile.offset(i), tile.frequency(i));
+    for (std::size_t i = 0; i < tile.count; ++i) add(tile, i);
+  }
+
+  void add(const Tile& tile, std::size_t i) {
+    if (tile.sparse) {
+      add({tile.indices[i], tile.sizes[i]}, tile.ones ? nullptr : tile.values[i], tile.labels[i],
+          tile.weight(i));
+    } else {
+      add_dense({tile.values[i], tile.width}, tile.labels[i], tile.weight(i));
     }
+    set_extras(tile.offset(i), tile.frequency(i));
   }
 
   /// Keeps the entries that are not 0.

@@ -3,8 +3,9 @@
 // Products of a tile's rows, dense or sparse, with vectors in a `Layout`. A row counts as
 // (1, features) when the layout has an intercept.
 
+#include <span>
+
 #include "lib/models/layout.hpp"
-#include "lib/models/moments.hpp"
 #include "lib/samples/tile.hpp"
 
 namespace riskmin::detail {
@@ -18,11 +19,18 @@ void margins_of(const Tile& tile, const Layout& layout, const double* x, double*
 
 /// Adds each row times its `outputs` factors to `sum`.
 void add_rows(const Tile& tile, const Layout& layout, const double* factors, double* sum);
+/// The same for sparse rows, which reach each entry of the sum in their order.
+void add_scattered_rows(const Tile& tile, const Layout& layout, const double* factors, double* sum);
+/// The part of those two that concerns the intercepts.
+void add_to_intercepts(const Layout& layout, std::span<const double> factors, double* sum);
+
+/// The rows with each entry squared, which may be made in `spare`. They give diagonals.
+const Tile& squared_entries(const Tile& tile, Tile& spare);
 
 /// Adds each row's outer product with itself, times the row's one factor, to a matrix with a row
-/// for each input. The diagonal form takes `outputs` factors a row and has the layout of x.
-void add_outer(const Tile& tile, const Layout& layout, const double* factors, Form form,
-               Tile& spare, double* sum);
+/// for each input.
+void add_outer(const Tile& tile, const Layout& layout, const double* factors, Tile& spare,
+               double* sum);
 
 /// Makes `out` hold, for each row, the vector in the layout of x that `add_rows` would add.
 void expand_rows(const Tile& tile, const Layout& layout, const double* factors, Tile& out);

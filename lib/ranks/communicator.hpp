@@ -1,8 +1,10 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <exception>
 #include <functional>
+#include <iterator>
 #include <optional>
 #include <string>
 #include <type_traits>
@@ -35,20 +37,37 @@ class Communicator {
   /// From now on a stop on one rank is raised on all by the next exchange. Null ends that.
   void listen_to(Interrupt* interrupt) { interrupt_ = interrupt; }
 
-  /// Every rank's result. If `work` throws on any rank, this throws on all, a `Halt` as itself.
+  /// The ranks' results, joined by `merge(low, high)` up a tree that their number alone decides.
+  /// If `work` throws on any rank, this throws on all, a `Halt` as itself.
+  template <class Work, class Merge, class T = std::invoke_result_t<Work>>
+  T reduce(const Work& work, const Merge& merge) {
+    if (!several()) return work();
+    // The result so far stays as it is until it has to travel.
+    std::optional<T> own;
+    const auto read = [](std::string_view bytes) {
+      T result{};
+      Archive{bytes}(result);
+      return result;
+    };
+    const std::optional<std::string> all =
+        exchange({.work = [&] { own = work(); },
+                  .merge = [&](std::string_view high) { merge(*own, read(high)); },
+                  .bytes = [&] { return bytes_of(*own); }});
+    return all ? read(*all) : std::move(*own);
+  }
+
+  /// Every rank's result. What a rank receives grows with their number, so sums use `reduce`.
   template <class Work, class T = std::invoke_result_t<Work>>
   std::vector<T> gather(const Work& work) {
-    std::vector<T> results(size());
-    if (!several()) {
-      results.front() = work();
-      return results;
-    }
-    const std::vector<std::string> all = exchange([&] {
-      T own = work();
-      return bytes_of(own);
-    });
-    for (std::size_t r = 0; r < all.size(); ++r) Archive{std::string_view(all[r])}(results[r]);
-    return results;
+    return reduce(
+        [&] {
+          std::vector<T> own;
+          own.push_back(work());
+          return own;
+        },
+        [](std::vector<T>& low, std::vector<T> high) {
+          std::ranges::move(high, std::back_inserter(low));
+        });
   }
 
   bool any(bool holds);
@@ -59,7 +78,13 @@ class Communicator {
   void while_waiting(const KeepReading& keep, const std::function<void(const KeepReading&)>& work);
 
  private:
-  std::vector<std::string> exchange(const std::function<std::string()>& work);
+  struct Contribution {
+    std::function<void()> work;
+    std::function<void(std::string_view)> merge;
+    std::function<std::string()> bytes;
+  };
+  /// Returns the bytes of the whole result, except on the first rank, which has it already.
+  std::optional<std::string> exchange(const Contribution& own);
 
   const Transport* transport_;
   Interrupt* interrupt_ = nullptr;

@@ -111,10 +111,11 @@ class Estimator {
   }
   [[nodiscard]] std::uint64_t affordable_samples() const { return samples_for(calls_left()); }
 
-  /// Null unless the model is built in, which the next five need.
+  /// Null unless the model is built in, which the next six need.
   [[nodiscard]] ConvexModel* convex() const { return model_.convex(); }
   void hessian(const Batch& batch, Span x, Form form, bool stiffened, WeightedSum& out);
   void hessian_product(Line& line, WeightedSum& out);
+  std::vector<InfluentialRows> influential_rows(const Batch& batch, Span x, Span chances);
   /// These two only serve the report, and count as no evaluations. See `ConvexModel`.
   HeldOutRows held_out(const Batch& batch, Span x, Span inverse_hessian = {});
   ColumnRanges ranges(const Batch& batch);
@@ -156,8 +157,13 @@ class Estimator {
   /// `work(leaf, sum)` over a batch, on all ranks. A user's objective is called at `x`.
   template <class Sum, class Work>
   void reduce(const Batch& batch, Form form, Span x, Sum& out, const Work& work);
-  template <class T, class Work>
-  std::vector<T> gather(const Work& work);
+  /// As `Communicator::reduce`, and with the count of failed calls.
+  template <class Work, class Merge, class T = std::invoke_result_t<Work>>
+  T over_ranks(const Work& work, const Merge& merge);
+  /// `work(leaf, list)` for each `grain` samples of a batch. Every rank gets all lists.
+  template <class List, class Work>
+  void list_leaves(const Batch& batch, std::uint64_t grain, std::vector<List>& out,
+                   const Work& work);
   /// Row after row: the values at `points` and, if `gradients`, those too, of all ranks' calls.
   std::vector<double> shared_calls(Span points, const Batch& batch, bool gradients,
                                    SampleIds own_samples = {});

@@ -33,6 +33,11 @@ void transfer(Archive& archive, PartialSum<Sum>& partial) {
     archive(partial.sum.value_by_squares, partial.sum.outer, partial.sum.repeated_squares);
 }
 
+constexpr auto kMerge = [](auto& low, auto high) { low.merge(std::move(high)); };
+constexpr auto kAppend = [](auto& low, auto high) {
+  std::ranges::move(high, std::back_inserter(low));
+};
+
 template <class T>
 struct Counted {
   T result;
@@ -46,21 +51,21 @@ void transfer(Archive& archive, Counted<T>& counted) {
 
 }  // namespace
 
-template <class T, class Work>
-std::vector<T> Estimator::gather(const Work& work) {
+template <class Work, class Merge, class T>
+T Estimator::over_ranks(const Work& work, const Merge& merge) {
   const FunctionModel* function = model_.function();
-  std::vector<T> results;
-  auto all = communicator_->gather([&] {
-    interrupt_.check();
-    T result = work();
-    return Counted<T>{std::move(result), function != nullptr ? function->failed_calls() : 0};
-  });
-  failed_on_all_ranks_ = 0;
-  for (auto& [result, failed] : all) {
-    results.push_back(std::move(result));
-    failed_on_all_ranks_ += failed;
-  }
-  return results;
+  Counted<T> all = communicator_->reduce(
+      [&] {
+        interrupt_.check();
+        T result = work();
+        return Counted<T>{std::move(result), function != nullptr ? function->failed_calls() : 0};
+      },
+      [&](Counted<T>& low, Counted<T> high) {
+        merge(low.result, std::move(high.result));
+        low.failed_calls += high.failed_calls;
+      });
+  failed_on_all_ranks_ = all.failed_calls;
+  return std::move(all.result);
 }
 
 std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, bool gradients,
@@ -71,13 +76,14 @@ std::vector<double> Estimator::shared_calls(Span points, const Batch& batch, boo
                                        interrupt_, own_samples);
   };
   if (communicator_ == nullptr) return calls(batch, 0, count * batch.size());
-  const auto parts = gather<std::vector<double>>([&] {
+  const auto own_calls = [&] {
     if (shards_) return calls(own(batch), 0, count * own(batch).size());
     const auto bound = [&](std::size_t rank) {
       return count * batch.size() * rank / communicator_->size();
     };
     return calls(batch, bound(communicator_->rank()), bound(communicator_->rank() + 1));
-  });
+  };
+  const auto parts = over_ranks([&] { return std::vector(1, own_calls()); }, kAppend);
   // A shard's table has all points for some samples. Otherwise the parts follow each other.
   const std::size_t pieces = shards_ ? count : 1;
   std::vector<double> table;
@@ -114,25 +120,25 @@ void Estimator::reduce(const Batch& batch, Form form, Span x, Sum& out, const Wo
   } else if (communicator_ == nullptr) {
     reduction_.run(batch, leaf, out, work);
   } else if (shards_) {
-    auto parts = gather<PartialSum<Sum>>([&] { return sum_of(own(batch)); });
-    for (const auto& part : std::span(parts).subspan(1)) parts.front().merge(part);
-    out = std::move(parts.front().sum);
+    out = over_ranks([&] { return sum_of(own(batch)); }, kMerge).sum;
   } else if (function != nullptr && batch.size() < 4 * communicator_->size() * leaf &&
              batch.size() * (x.size() + 1) <= kMostShared) {
     // Too few leaves to go round, and a call may take minutes: the ranks share out the calls, and
     // each adds up all results.
     const std::vector<double> table = shared_calls(x, batch, true);
     const auto replay = function->replay(table, batch.begin);
-    gather<int>([&] {
-      reduction_.run(batch, leaf, out, work);
-      return 0;
-    });
+    over_ranks(
+        [&] {
+          reduction_.run(batch, leaf, out, work);
+          return 0;
+        },
+        [](int&, int) {});
   } else {
-    const SharedTree tree(*communicator_, batch, leaf);
-    out = tree.merged(gather<std::vector<PartialSum<Sum>>>([&] {
-                return tree.own_sums<PartialSum<Sum>>(communicator_->rank(), sum_of);
-              }))
-              .sum;
+    const SharedTree tree(communicator_->size(), batch, leaf);
+    const auto own_sums = [&] {
+      return tree.own_sums<PartialSum<Sum>>(communicator_->rank(), sum_of);
+    };
+    out = std::move(over_ranks(own_sums, kMerge).trees.at(0).sum.sum);
   }
 }
 
@@ -242,26 +248,43 @@ Welford Estimator::value(Line& line, double step) {
   return out;
 }
 
+template <class List, class Work>
+void Estimator::list_leaves(const Batch& batch, std::uint64_t grain, std::vector<List>& out,
+                            const Work& work) {
+  const auto list_own = [&] {
+    const Batch rows = own(batch);
+    out.resize((rows.size() + grain - 1) / grain);
+    reduction_.for_each_leaf(
+        rows, grain, [&](const Leaf& leaf, std::size_t number) { work(leaf, out[number]); });
+  };
+  if (communicator_ == nullptr) return list_own();
+  // An exchange also where each rank has all rows, so that all hear of a stop at the same batch.
+  std::vector<List> all = over_ranks(
+      [&] {
+        list_own();
+        return shards_ ? std::exchange(out, {}) : std::vector<List>();
+      },
+      kAppend);
+  if (shards_) out = std::move(all);
+}
+
 void Estimator::copy_rows(const Batch& batch, RowBlock& out) {
   const ConvexModel& model = *convex();
   const RowShape shape = model.rows().shape();
-  const std::uint64_t grain = 1 + (kEntriesOfRowList / (shape.row_size + 1));
-  const auto copy_own = [&] {
-    const Batch rows = own(batch);
-    out.lists.resize((rows.size() + grain - 1) / grain);
-    reduction_.for_each_leaf(rows, grain, [&](const Leaf& leaf, std::size_t number) {
-      model.copy_rows(leaf, out.lists[number]);
-    });
-  };
   out.columns = shape.columns;
   out.new_columns.clear();
-  if (communicator_ == nullptr) return copy_own();
-  // An exchange also where each rank has all rows, so that all hear of a stop at the same batch.
-  auto all = gather<std::vector<RowList>>([&] {
-    copy_own();
-    return shards_ ? std::exchange(out.lists, {}) : std::vector<RowList>();
+  list_leaves(batch, 1 + (kEntriesOfRowList / (shape.row_size + 1)), out.lists,
+              [&](const Leaf& leaf, RowList& rows) { model.copy_rows(leaf, rows); });
+}
+
+std::vector<InfluentialRows> Estimator::influential_rows(const Batch& batch, Span x, Span chances) {
+  charge(batch.size());
+  const ConvexModel& model = *convex();
+  std::vector<InfluentialRows> sample;
+  list_leaves(batch, grain(own(batch)), sample, [&](const Leaf& leaf, InfluentialRows& rows) {
+    model.influential_rows(x, chances, leaf, rows);
   });
-  for (auto& lists : all) std::ranges::move(lists, std::back_inserter(out.lists));
+  return sample;
 }
 
 }  // namespace riskmin::detail

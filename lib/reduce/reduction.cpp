@@ -1,10 +1,11 @@
 #include "lib/reduce/reduction.hpp"
 
 #include <oneapi/tbb/blocked_range.h>
-#include <oneapi/tbb/parallel_for.h>
 #include <oneapi/tbb/parallel_reduce.h>
 
 #include <utility>
+
+#include "lib/samples/pieces.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -36,13 +37,11 @@ struct Body {
 
 void Reduction::for_each_leaf(const Batch& batch, std::uint64_t grain,
                               const std::function<void(const Leaf&, std::size_t)>& work) {
-  const auto compute = [&](std::size_t number) {
+  for_each_task((batch.size() + grain - 1) / grain, [&](std::size_t number) {
     const auto scratch = scratch_.borrow();
     const Batch part = batch.part(batch.begin + (number * grain), batch.end).first(grain);
     work(Leaf{part, seed_, interrupt_, *scratch}, number);
-  };
-  tbb::task_group_context context(tbb::task_group_context::isolated);
-  tbb::parallel_for(std::size_t{0}, (batch.size() + grain - 1) / grain, compute, context);
+  });
 }
 
 template <class Sum>
@@ -51,7 +50,8 @@ void Reduction::run_parallel(const Batch& batch, std::uint64_t grain, Sum& out,
   const auto compute = [&](const Range& range) {
     const auto scratch = scratch_.borrow();
     auto sum = std::get<Pool<Sum>>(sums_).borrow();
-    work(Leaf{batch.part(range.begin(), range.end()), seed_, interrupt_, *scratch}, *sum);
+    const Batch part = batch.part(range.begin(), range.end());
+    work(Leaf{part, seed_, interrupt_, *scratch, batch.size() / part.size()}, *sum);
     return sum;
   };
   Body<Sum, decltype(compute)> body(compute);

@@ -54,7 +54,6 @@ struct RowShape {
   std::size_t row_size = 0;  ///< Entries in a typical row.
   std::size_t classes = 0;
   bool weighted = false;
-  bool plain_array = false;  ///< Dense rows in memory, in one piece.
   bool dense = false;
   Extras extras{};
 };

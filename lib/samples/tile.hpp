@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "lib/samples/prefetch.hpp"
 #include "riskmin/rows.hpp"
 
 namespace riskmin::detail {
@@ -20,6 +21,11 @@ inline std::size_t tile_rows_for(std::size_t width) {
   constexpr std::size_t kDoubles = 2560;
   const std::size_t rows = kDoubles / (width + 1) / 8 * 8;
   return rows < 8 ? 8 : (rows > kTileRows ? kTileRows : rows);
+}
+
+/// Whether the next samples are likely to follow these too.
+inline bool are_consecutive(std::span<const std::uint64_t> ids) {
+  return !ids.empty() && ids.back() - ids.front() + 1 == ids.size();
 }
 
 /// What rows may have beside a label and a weight.
@@ -49,12 +55,21 @@ struct Tile {
   /// If set, every value of the sparse rows is 1. It follows how the rows are stored, so it may
   /// save work but must not change a result.
   bool ones = false;
+  /// Set by a reader that can use dense rows of floats as they are. A source that has such rows may
+  /// then set `has_floats` and give them in place of `values`.
+  bool takes_floats = false;
+  bool has_floats = false;
+  std::array<const float*, kTileRows> floats{};
   std::array<double, kTileRows> labels{};
   bool weighted = false;
   std::array<double, kTileRows> weights{};  ///< Valid if `weighted`. They include the frequencies.
   Extras extras;                            ///< Which of the next two are valid.
   std::array<double, kTileRows> offsets{};
   std::array<double, kTileRows> frequencies{};
+
+  /// Where a source expects the next tile's rows to lie, if it has a guess.
+  Upcoming upcoming_values;
+  Upcoming upcoming_indices;
 
   // For rows that have no lasting home.
   std::vector<double> value_storage;

@@ -63,7 +63,8 @@ std::unique_ptr<Schedule> choose_schedule(const Problem& problem, const Traits& 
 
 TrustRegion choose_trust_region(const Traits& traits, const Options& options, bool full) {
   using namespace tuning::trust_region;
-  if (traits.built_in) return TrustRegion({.damps = full});
+  if (traits.built_in)
+    return TrustRegion({.damps = full, .damps_by_ridge = !full && traits.classifier});
   return TrustRegion(
       {.longest_first_trial = kLongestFirstTrial,
        .unchecked_divisor = options.max_calls ? kUncheckedDivisorUnderBudget : kUncheckedDivisor,

@@ -230,6 +230,26 @@ namespace preconditioner {
 /// solve ends before the eigenvalues at the penalty matter, and does better with more.
 inline constexpr double kDiagonalShare = 0.01;
 inline constexpr double kDiagonalShareWhenRough = 0.1;
+
+/// The outputs' blocks have at most this many entries together, whose factors take 16 MiB.
+inline constexpr double kMostBlockEntries = 1 << 23;
+/// A block is measured on about this many rows for each input, drawn by their leverage.
+inline constexpr double kBlockRowsPerInput = 2;
+/// A feature that has less than this share of its curvature in the sample gets all of it back on
+/// the diagonal. Every feature gets the next share, against directions that the sample missed.
+inline constexpr double kMissedShare = 0.5;
+inline constexpr double kDiagonalBesideBlock = 0.003;
+/// Costs, in multiplications within a product of matrices: of reading a number from memory, the
+/// factor for a sparse row, and of factoring for each cubed row.
+inline constexpr double kCostOfRead = 16;
+inline constexpr double kCostOfSparse = 5;
+inline constexpr double kCostOfFactoring = 1.0 / 3;
+/// A window takes at least about this many products. Blocks that cost more than the next number
+/// have few rows for each feature, and then the penalty alone is a better preconditioner.
+inline constexpr double kFewestProducts = 10;
+inline constexpr double kMostProducts = 100;
+/// Old blocks still serve well, so they stay until the products have cost this many times as much.
+inline constexpr double kRenewalCosts = 2;
 }  // namespace preconditioner
 
 namespace flat {
@@ -378,6 +398,13 @@ inline constexpr double kNearBoundDivisor = 10;
 /// one came out. A full step divides it by the next constant.
 inline constexpr double kShortStep = 0.2;
 inline constexpr double kDampingRelief = 8;
+/// Damping by the penalty begins at this many times the median weight's curvature, if that adds at
+/// least the next multiple of the penalty. A full step divides it by the third constant and a cut
+/// one multiplies it by that. It ends at the last multiple.
+inline constexpr double kFirstRidgeDamping = 1;
+inline constexpr double kWorthwhileRidgeDamping = 10;
+inline constexpr double kRidgeDampingRelief = 3;
+inline constexpr double kLeastRidgeDamping = 0.3;
 /// Damping that changes the model by less than this share is dropped.
 inline constexpr double kNegligibleDamping = 0.01;
 }  // namespace trust_region

@@ -155,7 +155,7 @@ void write_decimal(const ArrowCells& cells, const ArrowArray& array, std::int64_
   if (cells.scale > 0) {
     const auto scale = static_cast<std::size_t>(cells.scale);
     digits.resize(std::max(digits.size(), scale + 1), '0');
-    digits.insert(scale, ".");
+    digits = fmt::format("{}.{}", digits.substr(0, scale), digits.substr(scale));
   }
   std::ranges::reverse(digits);
   out.append(cells.scale < 0 ? fmt::format("{}e+{}", digits, -cells.scale) : digits);

@@ -1,5 +1,8 @@
+#include <Eigen/Cholesky>
+
 #include "lib/solver/numerics/cholesky.hpp"
 #include "lib/solver/numerics/face.hpp"
+#include "lib/solver/numerics/products.hpp"
 #include "tests/parts/support.hpp"
 
 namespace riskmin::detail {
@@ -12,6 +15,22 @@ TEST_CASE("Cholesky solves and gives roots, in any units") {
   const Mat root = units.cwiseInverse().asDiagonal() * factor.root();
   CHECK(close(root * root.transpose(), second_difference_matrix()));
   CHECK(close(factor.inverse_root() * factor.root(), Mat::Identity(3, 3)));
+}
+
+TEST_CASE("large matrices are factored and multiplied as Eigen does it") {
+  const Index size = GENERATE(65, 131);
+  std::uint64_t drawn = 0;
+  const Mat a = Mat::NullaryExpr(size, size, [&] { return standard_normal(++drawn); });
+  const Mat matrix = a * a.transpose() + Mat::Identity(size, size);
+  const Cholesky factor(matrix);
+  const Vec x = a.col(0);
+  CHECK(close(factor.root(), Mat(matrix.llt().matrixL()), 1e-9));
+  CHECK(close(factor.inverse_root() * factor.root(), Mat::Identity(size, size)));
+  CHECK(close(factor.solve(matrix * x), x, 1e-9));
+  CHECK(close(RoundedCholesky(factor).solve(matrix * x), x, 1e-4));
+  CHECK(close(congruence_of(a, matrix), a * matrix * a.transpose()));
+  // Its rank is 1, so it needs a shift.
+  CHECK(close(Cholesky(Mat::Ones(size, size)).solve(Vec::Ones(size)).sum(), 1, 1e-9));
 }
 
 TEST_CASE("Cholesky takes a singular matrix, and refuses one that is not finite") {

@@ -94,6 +94,20 @@ TEST_CASE("after a short step, damping makes Newton's step twice that long, and 
   CHECK(!trust.damped());
 }
 
+TEST_CASE("damping by the penalty goes by the median weight, spares the intercept and wears off") {
+  const Vec ridge = vec({0, 2, 2, 2});
+  const Symmetric hessian{false, vec({5, 2, 4000, 1e15})};
+  TrustRegion trust({.damps_by_ridge = true});
+  trust.begin_with_ridge({false, vec({5, 2, 3, 1e15})}, ridge);
+  CHECK(!trust.damped());
+  trust.begin_with_ridge(hessian, ridge);
+  Symmetric added{false, Vec::Zero(4)};
+  trust.damp(added, {}, {});
+  CHECK(close(added.entries, tuning::trust_region::kFirstRidgeDamping * 4000 / 2 * ridge));
+  for (int step = 0; step < 10; ++step) trust.update(ridge, 1, 1, {}, {});
+  CHECK(!trust.damped());
+}
+
 TEST_CASE("negative curvature is followed on the side that falls, if the gain is significant") {
   // A well of depth 1/4 at t = -1, and a wall at t > 0.
   const auto well = [](double t) { return t > 0 ? kUnknown : (std::pow(t, 4) / 4) - (t * t / 2); };

@@ -5,7 +5,6 @@
 #include <cstddef>
 #include <string>
 #include <string_view>
-#include <vector>
 
 namespace riskmin::detail {
 
@@ -17,8 +16,10 @@ class Transport {
   std::size_t size = 1;
   RankSplit split = RankSplit::automatic;
 
-  /// Every rank's bytes, in the order of the ranks. Called on the thread that began the run.
-  [[nodiscard]] virtual std::vector<std::string> all_gather(std::string_view bytes) const = 0;
+  /// Messages between two ranks arrive in their order, and `send` may wait for the receiver. Both
+  /// are called on the thread that began the run.
+  virtual void send(std::size_t to, std::string_view bytes) const = 0;
+  [[nodiscard]] virtual std::string receive(std::size_t from) const = 0;
 
  protected:
   ~Transport() = default;

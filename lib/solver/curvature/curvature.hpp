@@ -52,6 +52,8 @@ struct NewtonSystem {
   const Symmetric& fixed;
   double window_share;
   double accuracy;  ///< For an iterative solver.
+  /// Whether the window is to be solved closely, with no entry held at zero.
+  bool suits_blocks = false;
 };
 
 /// A model of the Hessian of the window's mean loss, measured on a subsample called the probe.
@@ -93,7 +95,10 @@ class Curvature {
 
   // When to measure again. Each that returns true asks for a measurement.
 
-  void begin_window() { probe_factor_ = 1; }
+  void begin_window() {
+    probe_factor_ = 1;
+    forget_window();
+  }
   [[nodiscard]] bool is_outdated() const { return steps_ > 0 && !policy_.has_secant_updates; }
   /// Some entry has a gradient but no curvature, as a feature has that the probe missed.
   bool respond_to_flat_entry();
@@ -117,6 +122,7 @@ class Curvature {
   };
 
  private:
+  virtual void forget_window() {}
   /// The usual size of a probe.
   [[nodiscard]] virtual double probe_rows(const SampleSizes& sizes) const = 0;
   /// Replaces `hessian` by its estimate on the probe, and returns what `measure` does.

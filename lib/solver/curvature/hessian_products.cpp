@@ -1,8 +1,10 @@
-// A wide built-in model's products of its Hessian with vectors, and its diagonal.
+// A wide built-in model's products of its Hessian with vectors, and their preconditioners.
 
 #include <algorithm>
+#include <optional>
 
 #include "lib/solver/curvature/curvature.hpp"
+#include "lib/solver/curvature/output_blocks.hpp"
 
 namespace riskmin::detail {
 namespace {
@@ -22,17 +24,67 @@ class HessianProducts final : public Curvature {
     // Scaling by the whole diagonal would spread the many eigenvalues that sit at the penalty.
     const double share = system.purpose == Purpose::step ? kDiagonalShareWhenRough : kDiagonalShare;
     const auto product = [this, system](const Vec& v, Vec& out) {
-      out = system.fixed.times(v);
       line_.direction = span_of(v);
       estimator_.hessian_product(line_, total_);
-      if (total_.weight > 0) out += system.window_share / total_.weight * view_of(total_.sum);
+      spent_ += product_cost();
+      const double factor = total_.weight > 0 ? system.window_share / total_.weight : 0;
+      out.resize(v.size());
+      over_pieces(v.size(), [&](const auto& piece) {
+        piece(out) = piece(system.fixed.entries.col(0)).cwiseProduct(piece(v)) +
+                     factor * piece(view_of(total_.sum));
+      });
     };
+    if (system.suits_blocks && blocks_are_due()) make_blocks(system);
+    HessianProduct rough_inverse;
+    if (blocks_) rough_inverse = [this](const Vec& v, Vec& out) { blocks_->solve(v, out); };
     return make_conjugate_gradients(
         product, share * system.hessian.entries + (1 - share) * system.fixed.entries,
-        system.accuracy);
+        system.accuracy, rough_inverse);
   }
 
  private:
+  // No checkpoint holds the blocks, so no window may depend on those of the one before.
+  void forget_window() override {
+    blocks_.reset();
+    spent_ = 0;
+  }
+
+  [[nodiscard]] double product_cost() const {
+    using namespace tuning::preconditioner;
+    const RowShape shape = estimator_.convex()->rows().shape();
+    const double of_entry = kCostOfRead + static_cast<double>(2 * estimator_.layout().outputs);
+    return static_cast<double>(line_.batch.size() * (shape.row_size + 1)) * of_entry *
+           (shape.dense ? 1 : kCostOfSparse);
+  }
+
+  // Blocks are made once the products have cost as much, so they can at most double the work.
+  [[nodiscard]] bool blocks_are_due() const {
+    using namespace tuning::preconditioner;
+    const Layout layout = estimator_.layout();
+    const auto inputs = static_cast<double>(layout.inputs);
+    const double entries = inputs * static_cast<double>(layout.size());
+    const double cost = entries * inputs * ((kBlockRowsPerInput / 2) + kCostOfFactoring);
+    if (!(probe_weight_ > 0) || entries > kMostBlockEntries ||
+        cost > kMostProducts * product_cost())
+      return false;
+    return blocks_ ? spent_ >= kRenewalCosts * cost
+                   : spent_ + (kFewestProducts * product_cost()) >= cost;
+  }
+
+  void make_blocks(const NewtonSystem& system) {
+    const double row_factor = system.window_share / probe_weight_;
+    const Vec chances = tuning::preconditioner::kBlockRowsPerInput * row_factor *
+                        system.hessian.entries.cwiseInverse();
+    blocks_.reset();
+    blocks_.emplace(OutputBlocks::Input{
+        .layout = estimator_.layout(),
+        .sample = estimator_.influential_rows(line_.batch, line_.x, span_of(chances)),
+        .row_factor = row_factor,
+        .diagonal = system.window_share * hessian().entries,
+        .fixed = system.fixed.entries});
+    spent_ = 0;
+  }
+
   [[nodiscard]] double probe_rows(const SampleSizes& sizes) const override {
     return std::max(hessian_rows(sizes, has_kink_),
                     tuning::probe::kProductRowsPerUnknown * sizes.unknowns);
@@ -44,6 +96,7 @@ class HessianProducts final : public Curvature {
     line_ = {span_of(x_), {}, probe.rows};
     // Products are always stiffened, so their diagonal is too.
     estimator_.hessian(probe.rows, line_.x, Form::diagonal, true, total_);
+    probe_weight_ = total_.weight;
     hessian = Symmetric::mean_of(total_, x_.size(), false);
     return std::nullopt;
   }
@@ -53,6 +106,9 @@ class HessianProducts final : public Curvature {
   Vec x_;
   Line line_;  ///< The probe at x, whose rows' curvatures the model remembers between products.
   WeightedSum total_;
+  double probe_weight_ = 0;
+  std::optional<OutputBlocks> blocks_;
+  double spent_ = 0;  ///< On products, since the window began or the blocks were made.
 };
 
 }  // namespace

@@ -153,9 +153,10 @@ Pooled::NormTest Pooled::norm_test() {
       !s.evidence.empty() && now.steps == 0 && !s.parts.curvature->exact_on_window();
   const double threshold =
       bounded(s.parts.threshold({error, first_decrement_, folding, trusts_first_step}));
-  // Damping understates the decrement.
+  // Damping understates the decrement. That by the penalty is to last until the last steps.
   const TrustRegion& trust_region = s.parts.trust_region;
-  if (now.decrement() <= threshold && trust_region.damped()) newton_.propose_strictly();
+  if (now.decrement() <= threshold && trust_region.damped() && !trust_region.has_ridge())
+    newton_.propose_strictly();
   if (sampler_.held_out_batch_follows() && now.decrement() <= threshold) newton_.propose_strictly();
   // A step that would move the risk by a small part of its standard error may be left for later.
   const bool deferred =
@@ -187,7 +188,9 @@ double Pooled::significant_gain() const {
 }
 
 bool Pooled::is_stuck(const NormTest& test) {
-  if (state_.parts.trust_region.damped()) newton_.propose_strictly();
+  const TrustRegion& trust_region = state_.parts.trust_region;
+  if (trust_region.damped() && (test.signal || !trust_region.has_ridge()))
+    newton_.propose_strictly();
   const bool stuck = test.signal && newton_.now().decrement() >
                                         tuning::newton::kStuckDecrement * significant_gain();
   if (!stuck || !state_.parts.policy.ends_when_stuck ||

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "lib/solver/numerics/algebra.hpp"
 
@@ -10,7 +11,7 @@ namespace riskmin::detail {
 /// first scaled to a unit diagonal, so units do not matter, and shifted just enough to be definite.
 class Cholesky {
  public:
-  /// Throws `Halt` if an entry is not finite.
+  /// Only the lower triangle counts. Throws `Halt` if an entry is not finite.
   explicit Cholesky(const Mat& matrix);
 
   [[nodiscard]] Vec solve(const Vec& v) const;
@@ -20,8 +21,30 @@ class Cholesky {
   [[nodiscard]] Mat inverse_root() const;
 
  private:
+  friend class RoundedCholesky;
+
   Vec scale_;
   Mat lower_;
+};
+
+/// The same factor, mostly in single precision, for a preconditioner. A solve then reads a quarter
+/// of the bytes, and its matrix is still exactly symmetric and definite.
+class RoundedCholesky {
+ public:
+  RoundedCholesky() = default;
+  explicit RoundedCholesky(const Cholesky& exact);
+
+  [[nodiscard]] Vec solve(const Vec& v) const;
+
+ private:
+  /// Some columns of the factor.
+  struct Panel {
+    Mat triangle;
+    Eigen::MatrixXf below;
+  };
+
+  Vec scale_;
+  std::vector<Panel> panels_;
 };
 
 /// Replaces each negative eigenvalue of a symmetric matrix by its absolute value. Returns the

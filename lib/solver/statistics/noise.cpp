@@ -3,6 +3,7 @@
 #include <cassert>
 #include <utility>
 
+#include "lib/solver/numerics/products.hpp"
 #include "lib/solver/tuning.hpp"
 
 namespace riskmin::detail {
@@ -64,8 +65,7 @@ void GradientNoise::measure(const Symmetric& hessian, const Face& face, const Ve
   if (hessian.full) {
     const Indices free = indices_of(face.free);
     const Mat root = inverse_root_on(face, hessian.entries);
-    const Mat half = root * covariance_.entries(free, free);
-    const Mat whitened = half * root.transpose();
+    const Mat whitened = congruence_of(root, covariance_.entries(free, free));
     trace_ = std::max(0.0, whitened.trace());
     squares = whitened.squaredNorm();
   } else {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cassert>
 #include <cmath>
+#include <vector>
 
 namespace riskmin::detail {
 
@@ -24,7 +25,29 @@ bool TrustRegion::needs_no_check(const Vec& x, const Vec& move, const Vec& scale
   return (move.array().abs() <= limits.array()).all();
 }
 
+void TrustRegion::begin_window() {
+  damping_ = 0;
+  ridge_.resize(0);
+}
+
+void TrustRegion::begin_with_ridge(const Symmetric& hessian, const Vec& ridge) {
+  if (!settings_.damps_by_ridge) return;
+  std::vector<double> ratios;
+  for (Index j = 0; j < ridge.size(); ++j) {
+    if (ridge[j] > 0) ratios.push_back(hessian.entries(j, 0) / ridge[j]);
+  }
+  if (ratios.empty()) return;
+  const auto median = ratios.begin() + (std::ssize(ratios) / 2);
+  std::ranges::nth_element(ratios, median);
+  const double damping = tuning::trust_region::kFirstRidgeDamping * *median;
+  // Otherwise the penalty itself holds most weights.
+  if (!(damping > tuning::trust_region::kWorthwhileRidgeDamping) || std::isinf(damping)) return;
+  damping_ = damping;
+  ridge_ = ridge;
+}
+
 void TrustRegion::damp(Symmetric& hessian, const Symmetric& covariance, const Vec& gradient) const {
+  if (has_ridge()) return hessian.add_diagonal(damping_ * ridge_);
   assert(hessian.full && covariance.full);
   hessian.entries += damping_ * covariance.entries;
   hessian.add_outer(gradient, damping_);
@@ -35,6 +58,11 @@ void TrustRegion::damp(Symmetric& hessian, const Symmetric& covariance, const Ve
 void TrustRegion::update(const Vec& move, double length, double decrement,
                          const Symmetric& covariance, const Vec& gradient) {
   using namespace tuning::trust_region;
+  if (has_ridge()) {
+    damping_ *= length < 1 ? kRidgeDampingRelief : 1 / kRidgeDampingRelief;
+    if (!(damping_ > kLeastRidgeDamping) || std::isinf(damping_)) damping_ = 0;
+    return;
+  }
   if (!settings_.damps) return;
   const double second_moment = move.dot(covariance.times(move)) + std::pow(move.dot(gradient), 2);
   if (length < kShortStep) {

@@ -18,6 +18,8 @@ class TrustRegion {
     double unchecked_divisor = 0;
     /// Damping needs the full covariance of the gradients.
     bool damps = false;
+    /// Without that, a classifier can be damped by its penalty; see `begin_with_ridge`.
+    bool damps_by_ridge = false;
   };
 
   TrustRegion() = default;
@@ -31,8 +33,14 @@ class TrustRegion {
 
   [[nodiscard]] bool damped() const { return damping_ > 0; }
   void drop_damping() { damping_ = 0; }
+  void begin_window();
+  /// Where rows are nearly separable, a rare feature has almost no curvature, and an exact Newton
+  /// step would send its weight far off. So the steps on this window begin as if the penalty were
+  /// stronger (after Marteau-Ferey, Bach and Rudi 2019). `hessian` is a diagonal, with the penalty.
+  void begin_with_ridge(const Symmetric& hessian, const Vec& ridge);
+  [[nodiscard]] bool has_ridge() const { return ridge_.size() > 0; }
   /// Adds the damping times S + g g', the gradients' second moment. Unlike the identity, that
-  /// matrix has no preferred units.
+  /// matrix has no preferred units. After `begin_with_ridge`, it adds the damping times that.
   void damp(Symmetric& hessian, const Symmetric& covariance, const Vec& gradient) const;
   /// After a line search along `move`, with that `decrement`, has ended at `length`.
   void update(const Vec& move, double length, double decrement, const Symmetric& covariance,
@@ -41,6 +49,7 @@ class TrustRegion {
  private:
   Settings settings_;
   double damping_ = 0;
+  Vec ridge_;
 };
 
 }  // namespace riskmin::detail

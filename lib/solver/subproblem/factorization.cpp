@@ -16,6 +16,7 @@ class Factorization final : public LinearSolver {
   Vec solve(const Vec& rhs, const Vec& free) override {
     assert(rhs.size() == matrix_.entries.rows() && free.size() == rhs.size());
     const Indices face = indices_of(free);
+    if (face.size() == rhs.size()) return Cholesky(matrix_.entries).solve(rhs);
     Vec d = Vec::Zero(rhs.size());
     if (face.size() > 0) d(face) = Cholesky(matrix_.entries(face, face)).solve(rhs(face));
     return d;

@@ -41,8 +41,10 @@ std::unique_ptr<LinearSolver> make_factorization(const Symmetric& matrix);
 using HessianProduct = std::function<void(const Vec& v, Vec& out)>;
 
 /// Solves by preconditioned conjugate gradients. They stop when as many iterations again would gain
-/// less than the share `accuracy` of what they have gained.
-std::unique_ptr<LinearSolver> make_conjugate_gradients(HessianProduct product, Vec preconditioner,
-                                                       double accuracy);
+/// less than the share `accuracy` of what they have gained. The preconditioner is
+/// `rough_inverse`, if that is given and all entries are free, and otherwise the diagonal.
+std::unique_ptr<LinearSolver> make_conjugate_gradients(HessianProduct product, Vec diagonal,
+                                                       double accuracy,
+                                                       HessianProduct rough_inverse = {});
 
 }  // namespace riskmin::detail

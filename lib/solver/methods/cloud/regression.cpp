@@ -80,7 +80,6 @@ Mat sum_products(const Mat& z, const Vec& values, const Vec& squared_weights,
   Mat sums = Mat::Zero(terms, terms);
   Mat block;
   std::vector<const double*> rows;
-  std::vector<double> scratch;
   auto run = runs.begin();
   for (Index first = 0, end = 0; first < z.cols(); first = end) {
     end = std::min(first + kPointsAtOnce, z.cols());
@@ -96,9 +95,8 @@ Mat sum_products(const Mat& z, const Vec& values, const Vec& squared_weights,
       const auto shares = squared_weights.segment(*run, points.cols());
       points.colwise() -= Vec(points * shares / shares.sum());
     }
-    scratch.resize(4 * rows.size());
     kernels::gram({rows.data(), rows.size(), static_cast<std::size_t>(terms)},
-                  squared_weights.data() + first, scratch.data(), sums.data());
+                  squared_weights.data() + first, sums.data());
   }
   return sums.selfadjointView<Eigen::Upper>();
 }

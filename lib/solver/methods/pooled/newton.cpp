@@ -48,10 +48,11 @@ void Newton::begin(Purpose purpose) {
   now_.gains.fill(tuning::kInfinity);
   previous_decrement_ = 0;
   accuracy_ = tuning::conjugate_gradients::kFirstAccuracy;
-  s.parts.trust_region.drop_damping();
+  s.parts.trust_region.begin_window();
   s.parts.curvature->begin_window();
   measure_curvature();
   rebuild();
+  if (solves_closely()) s.parts.trust_region.begin_with_ridge(s.model.hessian, objective_.ridge());
   if (s.noise.is_old(s.window.end, purpose != Purpose::step)) measure_noise();
 }
 
@@ -133,16 +134,22 @@ void Newton::solve(double accuracy) {
   PooledState& s = state_;
   const TrustRegion& trust_region = s.parts.trust_region;
   Symmetric damped;
+  Symmetric damped_fixed;
   if (trust_region.damped()) {
     damped = s.model.hessian;
     trust_region.damp(damped, s.noise.covariance(), now_.value.gradient);
   }
-  const auto solver =
-      s.parts.curvature->solver({.purpose = purpose_,
-                                 .hessian = damped.empty() ? s.model.hessian : damped,
-                                 .fixed = objective_.fixed_hessian(),
-                                 .window_share = objective_.window_share(),
-                                 .accuracy = accuracy});
+  if (trust_region.damped() && !damped.full) {
+    damped_fixed = objective_.fixed_hessian();
+    trust_region.damp(damped_fixed, s.noise.covariance(), now_.value.gradient);
+  }
+  const auto solver = s.parts.curvature->solver(
+      {.purpose = purpose_,
+       .hessian = damped.empty() ? s.model.hessian : damped,
+       .fixed = damped_fixed.empty() ? objective_.fixed_hessian() : damped_fixed,
+       .window_share = objective_.window_share(),
+       .accuracy = accuracy,
+       .suits_blocks = solves_closely() && !s.problem.penalty.holds_zeros()});
   now_.proposal =
       minimize({s.iterate.x, now_.value.gradient, *solver, s.problem.region, s.problem.penalty.l1,
                 s.iterate.intercepts(), s.problem.penalty.nonnegative});

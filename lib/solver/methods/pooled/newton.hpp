@@ -59,6 +59,9 @@ class Newton {
   [[nodiscard]] bool step_needs_no_check() const;
 
  private:
+  [[nodiscard]] bool solves_closely() const {
+    return purpose_ == Purpose::last_window || state_.parts.policy.knows_all_samples;
+  }
   void measure_curvature();
   void assemble_model();
   void remeasure() {
