@@ -9,6 +9,7 @@
 
 #include "lib/kernels/kernels.hpp"
 #include "lib/samples/labels.hpp"
+#include "lib/samples/prefetch.hpp"
 #include "lib/samples/row_source.hpp"
 #include "riskmin/detail/matrix_view.hpp"
 
@@ -85,8 +86,7 @@ class MatrixRows final : public RowSource {
       tile.offsets[i] = offsets_[ids[i]];
     for (std::size_t i = 0; tile.extras.frequencies && i < ids.size(); ++i)
       tile.frequencies[i] = frequencies_[ids[i]];
-    tile.upcoming_values = tile.upcoming_indices = {};
-    if (are_consecutive(ids)) point_ahead(ids.back() + 1, ids.size(), tile);
+    for (std::size_t sweep = 0; sweep < tile.next.size(); ++sweep) point_ahead(sweep, tile);
     if (sparse()) {
       load_sparse(ids, tile);
     } else if (matrix_.separate_columns != nullptr) {
@@ -146,19 +146,24 @@ class MatrixRows final : public RowSource {
     coder_.code({.number = labels_[i] + 0.0});
   }
 
-  void point_ahead(std::size_t first, std::size_t count, Tile& tile) const {
+  void point_ahead(std::size_t sweep, Tile& tile) const {
+    const auto [first, count] = tile.next[sweep];
+    if (count == 0 || first + count > labels_.size()) return;
+    constexpr std::size_t kLabelsOfLine = 8;
+    for (std::size_t i = 0; i < count; i += kLabelsOfLine) fetch_ahead(&labels_[first + i]);
     const bool in_one_piece = matrix_.separate_columns == nullptr && matrix_.column_stride == 1 &&
                               std::cmp_equal(matrix_.row_stride, matrix_.columns);
     if (!sparse() && !in_one_piece) return;
-    const auto start = [&](std::size_t row) {
-      row = std::min(row, matrix_.rows);
+    const auto start = [&](std::size_t id) {
+      const std::size_t row = id < labels_.size() ? row_number(id) : matrix_.rows;
       return sparse() ? static_cast<std::size_t>(matrix_.starts[row]) : row * matrix_.columns;
     };
     const auto of = [begin = start(first), end = start(first + count)](const auto* entries) {
-      return upcoming(std::span(entries, end), begin, end);
+      return std::as_bytes(std::span(entries + begin, entries + end));
     };
-    tile.upcoming_values = matrix_.floats != nullptr ? of(matrix_.floats) : of(matrix_.values);
-    if (sparse()) tile.upcoming_indices = of(matrix_.indices);
+    tile.upcoming_values[sweep] =
+        matrix_.floats != nullptr ? of(matrix_.floats) : of(matrix_.values);
+    if (sparse()) tile.upcoming_indices[sweep] = of(matrix_.indices);
   }
 
   void load_sparse(SampleIds ids, Tile& tile) const {

@@ -191,6 +191,24 @@ void RowStore::restore(Archive& archive) {
   }
 }
 
+void RowStore::point_ahead(Tile& tile) const {
+  for (std::size_t sweep = 0; sweep < tile.next.size(); ++sweep) {
+    const auto [first, count] = tile.next[sweep];
+    const std::size_t place = count > 0 ? slot_of(first) : slots_.size();
+    if (place == slots_.size() || slots_[place].place || first < slots_[place].first) continue;
+    const Page& page = slots_[place].page;
+    const std::size_t row = first - slots_[place].first;
+    const std::size_t begin = page.starts[row];
+    const std::size_t entries = page.starts[std::min(row + count, page.rows())] - begin;
+    const auto of = [=](const auto& part) {
+      return std::as_bytes(part.empty() ? std::span(part)
+                                        : std::span(part).subspan(begin, entries));
+    };
+    tile.upcoming_values[sweep] = of(page.values);
+    tile.upcoming_indices[sweep] = of(page.indices);
+  }
+}
+
 void RowStore::load(SampleIds ids, Tile& tile) const {
   tile.count = ids.size();
   tile.sparse = dense_width_ == 0;
@@ -200,7 +218,7 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
   tile.ascending_below = tally_.ascending ? Tile::kAllColumns : 0;
   tile.may_repeat = !tally_.ascending;
   tile.ones = tile.sparse;
-  tile.upcoming_values = tile.upcoming_indices = {};
+  point_ahead(tile);
   bool lacks_values = false;
   std::bitset<kTileRows> copied;
   std::size_t used = 0;
@@ -226,11 +244,6 @@ void RowStore::load(SampleIds ids, Tile& tile) const {
       tile.values[i + k] = ones ? nullptr : page.values.data() + start;
       if (tile.sparse) tile.indices[i + k] = page.indices.data() + start;
       tile.sizes[i + k] = page.starts[first + k + 1] - start;
-    }
-    if (run == ids.size()) {
-      const std::size_t end = page.starts[first + run];
-      tile.upcoming_values = upcoming<double>(page.values, end, end - page.starts[first]);
-      tile.upcoming_indices = upcoming<std::int32_t>(page.indices, end, end - page.starts[first]);
     }
     std::copy_n(&page.labels[first], run, &tile.labels[i]);
     if (weighted_) std::copy_n(&page.weights[first], run, &tile.weights[i]);

@@ -60,6 +60,7 @@ class RowStore {
   [[nodiscard]] RowShape shape(std::size_t classes) const;
 
  private:
+  void point_ahead(Tile& tile) const;
   struct Slot {
     std::uint64_t first;
     std::uint64_t end;

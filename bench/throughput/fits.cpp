@@ -61,7 +61,7 @@ void add_oversubscribed() {
     oversubscribed(state, [&] { riskmin::fit({}, riskmin::rows(features, labels)); });
   };
   add("oversubscribed/generator", generator, 3);
-  add("oversubscribed/wide", wide, 3);
+  add("oversubscribed/wide", wide, 1);
 }
 
 }  // namespace bench

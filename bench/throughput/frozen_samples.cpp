@@ -20,12 +20,15 @@ template <bool kCounts>
 struct Regression {
   static constexpr int kFeatures = 20;
   static constexpr double kCorrelation = 0.9;
-  static constexpr double kTrueWeight = 0.03;
   using Point = Eigen::Vector<double, kFeatures>;
   struct Sample {
     Point features;
     double label;
   };
+
+  /// Without a pattern, so that it does not lie along one axis of the features' covariance.
+  static inline const Point kBest =
+      Point::NullaryExpr([](Eigen::Index j) { return 0.2 * std::cos(j * j); });
 
   static Sample draw(riskmin::Rng& rng) {
     boost::random::normal_distribution<> normal;
@@ -35,7 +38,7 @@ struct Regression {
       sample.features[j] = (kCorrelation * sample.features[j - 1]) +
                            (std::sqrt(1 - (kCorrelation * kCorrelation)) * normal(rng));
     }
-    const double margin = kTrueWeight * sample.features.sum();
+    const double margin = kBest.dot(sample.features);
     sample.label = kCounts ? boost::random::poisson_distribution<>(std::exp(margin))(rng)
                            : margin + normal(rng);
     return sample;
@@ -58,7 +61,7 @@ struct Regression {
   }
 
   static double excess_risk(const Point& x) {
-    const Point best = Point::Constant(kTrueWeight);
+    const Point& best = kBest;
     if (!kCounts) return covariance(x - best, x - best) / 2;
     const double rate = std::exp(covariance(best, best) / 2);
     return std::exp(covariance(x, x) / 2) - rate - (rate * covariance(x - best, best));
@@ -74,7 +77,7 @@ double seconds_of_nlopt(std::size_t size, std::uint64_t seed, double excess_risk
   bool reached = false;
   std::function<double(const double*, double*)> mean = [&](const double* at, double* gradient) {
     const Point x(at);
-    reached = Problem::excess_risk(x) <= excess_risk;
+    reached = reached || Problem::excess_risk(x) <= excess_risk;
     if (reached) throw nlopt::forced_stop();
     const auto add = [&](const tbb::blocked_range<std::size_t>& range, Sum sum) {
       Point own;

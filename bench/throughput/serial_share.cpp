@@ -76,7 +76,7 @@ void from_wide_rows(benchmark::State& state) {
   constexpr Index kRows = 200'000;
   const Sparse features = sparse_matrix(kRows, 1'000'000, 40, Columns::zipf);
   const Eigen::VectorXd labels = labels_for(features, 2);
-  // These rows make a single leaf, which the model itself shares out.
+  // These rows make one or two leaves, which the model itself shares out.
   measure(
       state, kRows, [&] { riskmin::fit({}, riskmin::rows(features, labels)); }, "detail6Linear");
 }

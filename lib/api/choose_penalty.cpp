@@ -48,6 +48,7 @@ class Fold final : public RowSource {
       const std::uint64_t skipped = (ids[i] + kFolds - 1 - number_) / (kFolds - 1);
       rows_.order.map(held_out_ ? (kFolds * ids[i]) + number_ : ids[i] + skipped, {&places[i], 1});
     }
+    tile.next = {};  // The source has other numbers for those.
     source_.load(std::span(places).first(ids.size()), seed, tile);
   }
 

@@ -7,7 +7,7 @@
 #include <cstdint>
 #include <span>
 
-#include "lib/samples/prefetch.hpp"
+#include "lib/kernels/even_fetcher.hpp"
 
 namespace riskmin::detail::kernels {
 

@@ -10,6 +10,7 @@
 #include <hwy/foreach_target.h>
 
 // The headers below must follow the one above.
+#include <hwy/cache_control.h>
 #include <hwy/highway.h>
 
 HWY_BEFORE_NAMESPACE();
@@ -243,7 +244,7 @@ HWY_INLINE void fetch(const WideRow& row, const double* x) {
   if (row.size == 0 || offset_of(row, row.size - 1) < kNearEntries) return;
   for (std::size_t j = 0; j < row.size; ++j) {
     for (std::size_t k = 0; k < row.outputs; k += kEntriesOfLine)
-      fetch_ahead(x + offset_of(row, j) + k);
+      hwy::Prefetch(x + offset_of(row, j) + k);
   }
 }
 

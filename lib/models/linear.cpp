@@ -65,6 +65,7 @@ std::uint64_t Linear::grain() const {
 }
 
 void Linear::load(SampleIds ids, const Leaf& leaf, Use use) const {
+  leaf.scratch.tile.upcoming_values = leaf.scratch.tile.upcoming_indices = {};
   if (prepared_.size() > 0) return prepared_.load(ids, leaf.scratch.tile);
   leaf.scratch.tile.keeps_order = use == Use::copies;
   leaf.scratch.tile.takes_floats = use == Use::products && !softmax_ && shifts_.empty();

@@ -26,6 +26,7 @@ using Span = std::span<const double>;
 /// Working memory of one leaf of a pass. It is reused, so its vectors soon stop growing.
 struct Scratch {
   std::array<std::uint64_t, kTileRows> ids{};
+  std::array<std::uint64_t, kTileRows> next_ids{};
   Tile tile;
   Tile expanded;
   Tile filled_in;
@@ -48,11 +49,20 @@ struct Leaf {
   /// Calls `work(position, ids)` for each `rows` samples in turn.
   template <class Work>
   void for_each_tile(std::size_t rows, const Work& work) const {
+    const auto map = [&](std::uint64_t at) {
+      const auto ids =
+          std::span(scratch.next_ids).first(std::min<std::uint64_t>(rows, batch.end - at));
+      batch.order.map(at, ids);
+      return SampleIds(ids);
+    };
+    SampleIds next = map(batch.begin);
     for (std::uint64_t at = batch.begin; at < batch.end; at += rows) {
       interrupt.check();
-      const auto ids = std::span(scratch.ids).first(std::min<std::uint64_t>(rows, batch.end - at));
-      batch.order.map(at, ids);
-      work(at, SampleIds(ids));
+      const SampleIds ids(scratch.ids.data(), next.size());
+      std::ranges::copy(next, scratch.ids.begin());
+      next = map(at + ids.size());
+      scratch.tile.next = outer_runs(next);
+      work(at, ids);
     }
   }
 };

@@ -33,7 +33,6 @@ class PreparedRows {
     tile.extras = extras_;
     tile.ascending_below = ascending_below_;
     tile.may_repeat = false;
-    tile.upcoming_values = tile.upcoming_indices = {};
     tile.ones = rows_.values.empty();
     for (std::size_t i = 0; i < ids.size(); ++i) {
       const std::uint32_t start = rows_.starts[ids[i]];

@@ -8,9 +8,13 @@
 #include <utility>
 
 #include "lib/kernels/kernels.hpp"
+#include "lib/samples/prefetch.hpp"
 
 namespace riskmin::detail {
 namespace {
+
+using kernels::EvenFetcher;
+using kernels::Upcoming;
 
 kernels::WideRow wide_row(const Tile& tile, const Layout& layout, std::size_t i) {
   return {tile.values[i], tile.indices[i], tile.sizes[i], layout.outputs};
@@ -22,21 +26,15 @@ struct Block {
   std::size_t first = 0;
 };
 
-/// A pass has two sweeps over each tile, and each fetches half of the next one.
-enum class Sweep { margins, sums };
-
-Upcoming half_of(Upcoming memory, Sweep sweep) {
-  return sweep == Sweep::margins ? memory.first(memory.size() / 2)
-                                 : memory.subspan(memory.size() / 2);
-}
+enum Sweep : std::size_t { kForMargins, kForSums };
 
 kernels::FloatRows floats_of(const Tile& tile, Sweep sweep) {
-  return {tile.floats.data(), tile.count, tile.width, half_of(tile.upcoming_values, sweep)};
+  return {tile.floats.data(), tile.count, tile.width, tile.upcoming_values[sweep]};
 }
 
 /// Text arrives as sparse rows, also when it is a table with no zeros.
 std::optional<Block> block_of(const Tile& tile, Sweep sweep) {
-  const Upcoming upcoming = half_of(tile.upcoming_values, sweep);
+  const Upcoming upcoming = tile.upcoming_values[sweep];
   if (!tile.sparse) return Block{{tile.values.data(), tile.count, tile.width, upcoming}};
   const std::uint32_t size = tile.sizes[0];
   if (size == 0 || tile.ascending_below != Tile::kAllColumns) return std::nullopt;
@@ -50,17 +48,19 @@ std::optional<Block> block_of(const Tile& tile, Sweep sweep) {
   return Block{{tile.values.data(), tile.count, size, upcoming}, static_cast<std::size_t>(first)};
 }
 
-/// Fetches sparse rows ahead: half of the next tile, a part at each row. If the source has no guess
-/// at that, the rows are probably shuffled, and the first sweep fetches this tile's later ones.
+/// Fetches sparse rows ahead: some of the next tile at each row. If the source has named few of
+/// them, the rows are shuffled finely, and the first sweep fetches this tile's later ones.
 class RowFetcher {
  public:
   RowFetcher(const Tile& tile, Sweep sweep)
       : tile_(tile),
-        within_tile_(sweep == Sweep::margins && tile.upcoming_indices.empty()),
-        steps_(((tile.upcoming_indices.size() / std::max<std::size_t>(tile.count, 1)) + kLine - 1) /
-               kLine),
-        values_(half_of(tile.upcoming_values, sweep), steps_ * tile.count),
-        indices_(half_of(tile.upcoming_indices, sweep), steps_ * tile.count) {}
+        within_tile_(sweep == kForMargins &&
+                     (tile.upcoming_indices[sweep].empty() ||
+                      2 * (tile.next[0].count + tile.next[1].count) < tile.count)),
+        steps_((lines_in(tile.upcoming_indices[sweep]) + tile.count - 1) /
+               std::max<std::size_t>(tile.count, 1)),
+        values_(tile.upcoming_values[sweep], steps_ * tile.count),
+        indices_(tile.upcoming_indices[sweep], steps_ * tile.count) {}
 
   void at_row(std::size_t row) {
     for (std::size_t k = 0; k < steps_; ++k) values_.step(), indices_.step();
@@ -75,6 +75,9 @@ class RowFetcher {
  private:
   static constexpr std::size_t kLine = 64;
   static constexpr std::size_t kRowsAhead = 4;
+
+  /// Counts those of as many values, which are twice as long.
+  static std::size_t lines_in(Upcoming indices) { return 2 * indices.size() / kLine; }
 
   const Tile& tile_;
   bool within_tile_;
@@ -126,7 +129,7 @@ void sparse_dots(const Tile& tile, const Layout& layout, const double* x, double
                  double* squares) {
   using Pair = double __attribute__((vector_size(16)));
   with_values(tile, [&](const auto& values_of) {
-    RowFetcher fetcher(tile, Sweep::margins);
+    RowFetcher fetcher(tile, kForMargins);
     for (std::size_t i = 0; i < tile.count; ++i) {
       fetcher.at_row(i);
       const EntryFetcher entries(tile, layout, x, i);
@@ -159,7 +162,7 @@ void sparse_dots(const Tile& tile, const Layout& layout, const double* x, double
 
 void add_sparse_rows(const Tile& tile, const Layout& layout, const double* factors, double* sum) {
   with_values(tile, [&](const auto& values_of) {
-    RowFetcher fetcher(tile, Sweep::sums);
+    RowFetcher fetcher(tile, kForSums);
     for (std::size_t i = 0; i < tile.count; ++i) {
       fetcher.at_row(i);
       const EntryFetcher entries(tile, layout, sum, i);
@@ -203,8 +206,8 @@ void margins_of(const Tile& tile, const Layout& layout, const double* x, double*
                 double* squares) {
   const double* weights = x + layout.offset();
   if (tile.has_floats) {
-    kernels::dots_of_floats(floats_of(tile, Sweep::margins), weights, margins, squares);
-  } else if (const auto block = block_of(tile, Sweep::margins)) {
+    kernels::dots_of_floats(floats_of(tile, kForMargins), weights, margins, squares);
+  } else if (const auto block = block_of(tile, kForMargins)) {
     weights += block->first * layout.outputs;
     if (layout.outputs == 1) {
       kernels::dots(block->rows, weights, margins, squares);
@@ -215,7 +218,7 @@ void margins_of(const Tile& tile, const Layout& layout, const double* x, double*
       kernels::multiply(block->rows, weights, layout.outputs, margins);
     }
   } else if (layout.outputs > 1) {
-    RowFetcher fetcher(tile, Sweep::margins);
+    RowFetcher fetcher(tile, kForMargins);
     for (std::size_t i = 0; i < tile.count; ++i) {
       fetcher.at_row(i);
       kernels::wide_dots(wide_row(tile, layout, i), weights, margins + (i * layout.outputs));
@@ -238,11 +241,11 @@ void margins_of(const Tile& tile, const Layout& layout, const double* x, double*
 }
 
 void add_rows(const Tile& tile, const Layout& layout, const double* factors, double* sum) {
-  const auto block = block_of(tile, Sweep::sums);
+  const auto block = block_of(tile, kForSums);
   if (!block) return add_scattered_rows(tile, layout, factors, sum);
   double* weights = sum + layout.offset() + (block->first * layout.outputs);
   if (tile.has_floats) {
-    kernels::accumulate_floats(floats_of(tile, Sweep::sums), factors, weights);
+    kernels::accumulate_floats(floats_of(tile, kForSums), factors, weights);
   } else if (layout.outputs == 1) {
     kernels::accumulate(block->rows, factors, weights);
   } else {

@@ -171,7 +171,11 @@ std::uint64_t Estimator::grain(const Batch& batch, Form form) const {
       form == Form::full ? std::clamp<std::uint64_t>(model_.grain(), 512, most) : model_.grain();
   // Each leaf clears and merges a whole sum, so their number is bounded where that is large.
   const bool large = entries_of(form, layout().size()) + layout().size() > 65536;
-  return large ? std::max(least, (batch.size() / 256) + 1) : least;
+  if (!large) return least;
+  // A batch that is a fair part of a leaf is still worth two, which is cheaper than sharing one.
+  if (form != Form::full && batch.size() <= least && batch.size() > least / 4)
+    return (batch.size() + 1) / 2;
+  return std::max(least, (batch.size() / 256) + 1);
 }
 
 void Estimator::moments(const Batch& batch, Span x, Moments& out, Form outer) {

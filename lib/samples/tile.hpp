@@ -9,7 +9,6 @@
 #include <utility>
 #include <vector>
 
-#include "lib/samples/prefetch.hpp"
 #include "riskmin/rows.hpp"
 
 namespace riskmin::detail {
@@ -23,9 +22,23 @@ inline std::size_t tile_rows_for(std::size_t width) {
   return rows < 8 ? 8 : (rows > kTileRows ? kTileRows : rows);
 }
 
-/// Whether the next samples are likely to follow these too.
-inline bool are_consecutive(std::span<const std::uint64_t> ids) {
-  return !ids.empty() && ids.back() - ids.front() + 1 == ids.size();
+/// Samples that follow each other.
+struct SampleRun {
+  std::uint64_t first = 0;
+  std::size_t count = 0;
+};
+
+/// The first and the last run in a list of samples, or its halves if it is a single one.
+inline std::array<SampleRun, 2> outer_runs(std::span<const std::uint64_t> ids) {
+  const std::size_t size = ids.size();
+  if (size == 0) return {};
+  std::size_t low = size / 2;
+  std::size_t high = size - low;
+  if (ids.back() - ids.front() + 1 != size) {
+    for (low = 1; low < size && ids[low] == ids[0] + low;) ++low;
+    for (high = 1; high < size - low && ids[size - 1 - high] == ids.back() - high;) ++high;
+  }
+  return {{{ids.front(), low}, {ids.back() + 1 - high, high}}};
 }
 
 /// What rows may have beside a label and a weight.
@@ -67,9 +80,11 @@ struct Tile {
   std::array<double, kTileRows> offsets{};
   std::array<double, kTileRows> frequencies{};
 
-  /// Where a source expects the next tile's rows to lie, if it has a guess.
-  Upcoming upcoming_values;
-  Upcoming upcoming_indices;
+  /// A pass has two sweeps over each tile, and each fetches some of the rows that will come next.
+  /// The reader says which those are, and a source may say where they lie.
+  std::array<SampleRun, 2> next{};
+  std::array<std::span<const std::byte>, 2> upcoming_values{};
+  std::array<std::span<const std::byte>, 2> upcoming_indices{};
 
   // For rows that have no lasting home.
   std::vector<double> value_storage;

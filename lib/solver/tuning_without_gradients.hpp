@@ -219,7 +219,7 @@ inline constexpr double kCautiousWidth = 0.5;
 /// It is also at most its distance from a bound over this, or with common numbers over the next. At
 /// a bound it may still be its scale over the third, or its whole range over the last.
 inline constexpr double kDeviationsToBound = 4;
-inline constexpr double kPairedDeviationsToBound = 3;
+inline constexpr double kPairedDeviationsToBound = 2.5;
 inline constexpr double kScalesAtBound = 30;
 inline constexpr double kRangeAtBound = 8;
 /// A range of more scales than this was given only to be safe, and tells nothing.
