@@ -30,7 +30,7 @@ struct Regression {
   static inline const Point kBest =
       Point::NullaryExpr([](Eigen::Index j) { return 0.2 * std::cos(j * j); });
 
-  static Sample draw(riskmin::Rng& rng) {
+  [[gnu::noinline, gnu::flatten]] static Sample draw(riskmin::Rng& rng) {
     boost::random::normal_distribution<> normal;
     Sample sample{};
     sample.features[0] = normal(rng);

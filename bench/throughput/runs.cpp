@@ -48,16 +48,20 @@ void normals(benchmark::State& state) {
   compare(state, {ours, boosts, kCount});
 }
 
+using Sample = Eigen::Vector<double, 11>;
+
+// Both sides call the same code, whatever else the compiler chooses to inline.
+[[gnu::noinline, gnu::flatten]] Sample draw_sample(riskmin::Rng& rng) {
+  Sample sample;
+  for (double& z : sample) z = boost::random::normal_distribution<>()(rng);
+  sample[10] += sample.head<10>().sum();
+  return sample;
+}
+
 /// A whole run against a loop that draws as many samples and calls the lambda, on one thread.
 void lambda(benchmark::State& state) {
   constexpr std::uint64_t kSamples = 2'000'000;
-  using Sample = Eigen::Vector<double, 11>;
-  const auto draw = [](riskmin::Rng& rng) {
-    Sample sample;
-    for (double& z : sample) z = boost::random::normal_distribution<>()(rng);
-    sample[10] += sample.head<10>().sum();
-    return sample;
-  };
+  const auto draw = [](riskmin::Rng& rng) { return draw_sample(rng); };
   const auto loss = [](ConstVectorRef x, const Sample& sample, VectorRef gradient) {
     const double residual = sample.head<10>().dot(x) - sample[10];
     gradient = residual * sample.head<10>();
