@@ -153,12 +153,13 @@ class MatrixRows final : public RowSource {
     for (std::size_t i = 0; i < count; i += kLabelsOfLine) fetch_ahead(&labels_[first + i]);
     const bool in_one_piece = matrix_.separate_columns == nullptr && matrix_.column_stride == 1 &&
                               std::cmp_equal(matrix_.row_stride, matrix_.columns);
-    if (!sparse() && !in_one_piece) return;
-    const auto start = [&](std::size_t id) {
-      const std::size_t row = id < labels_.size() ? row_number(id) : matrix_.rows;
-      return sparse() ? static_cast<std::size_t>(matrix_.starts[row]) : row * matrix_.columns;
+    const std::size_t row = row_number(first);
+    const bool has_gaps = matrix_.sizes != nullptr || row_number(first + count - 1) >= row + count;
+    if (has_gaps || (!sparse() && !in_one_piece)) return;
+    const auto start = [&](std::size_t i) {
+      return sparse() ? static_cast<std::size_t>(matrix_.starts[i]) : i * matrix_.columns;
     };
-    const auto of = [begin = start(first), end = start(first + count)](const auto* entries) {
+    const auto of = [begin = start(row), end = start(row + count)](const auto* entries) {
       return std::as_bytes(std::span(entries + begin, entries + end));
     };
     tile.upcoming_values[sweep] =

@@ -42,8 +42,21 @@ TEST_CASE("blocks find the optimum of a full Hessian in few passes, in any units
   const riskmin::Fit full = riskmin::fit({}, rows, {.standard_errors = true});
   REQUIRE(wide.status == riskmin::Status::converged);
   CHECK(std::abs(wide.objective - full.objective) <= 1e-6 * (std::log(8) - full.objective));
-  // With a diagonal alone it takes over 500.
   CHECK(wide.evaluations < 250 * kRows);
+}
+
+TEST_CASE("a wide softmax finds the gain that only its penalty shows, however weak that is") {
+  const Correlated data(2000, 65, 8);
+  const auto rows = riskmin::rows(data.features, data.labels);
+  const double l2 = GENERATE(1e-6, 1e-30);
+  const riskmin::Fit cold = riskmin::fit({.l2 = l2}, rows);
+  REQUIRE(cold.status == riskmin::Status::converged);
+  // The same number added to every weight changes no probability.
+  auto shifted = std::make_shared<riskmin::Fit>(cold);
+  for (double& weight : shifted->weights) weight += 1;
+  const riskmin::Fit warm = riskmin::fit({.l2 = l2, .warm_start = shifted}, rows);
+  CHECK(warm.status == riskmin::Status::converged);
+  CHECK(std::abs(warm.objective - cold.objective) <= 1e-6 * (std::log(8) - cold.objective));
 }
 
 TEST_CASE("threads that share one leaf of a wide sparse pass give the bits of one thread") {

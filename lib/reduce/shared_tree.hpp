@@ -12,7 +12,7 @@
 namespace riskmin::detail {
 
 /// The sums of neighbouring subtrees of a `SharedTree`. Two halves of a tree merge as soon as both
-/// are there, so that of all ranks has one.
+/// are there, so merging all ranks' sums leaves one tree.
 template <class Sum>
 struct SubtreeSums {
   struct Subtree {

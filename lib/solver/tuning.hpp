@@ -250,6 +250,11 @@ inline constexpr double kFewestProducts = 10;
 inline constexpr double kMostProducts = 100;
 /// Old blocks still serve well, so they stay until the products have cost this many times as much.
 inline constexpr double kRenewalCosts = 2;
+/// Before a strict solve they are also renewed if their penalty was this many times stronger.
+inline constexpr double kOutdatedPenalty = 2;
+/// A shift of all outputs has at least this share of the diagonal as its curvature, or rounding in
+/// the gradient would drive it.
+inline constexpr double kLeastCommonCurvature = 1e-14;
 }  // namespace preconditioner
 
 namespace flat {

@@ -104,8 +104,10 @@ TEST_CASE("damping by the penalty goes by the median weight, spares the intercep
   Symmetric added{false, Vec::Zero(4)};
   trust.damp(added, {}, {});
   CHECK(close(added.entries, tuning::trust_region::kFirstRidgeDamping * 4000 / 2 * ridge));
+  // A weight that only the penalty holds has its decrement lowered most.
+  CHECK(close(trust.understatement(), (2 + added.entries(1, 0)) / 2));
   for (int step = 0; step < 10; ++step) trust.update(ridge, 1, 1, {}, {});
-  CHECK(!trust.damped());
+  CHECK((!trust.damped() && trust.understatement() == 1));
 }
 
 TEST_CASE("negative curvature is followed on the side that falls, if the gain is significant") {

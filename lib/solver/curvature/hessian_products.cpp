@@ -34,7 +34,7 @@ class HessianProducts final : public Curvature {
                      factor * piece(view_of(total_.sum));
       });
     };
-    if (system.suits_blocks && blocks_are_due()) make_blocks(system);
+    if (system.suits_blocks && blocks_are_due(system)) make_blocks(system);
     HessianProduct rough_inverse;
     if (blocks_) rough_inverse = [this](const Vec& v, Vec& out) { blocks_->solve(v, out); };
     return make_conjugate_gradients(
@@ -57,8 +57,9 @@ class HessianProducts final : public Curvature {
            (shape.dense ? 1 : kCostOfSparse);
   }
 
-  // Blocks are made once the products have cost as much, so they can at most double the work.
-  [[nodiscard]] bool blocks_are_due() const {
+  // Blocks are made when the products so far, and the few that are sure to follow, cost as much. So
+  // they can about double the work at worst.
+  [[nodiscard]] bool blocks_are_due(const NewtonSystem& system) const {
     using namespace tuning::preconditioner;
     const Layout layout = estimator_.layout();
     const auto inputs = static_cast<double>(layout.inputs);
@@ -67,8 +68,11 @@ class HessianProducts final : public Curvature {
     if (!(probe_weight_ > 0) || entries > kMostBlockEntries ||
         cost > kMostProducts * product_cost())
       return false;
-    return blocks_ ? spent_ >= kRenewalCosts * cost
-                   : spent_ + (kFewestProducts * product_cost()) >= cost;
+    if (!blocks_) return spent_ + (kFewestProducts * product_cost()) >= cost;
+    // Damping that is gone would hide the weakest directions from a solve that decides convergence.
+    const bool strict = system.accuracy <= tuning::conjugate_gradients::kStrictAccuracy;
+    return spent_ >= kRenewalCosts * cost ||
+           (strict && penalty_in_blocks_ > kOutdatedPenalty * system.fixed.entries.sum());
   }
 
   void make_blocks(const NewtonSystem& system) {
@@ -82,6 +86,7 @@ class HessianProducts final : public Curvature {
         .row_factor = row_factor,
         .diagonal = system.window_share * hessian().entries,
         .fixed = system.fixed.entries});
+    penalty_in_blocks_ = system.fixed.entries.sum();
     spent_ = 0;
   }
 
@@ -108,7 +113,8 @@ class HessianProducts final : public Curvature {
   WeightedSum total_;
   double probe_weight_ = 0;
   std::optional<OutputBlocks> blocks_;
-  double spent_ = 0;  ///< On products, since the window began or the blocks were made.
+  double penalty_in_blocks_ = 0;  ///< Summed over the weights, with the damping of the time.
+  double spent_ = 0;              ///< On products, since the window began or the blocks were made.
 };
 
 }  // namespace

@@ -58,8 +58,9 @@ OutputBlocks::OutputBlocks(const Input& input) : blocks_(input.layout.outputs) {
     }
     blocks_[output] = RoundedCholesky(Cholesky(block));
   });
-  common_inverse_ = fixed.colwise().mean().unaryExpr(
-      [](double curvature) { return curvature > 0 ? 1 / curvature : 0; });
+  const Vec penalties = fixed.colwise().mean();
+  const Vec least = kLeastCommonCurvature * diagonal.colwise().mean();
+  common_inverse_ = (penalties.array() > 0).select((penalties + least).cwiseInverse(), 0);
 }
 
 // A softmax's loss does not change if all outputs shift alike. The blocks cannot show that, so such

@@ -99,10 +99,15 @@ bool LastWindow::zeros_still_change() {
 
 std::optional<double> LastWindow::search(bool converged) {
   const Newton::Position& now = newton_.now();
+  const auto has_larger_probe = [&] {
+    return !converged && !now.out_of_steps() && now.decrement() > tolerance() &&
+           newton_.propose_from_larger_probe();
+  };
+  // If no step is found, the decrement decides how the run ends, so it must not be a damped one.
   do {
     if (const auto length = newton_.search()) return length;
-  } while (!converged && !now.out_of_steps() && now.decrement() > tolerance() &&
-           newton_.propose_from_larger_probe());
+  } while (has_larger_probe() ||
+           (state_.parts.trust_region.damped() && newton_.propose_strictly()));
   return std::nullopt;
 }
 

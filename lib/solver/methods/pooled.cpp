@@ -153,7 +153,8 @@ Pooled::NormTest Pooled::norm_test() {
       !s.evidence.empty() && now.steps == 0 && !s.parts.curvature->exact_on_window();
   const double threshold =
       bounded(s.parts.threshold({error, first_decrement_, folding, trusts_first_step}));
-  // Damping understates the decrement. That by the penalty is to last until the last steps.
+  // Damping understates the decrement. Damping by the penalty stays even so, as only the last
+  // window needs the true figure.
   const TrustRegion& trust_region = s.parts.trust_region;
   if (now.decrement() <= threshold && trust_region.damped() && !trust_region.has_ridge())
     newton_.propose_strictly();

@@ -27,8 +27,8 @@ class Cholesky {
   Mat lower_;
 };
 
-/// The same factor, mostly in single precision, for a preconditioner. A solve then reads a quarter
-/// of the bytes, and its matrix is still exactly symmetric and definite.
+/// The same factor, mostly in single precision, for a preconditioner. It takes a quarter of the
+/// memory, and its matrix is still exactly symmetric and definite.
 class RoundedCholesky {
  public:
   RoundedCholesky() = default;

@@ -38,9 +38,12 @@ class TrustRegion {
   /// step would send its weight far off. So the steps on this window begin as if the penalty were
   /// stronger (after Marteau-Ferey, Bach and Rudi 2019). `hessian` is a diagonal, with the penalty.
   void begin_with_ridge(const Symmetric& hessian, const Vec& ridge);
+  /// The decrement without such damping is at most this many times the one with it.
+  [[nodiscard]] double understatement() const { return has_ridge() ? 1 + damping_ : 1; }
   [[nodiscard]] bool has_ridge() const { return ridge_.size() > 0; }
   /// Adds the damping times S + g g', the gradients' second moment. Unlike the identity, that
-  /// matrix has no preferred units. After `begin_with_ridge`, it adds the damping times that.
+  /// matrix has no preferred units. After `begin_with_ridge`, it adds the damping times the ridge
+  /// instead.
   void damp(Symmetric& hessian, const Symmetric& covariance, const Vec& gradient) const;
   /// After a line search along `move`, with that `decrement`, has ended at `length`.
   void update(const Vec& move, double length, double decrement, const Symmetric& covariance,

@@ -153,7 +153,10 @@ void Newton::solve(double accuracy) {
   now_.proposal =
       minimize({s.iterate.x, now_.value.gradient, *solver, s.problem.region, s.problem.penalty.l1,
                 s.iterate.intercepts(), s.problem.penalty.nonnegative});
-  s.model.decrement = now_.decrement();
+  // It enters the excess risk, which must not be too low. No classifier can gain more than it has.
+  s.model.decrement =
+      std::max(now_.decrement(),
+               std::min(trust_region.understatement() * now_.decrement(), 2 * now_.value.total));
   if (!now_.proposal.target.allFinite() || !std::isfinite(now_.decrement()))
     throw Halt(Status::non_finite, "the step overflowed: the objective may have no minimum");
 }

@@ -16,7 +16,7 @@ void Pooled::describe(Iteration& row) const {
   row.samples = state_.window.end;
   row.batch_size = state_.window.size();
   state_.risk.describe(row);
-  row.excess_risk = state_.excess_risk() + (now.decrement() / 2);
+  row.excess_risk = state_.excess_risk() + (state_.model.decrement / 2);
   row.gradient_norm = now.value.gradient.norm();
   row.norm_test = state_.noise.trace() / now.decrement();
 }

@@ -17,7 +17,8 @@ struct NewtonModel {
   /// Whether some entry has gradients but no curvature of its own, so that no estimate of the
   /// excess risk holds.
   bool flat = false;
-  double decrement = 0;  ///< Of the last step that was proposed.
+  double decrement =
+      0;  ///< Of the last step that was proposed, or a bound if the penalty damped that.
 
   void transfer(Sections& sections) { sections("newton", 1, hessian, flat, decrement); }
 };
