@@ -68,7 +68,7 @@ MPI_Comm duplicate_of(MPI_Comm original) {
   if (found == 0) {
     auto duplicate = std::make_unique<MPI_Comm>();
     check(MPI_Comm_dup(original, duplicate.get()));
-    check(MPI_Comm_set_attr(original, key, duplicate.get()));
+    check(MPI_Comm_set_attr(original, key, static_cast<void*>(duplicate.get())));
     value = static_cast<void*>(duplicate.release());
   }
   return *static_cast<MPI_Comm*>(value);

@@ -274,6 +274,7 @@ void add_to_intercepts(const Layout& layout, std::span<const double> factors, do
 }
 
 const Tile& squared_entries(const Tile& tile, Tile& spare) {
+  // NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter): tiles live in a scratch.
   if (tile.sparse && tile.ones) return tile;
   spare.count = tile.count;
   spare.sparse = tile.sparse;

@@ -6,6 +6,7 @@
 #include <array>
 #include <cassert>
 #include <cmath>
+#include <ranges>
 
 #include "lib/kernels/kernels.hpp"
 #include "lib/samples/interrupt.hpp"
@@ -136,12 +137,11 @@ Vec RoundedCholesky::solve(const Vec& v) const {
     factors.head(own.size()) = -own;
     kernels::accumulate_floats(columns_of(below), factors.data(), own.data() + own.size());
   }
-  for (auto panel = panels_.rbegin(); panel != panels_.rend(); ++panel) {
-    auto own = y.tail(panel->below.rows() + panel->below.cols()).head(panel->below.cols());
-    kernels::dots_of_floats(columns_of(panel->below), own.data() + own.size(), factors.data(),
-                            nullptr);
+  for (const auto& [triangle, below] : std::views::reverse(panels_)) {
+    auto own = y.tail(below.rows() + below.cols()).head(below.cols());
+    kernels::dots_of_floats(columns_of(below), own.data() + own.size(), factors.data(), nullptr);
     own -= factors.head(own.size());
-    solve_backwards(panel->triangle, own);
+    solve_backwards(triangle, own);
   }
   return scale_.cwiseProduct(y);
 }
