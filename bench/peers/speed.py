@@ -124,7 +124,8 @@ class Race:
     def against(self, peer: str, settings: dict[str, Iterable[Any]]) -> None:
         best, name = np.inf, "no setting got there"
         for setting, efforts in settings.items():
-            best, name = min((best, name), (self.time(efforts, min(best, 60)), setting))
+            if (seconds := self.time(efforts, min(best, 60))) < best:
+                best, name = seconds, setting
         row(self.name, peer, self.ours, best, name)
 
     def batch(self, solver: str, tolerances: Iterable[float]) -> Iterator[Any]:
