@@ -101,7 +101,7 @@ class Race:
 
     def __init__(self, name: str, features: Any, classes: Any, l2: float, target: float) -> None:
         self.name, self.features, self.classes, self.l2 = name, features, classes, l2
-        best = riskmin.Classifier(l2=l2, tolerance=target / 20).fit(features, classes)
+        best = riskmin.Classifier(l2=l2, tolerance=target / 100).fit(features, classes)
         self.goal = self.objective(best.coef_, best.intercept_) + target
         self.ours = self.time([riskmin.Classifier(l2=l2, tolerance=target)])
 
